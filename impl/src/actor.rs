@@ -1,0 +1,98 @@
+//! What a protocol is: events in, effects out.
+
+use std::fmt::{Debug, Display};
+use std::hash::Hash;
+use std::time::Duration;
+
+use derive_where::derive_where;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::{Context, NodeId};
+
+/// Plain data. The checker merges equal states, so derive these traits: a field that `Eq` cannot
+/// see is a behaviour that the checker cannot see.
+pub trait Value: Clone + Debug + Ord + Hash + Send + Sync + 'static {}
+
+impl<T: Clone + Debug + Ord + Hash + Send + Sync + 'static> Value for T {}
+
+/// Data that names a step: serde's form goes into traces, `Display` into transcripts.
+pub trait Named: Value + Display + Serialize + DeserializeOwned {}
+
+impl<T: Value + Display + Serialize + DeserializeOwned> Named for T {}
+
+/// A protocol's node. `self` is the configuration, which every node shares.
+///
+/// Every driver keeps this contract:
+/// - Events are handled one at a time. The writes of a step, and its sync if it asks for one,
+///   are done before any of its messages or replies leave.
+/// - A message to another node may be lost, duplicated, delayed and reordered. A message to the
+///   node itself is normally handled within the same step, after the handler returns.
+/// - A timer fires once, at any time after it was set, unless it is cancelled or the node crashes.
+/// - A crash loses [`Memory`](Self::Memory), the timers, and any suffix of the unsynced writes.
+pub trait Actor: Sized + Send + Sync + 'static {
+    /// Volatile state. Each start begins from the default.
+    type Memory: Value + Default;
+    /// Names a durable record.
+    type RecordKey: Value;
+    /// Durable state, written a record at a time.
+    type Record: Value;
+    /// What nodes send each other.
+    type Message: Named;
+    /// Names a timer. Setting it again restarts it.
+    type Timer: Named;
+    /// What a client asks of a node.
+    type Request: Named;
+    /// What a node tells its client.
+    type Reply: Value + Display;
+    /// A remark for transcripts and statistics. It never reaches another node.
+    type Note: Value + Display;
+
+    /// Handles one event. The result may depend on nothing but the arguments.
+    fn handle(&self, memory: &mut Self::Memory, event: Event<Self>, cx: &mut Context<'_, Self>);
+}
+
+/// Something that happens to an actor.
+#[derive_where(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Event<A: Actor> {
+    /// The node starts, with whatever its disk holds.
+    Start,
+    /// [`Context::view`] has changed, by one or more joins and departures.
+    ViewChanged,
+    /// A message arrives from the given node.
+    Message(NodeId, A::Message),
+    /// A timer fires.
+    Timer(A::Timer),
+    /// A client asks for something.
+    Request(A::Request),
+}
+
+/// Something that happened within a step. Specifications and transcripts read these in order.
+#[derive_where(Clone, Debug, PartialEq, Eq)]
+pub enum Effect<A: Actor> {
+    /// The actor was given this event; the effects up to the next `Handled` are its answer.
+    Handled(Event<A>),
+    /// A message for the network to carry to the given node.
+    Send(NodeId, A::Message),
+    /// A message that the node sent to itself, and handles in this step.
+    SendLocal(A::Message),
+    /// A timer was started or restarted.
+    SetTimer(A::Timer, Duration),
+    /// A running timer was stopped.
+    CancelTimer(A::Timer),
+    /// A record changed, by the actor's doing or through a crash or a wipe.
+    Write {
+        /// Which record.
+        key: A::RecordKey,
+        /// Its former value.
+        old: Option<A::Record>,
+        /// Its value now.
+        new: Option<A::Record>,
+    },
+    /// The disk refused a write.
+    WriteRefused,
+    /// An answer to the client.
+    Reply(A::Reply),
+    /// A remark by the actor.
+    Note(A::Note),
+}

@@ -1,0 +1,147 @@
+//! An actor's only way to see or touch anything outside its memory.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::time::Duration;
+
+use crate::{Actor, Disk, DiskFull, Effect, Event, Key, NodeId, Output, Ring};
+
+/// Past this many messages to itself in one step, a node's further ones go through the network,
+/// so that a local livelock shows as a cycle of steps and does not hang the driver.
+const LOCAL_MESSAGES_PER_STEP: usize = 64;
+
+/// Answers "one of n", for n of at least 2, with a number below n.
+pub type Chooser<'a> = dyn FnMut(usize) -> usize + 'a;
+
+/// A choice that a step made.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Choice {
+    /// The option taken, from 0.
+    pub picked: usize,
+    /// How many there were.
+    pub options: usize,
+}
+
+/// The node around an actor, for the length of one step.
+pub struct Context<'a, A: Actor> {
+    pub(crate) me: NodeId,
+    pub(crate) view: &'a Ring,
+    pub(crate) disk: &'a mut Disk<A>,
+    pub(crate) timers: &'a mut BTreeSet<A::Timer>,
+    pub(crate) chooser: &'a mut Chooser<'a>,
+    pub(crate) inbox: VecDeque<Event<A>>,
+    pub(crate) sent_locally: usize,
+    pub(crate) output: &'a mut Output<A>,
+}
+
+impl<A: Actor> Context<'_, A> {
+    /// This node.
+    pub fn me(&self) -> NodeId {
+        self.me
+    }
+
+    /// The ring as this node last learnt it, which may be out of date.
+    pub fn view(&self) -> &Ring {
+        self.view
+    }
+
+    /// Whether this node owns `key` in its own view.
+    pub fn owns(&self, key: Key) -> bool {
+        self.view.owner(key).node == self.me
+    }
+
+    /// Sends `message` to a node.
+    pub fn send(&mut self, to: NodeId, message: A::Message) {
+        if to == self.me && self.sent_locally < LOCAL_MESSAGES_PER_STEP {
+            self.sent_locally += 1;
+            self.inbox.push_back(Event::Message(to, message.clone()));
+            self.emit(Effect::SendLocal(message));
+        } else {
+            self.emit(Effect::Send(to, message));
+        }
+    }
+
+    /// Sends `message` to the owner of `key` in this node's view.
+    pub fn route(&mut self, key: Key, message: A::Message) {
+        self.send(self.view.owner(key).node, message);
+    }
+
+    /// Starts `timer`, or restarts it. The checker ignores `after`.
+    pub fn set_timer(&mut self, timer: A::Timer, after: Duration) {
+        self.timers.insert(timer.clone());
+        self.emit(Effect::SetTimer(timer, after));
+    }
+
+    /// Starts `timer` unless it is running.
+    pub fn ensure_timer(&mut self, timer: A::Timer, after: Duration) {
+        if !self.timers.contains(&timer) {
+            self.set_timer(timer, after);
+        }
+    }
+
+    /// Stops `timer` if it is running.
+    pub fn cancel_timer(&mut self, timer: A::Timer) {
+        if self.timers.remove(&timer) {
+            self.emit(Effect::CancelTimer(timer));
+        }
+    }
+
+    /// A number below `options`. The checker tries each; the simulator draws one.
+    ///
+    /// # Panics
+    /// If `options` is 0.
+    pub fn choose(&mut self, options: usize) -> usize {
+        assert!(options > 0, "asked to choose among no options");
+        if options == 1 {
+            return 0;
+        }
+        let picked = (self.chooser)(options);
+        self.output.choices.push(Choice { picked, options });
+        picked
+    }
+
+    /// The node's records.
+    pub fn disk(&self) -> &Disk<A> {
+        self.disk
+    }
+
+    /// Stores a record. A crash may undo this until [`sync`](Self::sync) is called.
+    pub fn write(&mut self, key: A::RecordKey, record: A::Record) -> Result<(), DiskFull> {
+        if self.disk.get(&key) == Some(&record) {
+            return Ok(());
+        }
+        if self.disk.full {
+            self.emit(Effect::WriteRefused);
+            return Err(DiskFull);
+        }
+        let written = self.disk.write(key, Some(record));
+        self.emit(written);
+        Ok(())
+    }
+
+    /// Removes a record. A crash may undo this until [`sync`](Self::sync) is called.
+    pub fn erase(&mut self, key: A::RecordKey) {
+        if self.disk.get(&key).is_some() {
+            let erased = self.disk.write(key, None);
+            self.emit(erased);
+        }
+    }
+
+    /// Makes every write so far durable.
+    pub fn sync(&mut self) {
+        self.disk.sync();
+    }
+
+    /// Answers the client.
+    pub fn reply(&mut self, reply: A::Reply) {
+        self.emit(Effect::Reply(reply));
+    }
+
+    /// Remarks on what the actor is doing.
+    pub fn note(&mut self, note: A::Note) {
+        self.emit(Effect::Note(note));
+    }
+
+    pub(crate) fn emit(&mut self, effect: Effect<A>) {
+        self.output.effects.push(effect);
+    }
+}

@@ -1,0 +1,23 @@
+//! Replication protocols as pure state machines.
+//!
+//! A protocol implements [`Actor`]: it is handed an [`Event`] and acts through a [`Context`]. It
+//! has no clock, socket, thread or random source of its own, so the checker can enumerate it and
+//! the simulator can schedule it. Every driver runs it inside a [`Host`], which owns the node's
+//! disk, timers and view of the [`Ring`].
+//!
+//! [`re`] is replica enumeration.
+
+mod actor;
+mod context;
+mod disk;
+mod host;
+mod node;
+pub mod re;
+mod ring;
+
+pub use actor::{Actor, Effect, Event, Named, Value};
+pub use context::{Choice, Chooser, Context};
+pub use disk::{Disk, DiskFull};
+pub use host::{Host, Input, Output};
+pub use node::{BadName, NodeId};
+pub use ring::{Epoch, Key, Member, Ring};

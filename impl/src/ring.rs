@@ -1,0 +1,116 @@
+//! The consistent-hashing ring.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::NodeId;
+
+/// A point on the ring of 2^64 addresses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Key(pub u64);
+
+impl Key {
+    /// Hashes `bytes` onto the ring. XXH3 is frozen, so the result is the same everywhere.
+    pub fn hash_of(bytes: &[u8]) -> Self {
+        Self(xxhash_rust::xxh3::xxh3_64(bytes))
+    }
+
+    /// How far clockwise `other` lies.
+    pub fn distance_to(self, other: Self) -> u64 {
+        other.0.wrapping_sub(self.0)
+    }
+
+    /// The point `distance` further clockwise.
+    pub fn advance(self, distance: u64) -> Self {
+        Self(self.0.wrapping_add(distance))
+    }
+}
+
+/// The number of membership changes that a view has seen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Epoch(pub u32);
+
+impl Epoch {
+    /// The ring as it was founded.
+    pub const FOUNDING: Self = Self(0);
+
+    fn next(self) -> Self {
+        Self(self.0 + 1)
+    }
+}
+
+/// A node's seat on the ring.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Member {
+    /// It owns the addresses after its predecessor's position, up to and including this one.
+    pub position: Key,
+    /// Who sits here.
+    pub node: NodeId,
+    /// When it last joined, which tells a returning node from one that never left.
+    pub joined: Epoch,
+}
+
+/// The membership at one epoch. Never empty, and cheap to clone.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Ring {
+    epoch: Epoch,
+    members: Arc<[Member]>,
+}
+
+impl Ring {
+    /// Founds a ring, or returns `None` if there are no founders.
+    pub fn found(founders: impl IntoIterator<Item = (NodeId, Key)>) -> Option<Self> {
+        let joined = Epoch::FOUNDING;
+        let seat = |(node, position)| Member { position, node, joined };
+        Self::at(joined, founders.into_iter().map(seat).collect())
+    }
+
+    fn at(epoch: Epoch, mut members: Vec<Member>) -> Option<Self> {
+        members.sort();
+        (!members.is_empty()).then(|| Self { epoch, members: members.into() })
+    }
+
+    /// The ring after `node` joins, or `None` if it is a member already.
+    pub fn with(&self, node: NodeId, position: Key) -> Option<Self> {
+        if self.member(node).is_some() {
+            return None;
+        }
+        let joined = self.epoch.next();
+        let newcomer = Member { position, node, joined };
+        Self::at(joined, [&self.members[..], &[newcomer]].concat())
+    }
+
+    /// The ring after `node` leaves, or `None` if it is not a member or is the only one.
+    pub fn without(&self, node: NodeId) -> Option<Self> {
+        self.member(node)?;
+        let others = self.members.iter().filter(|member| member.node != node);
+        Self::at(self.epoch.next(), others.copied().collect())
+    }
+
+    /// Orders views: the greater epoch is the later one.
+    pub fn epoch(&self) -> Epoch {
+        self.epoch
+    }
+
+    /// The members, by position.
+    pub fn members(&self) -> &[Member] {
+        &self.members
+    }
+
+    /// The seat of `node`, found by a linear scan.
+    pub fn member(&self, node: NodeId) -> Option<&Member> {
+        self.members.iter().find(|member| member.node == node)
+    }
+
+    /// The first member at or clockwise after `key`.
+    pub fn owner(&self, key: Key) -> &Member {
+        let next = self.members.partition_point(|member| member.position < key);
+        &self.members[next % self.members.len()]
+    }
+
+    /// The first member strictly after `key`.
+    pub fn successor(&self, key: Key) -> &Member {
+        self.owner(key.advance(1))
+    }
+}
