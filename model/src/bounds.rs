@@ -1,0 +1,127 @@
+//! The budgets that keep a run finite.
+
+use std::collections::BTreeMap;
+
+use serde::Deserialize;
+
+/// How many requests of each kind a run may make. A kind that is missing has none.
+pub type Workload = BTreeMap<&'static str, u32>;
+
+/// A kind of fault.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Fault {
+    /// A message is lost on a working link.
+    Drop,
+    /// A message is delivered twice.
+    Duplicate,
+    /// A timer fires while messages are still in flight; in the simulator, a long delay.
+    Timeout,
+    /// A node crashes, and later restarts.
+    Crash,
+    /// A node loses its disk, and later restarts.
+    Wipe,
+    /// A node enters the ring.
+    Join,
+    /// A node is taken out of the ring.
+    Leave,
+    /// The network splits, one way or both, and later heals.
+    Partition,
+    /// A node freezes, and later carries on.
+    Pause,
+    /// A disk refuses writes for a time.
+    FullDisk,
+    /// A node's clock runs fast or slow. The checker has no clocks: `Timeout` stands for this.
+    Drift,
+}
+
+impl Fault {
+    /// Every kind.
+    pub const ALL: [Self; 11] = [
+        Self::Drop,
+        Self::Duplicate,
+        Self::Timeout,
+        Self::Crash,
+        Self::Wipe,
+        Self::Join,
+        Self::Leave,
+        Self::Partition,
+        Self::Pause,
+        Self::FullDisk,
+        Self::Drift,
+    ];
+
+    /// Its key in a scenario.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Drop => "drop",
+            Self::Duplicate => "duplicate",
+            Self::Timeout => "timeout",
+            Self::Crash => "crash",
+            Self::Wipe => "wipe",
+            Self::Join => "join",
+            Self::Leave => "leave",
+            Self::Partition => "partition",
+            Self::Pause => "pause",
+            Self::FullDisk => "full_disk",
+            Self::Drift => "drift",
+        }
+    }
+}
+
+/// How many more faults a run may suffer: so many of each kind, and so many in all.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Faults {
+    each: [u32; Fault::ALL.len()],
+    total: u32,
+}
+
+impl Faults {
+    /// Allows the given number of each kind, and no more than `total` together.
+    pub fn new(each: impl IntoIterator<Item = (Fault, u32)>, total: Option<u32>) -> Self {
+        let mut faults = Self { total: total.unwrap_or(u32::MAX), ..Self::default() };
+        for (fault, count) in each {
+            faults.each[fault as usize] = count;
+        }
+        faults.tightened()
+    }
+
+    /// Budgets that allow the same runs become equal, which lets the checker merge their states.
+    fn tightened(self) -> Self {
+        let each = self.each.map(|count| count.min(self.total));
+        Self { each, total: self.total.min(each.into_iter().fold(0, u32::saturating_add)) }
+    }
+
+    /// How many of one kind are allowed.
+    pub fn of(&self, fault: Fault) -> u32 {
+        self.each[fault as usize]
+    }
+
+    /// How many are allowed in all.
+    pub fn total(&self) -> u32 {
+        self.total
+    }
+
+    /// What is left after one `fault`, or `None` if it is not allowed.
+    pub fn after(mut self, fault: Fault) -> Option<Self> {
+        self.each[fault as usize] = self.of(fault).checked_sub(1)?;
+        self.total -= 1;
+        Some(self.tightened())
+    }
+}
+
+/// What a run may contain.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Bounds {
+    /// Client requests.
+    pub workload: Workload,
+    /// Faults.
+    pub faults: Faults,
+}
+
+impl Bounds {
+    /// Whether a run may make a request of this kind.
+    pub fn requests(&self, kind: &str) -> bool {
+        self.workload.get(kind).is_some_and(|&count| count > 0)
+    }
+}

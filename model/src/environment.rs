@@ -1,0 +1,207 @@
+//! Everything outside the nodes and the messages: who is running, who is in the ring, what is cut.
+
+use std::sync::Arc;
+
+use replicheck_impl::{Actor, Epoch, Input, Key, NodeId, Ring};
+
+use crate::{Action, Partition};
+
+/// Whether a node runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Power {
+    /// It has never started; a join starts it.
+    Spare,
+    /// It runs.
+    Up,
+    /// It is frozen.
+    Paused,
+    /// It has crashed.
+    Down,
+}
+
+/// Why an action cannot happen now.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Blocked {
+    /// The cluster is smaller than that.
+    #[error("there is no node {0}")]
+    NoSuchNode(NodeId),
+    /// The node is not in the condition that the action needs.
+    #[error("node {0} {1}")]
+    Node(NodeId, &'static str),
+    /// The network is not in the condition that the action needs.
+    #[error("{0}")]
+    Network(&'static str),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct Condition {
+    power: Power,
+    disk_full: bool,
+    known: Epoch,
+}
+
+/// The truth about the cluster, which no node sees directly.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Environment {
+    positions: Arc<[Key]>,
+    ring: Ring,
+    nodes: Vec<Condition>,
+    partition: Option<Partition>,
+}
+
+impl Environment {
+    /// The members of `ring` are up, and every other node with a position is spare.
+    pub(crate) fn new(positions: Arc<[Key]>, ring: Ring) -> Self {
+        let spare = Condition { power: Power::Spare, disk_full: false, known: ring.epoch() };
+        let mut nodes = vec![spare; positions.len()];
+        for member in ring.members() {
+            nodes[member.node.index()].power = Power::Up;
+        }
+        Self { positions, ring, nodes, partition: None }
+    }
+
+    /// The true membership.
+    pub fn ring(&self) -> &Ring {
+        &self.ring
+    }
+
+    /// Every node, in the ring or not.
+    pub fn nodes(&self) -> impl Iterator<Item = NodeId> + Clone + use<> {
+        NodeId::first(self.nodes.len())
+    }
+
+    /// Where `node` sits whenever it is a member.
+    pub fn position(&self, node: NodeId) -> Key {
+        self.positions[node.index()]
+    }
+
+    /// Whether `node` runs.
+    pub fn power(&self, node: NodeId) -> Power {
+        self.nodes[node.index()].power
+    }
+
+    /// The partition in force.
+    pub fn partition(&self) -> Option<&Partition> {
+        self.partition.as_ref()
+    }
+
+    /// Whether a message arriving now would be lost to a partition or a stopped receiver.
+    pub fn loses(&self, from: NodeId, to: NodeId) -> bool {
+        matches!(self.power(to), Power::Down | Power::Spare)
+            || self.partition.as_ref().is_some_and(|partition| partition.cuts(from, to))
+    }
+
+    /// The actions that undo the faults in force and bring stale views up to date.
+    pub fn recoveries<A: Actor>(&self) -> Vec<Action<A>> {
+        let of_node = |node| {
+            [Action::Restart, Action::Resume, Action::FreeDisk, Action::Learn].map(|act| act(node))
+        };
+        let all = [Action::Heal].into_iter().chain(self.nodes().flat_map(of_node));
+        all.filter(|action| self.admits(action).is_ok()).collect()
+    }
+
+    /// Whether `action` can happen, as far as the environment goes.
+    pub fn admits<A: Actor>(&self, action: &Action<A>) -> Result<(), Blocked> {
+        let network =
+            |holds: bool, otherwise| holds.then_some(()).ok_or(Blocked::Network(otherwise));
+        match action {
+            Action::Heal => network(self.partition.is_some(), "there is no partition")?,
+            Action::Partition(partition) => {
+                partition.side.iter().try_for_each(|&node| self.condition(node).map(drop))?;
+                network(self.partition.is_none(), "there is a partition already")?;
+            }
+            Action::Deliver(envelope) => {
+                let cut = |partition: &Partition| partition.cuts(envelope.from, envelope.to);
+                network(!self.partition.as_ref().is_some_and(cut), "the link is cut")?;
+            }
+            _ => {}
+        }
+        let Some(node) = action.node() else { return Ok(()) };
+        let Condition { power, disk_full, known } = self.condition(node)?;
+        let is_member = || self.ring.member(node).is_some();
+        let objection = match action {
+            Action::Join(_) if is_member() => "is a member already",
+            Action::Join(_) if power == Power::Paused => "is paused",
+            Action::Join(_) => return Ok(()),
+            _ if power == Power::Spare => "has never started",
+            Action::Leave(_) if !is_member() => "is not a member",
+            Action::Leave(_) if self.ring.members().len() == 1 => "is the last member",
+            Action::Crash(_) if power == Power::Down => "is down",
+            Action::Restart(_) if power != Power::Down => "is not down",
+            Action::Resume(_) if power != Power::Paused => "is not paused",
+            Action::FillDisk(_) if disk_full => "has a full disk already",
+            Action::FreeDisk(_) if !disk_full => "has no full disk",
+            Action::Learn(_) if known == self.ring.epoch() => "has nothing to learn",
+            Action::Request(..)
+            | Action::Deliver(_)
+            | Action::Fire(..)
+            | Action::Learn(_)
+            | Action::Pause(_)
+                if power != Power::Up =>
+            {
+                "is not running"
+            }
+            _ => return Ok(()),
+        };
+        Err(Blocked::Node(node, objection))
+    }
+
+    fn condition(&self, node: NodeId) -> Result<Condition, Blocked> {
+        self.nodes.get(node.index()).copied().ok_or(Blocked::NoSuchNode(node))
+    }
+
+    /// Carries out the environment's part of `action`.
+    pub(crate) fn apply<A: Actor>(&mut self, action: &Action<A>) -> Result<(), Blocked> {
+        self.admits(action)?;
+        let changed_ring = match action {
+            Action::Join(node) => self.ring.with(*node, self.position(*node)),
+            Action::Leave(node) => self.ring.without(*node),
+            _ => None,
+        };
+        if let Some(ring) = changed_ring {
+            self.ring = ring;
+        }
+        match action {
+            Action::Partition(partition) => self.partition = Some(partition.clone()),
+            Action::Heal => self.partition = None,
+            Action::Crash(node) | Action::Wipe(node) => {
+                self.nodes[node.index()].power = Power::Down
+            }
+            Action::Restart(node) | Action::Resume(node) => {
+                self.nodes[node.index()].power = Power::Up
+            }
+            Action::Pause(node) => self.nodes[node.index()].power = Power::Paused,
+            Action::FillDisk(node) => self.nodes[node.index()].disk_full = true,
+            Action::FreeDisk(node) => self.nodes[node.index()].disk_full = false,
+            Action::Join(node) | Action::Learn(node) => {
+                let condition = &mut self.nodes[node.index()];
+                condition.power = Power::Up;
+                condition.known = self.ring.epoch();
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+/// What `action` does to its node, where `ring` is the membership after it.
+pub(crate) fn input<A: Actor>(action: &Action<A>, ring: &Ring) -> Option<Input<A>> {
+    Some(match action {
+        Action::Request(_, request) => Input::Request(request.clone()),
+        Action::Deliver(envelope) => Input::Message(envelope.from, envelope.message.clone()),
+        Action::Fire(_, timer) => Input::Timer(timer.clone()),
+        Action::Crash(_) => Input::Crash,
+        Action::Wipe(_) => Input::Wipe,
+        Action::Restart(_) => Input::Start,
+        Action::Join(_) | Action::Learn(_) => Input::Learn(ring.clone()),
+        Action::FillDisk(_) => Input::FillDisk,
+        Action::FreeDisk(_) => Input::FreeDisk,
+        Action::Drop(_)
+        | Action::Duplicate(_)
+        | Action::Leave(_)
+        | Action::Pause(_)
+        | Action::Resume(_)
+        | Action::Partition(_)
+        | Action::Heal => return None,
+    })
+}

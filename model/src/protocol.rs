@@ -1,0 +1,209 @@
+//! What the engines need to know about a protocol, beyond its actor.
+
+use std::collections::BTreeSet;
+use std::fmt::Debug;
+use std::hash::Hash;
+use std::time::Duration;
+
+use replicheck_impl::{Actor, Effect, Host, Key, NodeId, Ring};
+use serde::de::DeserializeOwned;
+
+use crate::{Action, Bounds, Findings, Property, World};
+
+/// A repair to a published protocol that can be switched alone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FixInfo {
+    /// Its key under `[fixes]`.
+    pub name: &'static str,
+    /// What it does, in one sentence.
+    pub summary: &'static str,
+}
+
+/// What a protocol is being built for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Engine {
+    /// An exhaustive search, which can only take small parameters.
+    Checker,
+    /// Single runs, each with a few faults.
+    Simulator,
+    /// A single long run in which nodes come and go all the time.
+    Churn,
+}
+
+/// The parts of a scenario that the engines read, for the protocol to see too.
+#[derive(Clone, Debug)]
+pub struct Plan {
+    /// The names of the fixes that are on.
+    pub fixes: BTreeSet<&'static str>,
+    /// How many nodes there are, spares included.
+    pub nodes: usize,
+    /// Requests and faults.
+    pub bounds: Bounds,
+    /// Who will run it.
+    pub engine: Engine,
+}
+
+/// A scenario key with a value that cannot be used.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("`{key}` {problem}")]
+pub struct Invalid {
+    /// The dotted key, such as `params.replicas`.
+    pub key: String,
+    /// What is wrong, as the rest of a sentence that starts with the key.
+    pub problem: String,
+}
+
+impl Invalid {
+    /// Says that `key` has the given problem.
+    pub fn new(key: impl Into<String>, problem: impl Into<String>) -> Self {
+        Self { key: key.into(), problem: problem.into() }
+    }
+
+    /// Fails unless `value` lies in `least..=most`.
+    pub fn unless_within<T: PartialOrd + std::fmt::Display>(
+        key: &str,
+        value: T,
+        least: T,
+        most: T,
+    ) -> Result<(), Self> {
+        if least <= value && value <= most {
+            return Ok(());
+        }
+        Err(Self::new(key, format!("is {value}, but must be from {least} to {most}")))
+    }
+}
+
+/// One step, as a specification sees it.
+pub struct Observation<'a, A: Actor> {
+    /// What happened. A founder's first start is a `Restart`.
+    pub action: &'a Action<A>,
+    /// What came of it, in order.
+    pub effects: &'a [Effect<A>],
+    /// The node that it happened to, afterwards.
+    pub host: Option<&'a Host<A>>,
+}
+
+/// What the simulator lends a protocol to make up a request with.
+pub struct Draw<'a> {
+    /// The true membership.
+    pub ring: &'a Ring,
+    /// Gives a random number below its argument.
+    pub below: &'a mut dyn FnMut(usize) -> usize,
+    /// The usual one-way delay between two nodes.
+    pub delay: &'a dyn Fn(NodeId, NodeId) -> Duration,
+}
+
+type Request<P> = <<P as Protocol>::Actor as Actor>::Request;
+type RecordKey<P> = <<P as Protocol>::Actor as Actor>::RecordKey;
+type Record<P> = <<P as Protocol>::Actor as Actor>::Record;
+
+/// An actor with its scenario parameters, workload, properties and specification.
+///
+/// Every method must be pure: the checker remembers their results.
+pub trait Protocol: Clone + Send + Sync + 'static {
+    /// The node.
+    type Actor: Actor;
+    /// A scenario's `[params]`.
+    type Params: DeserializeOwned;
+    /// What the specification remembers of a run. It is part of every state, so keep it small.
+    type Watch: Clone + Debug + Eq + Hash + Send + Sync + 'static;
+
+    /// The value of a scenario's `protocol`.
+    const NAME: &'static str;
+    /// The keys of `[workload]`.
+    const REQUESTS: &'static [&'static str];
+    /// Every property that any scenario can check.
+    const PROPERTIES: &'static [Property];
+    /// The situations worth counting. Reports show those that never arose, too.
+    const SITUATIONS: &'static [&'static str] = &[];
+
+    /// The keys of `[fixes]`. `hardened` has them all on.
+    fn fixes() -> Vec<FixInfo> {
+        Vec::new()
+    }
+
+    /// Builds the protocol for one scenario.
+    fn new(params: Self::Params, plan: &Plan) -> Result<Self, Invalid>;
+
+    /// The configured actor.
+    fn actor(&self) -> &Self::Actor;
+
+    /// The parameters that bound a verdict, in a few words.
+    fn summary(&self) -> String;
+
+    /// Whether this scenario has any interest in `property`.
+    fn checks(&self, _property: &Property) -> bool {
+        true
+    }
+
+    /// The ring addresses that matter, each with a name free of spaces.
+    fn addresses(&self) -> Vec<(String, Key)> {
+        Vec::new()
+    }
+
+    /// Moves the addresses. Layouts try salts until the addresses fall in the order they need.
+    fn set_salt(&mut self, _salt: u64) {}
+
+    /// What is on whose disk at the start.
+    fn initial_records(&self, _ring: &Ring) -> Vec<(NodeId, RecordKey<Self>, Record<Self>)> {
+        Vec::new()
+    }
+
+    /// For the checker: every request of `kind` that `node` could get after `serial` others.
+    fn requests(&self, kind: &str, serial: u32, node: NodeId) -> Vec<Request<Self>>;
+
+    /// For the simulator: one request of `kind`, and the node to get it.
+    fn draw_request(
+        &self,
+        kind: &str,
+        serial: u32,
+        draw: Draw<'_>,
+    ) -> Option<(NodeId, Request<Self>)> {
+        let members = draw.ring.members();
+        let node = members[(draw.below)(members.len())].node;
+        let mut requests = self.requests(kind, serial, node);
+        (!requests.is_empty()).then(|| (node, requests.swap_remove((draw.below)(requests.len()))))
+    }
+
+    /// The specification's view of the cluster before any node starts.
+    fn watch(&self, hosts: &[Host<Self::Actor>]) -> Self::Watch;
+
+    /// Judges one step. It is shown only the node that acted, so that its cost need not grow with
+    /// the cluster.
+    fn observe(
+        &self,
+        watch: &mut Self::Watch,
+        seen: Observation<'_, Self::Actor>,
+        findings: &mut Findings,
+    );
+
+    /// How `world` falls short of a liveness property, if it does.
+    fn unmet(&self, _goal: &Property, _world: &World<Self>) -> Option<String> {
+        None
+    }
+
+    /// A change to a record in a few words, or `None` if a transcript is better without it.
+    fn describe_write(
+        &self,
+        key: &RecordKey<Self>,
+        _old: Option<&Record<Self>>,
+        new: Option<&Record<Self>>,
+    ) -> Option<String> {
+        Some(
+            new.map_or_else(
+                || format!("{key:?} is gone"),
+                |new| format!("stores {key:?} = {new:?}"),
+            ),
+        )
+    }
+
+    /// The heading of a transcript's state column.
+    fn picture_title(&self) -> String {
+        String::new()
+    }
+
+    /// One short line for a transcript's state column.
+    fn picture(&self, _watch: &Self::Watch) -> String {
+        String::new()
+    }
+}

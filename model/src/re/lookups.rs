@@ -1,0 +1,156 @@
+//! Judges lookups from the outside, by their messages, timeouts and answers.
+//!
+//! A replica is *reachable throughout* if it stays on one node from the lookup's start to its end,
+//! and the lookup never asks for that index in vain: without an answer before a timeout, with an
+//! answer from another node, or with a holder too busy to serve.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use replicheck_impl::NodeId;
+use replicheck_impl::re::{
+    DocId, Index, LookupId, Message, Outcome, Presence, Retrieval, SlotId, Version,
+};
+
+use super::ReplicaEnumeration;
+use super::properties::*;
+use super::replicas::Replicas;
+use super::workload::LOOKUP;
+use crate::{Finding, Findings, Operation};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+enum Question {
+    Probe,
+    Fetch,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+struct Open {
+    node: NodeId,
+    doc: DocId,
+    nearest_first: Vec<Index>,
+    /// What had been acknowledged when it began.
+    promised: Version,
+    reachable: BTreeSet<(Index, NodeId)>,
+    unanswered: BTreeSet<(Index, Question)>,
+}
+
+/// The lookups that have begun and not ended.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(super) struct Lookups(BTreeMap<LookupId, Open>);
+
+pub(super) fn operation(id: LookupId) -> Operation {
+    Operation { kind: LOOKUP, serial: id.0 }
+}
+
+impl Lookups {
+    pub(super) fn begin(
+        &mut self,
+        id: LookupId,
+        (node, doc): (NodeId, DocId),
+        nearest_first: Vec<Index>,
+        replicas: &Replicas,
+    ) {
+        let reachable = replicas.copies.keys().copied().collect();
+        let promised = replicas.spec.promised;
+        self.0.insert(
+            id,
+            Open { node, doc, nearest_first, promised, reachable, unanswered: BTreeSet::new() },
+        );
+    }
+
+    pub(super) fn document(&self, id: LookupId) -> Option<DocId> {
+        self.0.get(&id).map(|open| open.doc)
+    }
+
+    pub(super) fn unfinished(&self) -> Option<String> {
+        self.0
+            .values()
+            .next()
+            .map(|open| format!("{}'s lookup of {} never ends", open.node, open.doc))
+    }
+
+    pub(super) fn node_stopped(&mut self, node: NodeId, findings: &mut Findings) {
+        self.0.extract_if(.., |_, open| open.node == node).for_each(|_| findings.saw(LOOKUP_LOST));
+    }
+
+    pub(super) fn copy_removed(&mut self, node: NodeId, slot: SlotId) {
+        for open in self.0.values_mut().filter(|open| open.doc == slot.doc) {
+            open.reachable.remove(&(slot.index, node));
+        }
+    }
+
+    pub(super) fn sent(&mut self, message: &Message) {
+        let (slot, id, question) = match message {
+            Message::Probe(slot, id) => (slot, id, Question::Probe),
+            Message::Fetch(slot, id) => (slot, id, Question::Fetch),
+            _ => return,
+        };
+        if let Some(open) = self.0.get_mut(id) {
+            open.unanswered.insert((slot.index, question));
+        }
+    }
+
+    pub(super) fn received(&mut self, from: NodeId, message: &Message) {
+        let (slot, id, question) = match message {
+            Message::Probed(slot, id, _) => (slot, id, Question::Probe),
+            Message::Fetched(slot, id, _) => (slot, id, Question::Fetch),
+            _ => return,
+        };
+        let Some(open) = self.0.get_mut(id) else { return };
+        open.unanswered.remove(&(slot.index, question));
+        match message {
+            Message::Probed(.., Presence::Present) | Message::Fetched(.., Retrieval::Found(_)) => {}
+            Message::Fetched(.., busy @ (Retrieval::Refused | Retrieval::Redirected)) => {
+                open.reachable.retain(|(index, _)| *index != slot.index);
+                if *busy == Retrieval::Redirected {
+                    // The holder has chosen for the lookup, without regard to cost.
+                    open.nearest_first.clear();
+                }
+            }
+            // A holder that denies its own replica stays reachable: that is the protocol's fault.
+            _ => open.reachable.retain(|&(index, holder)| index != slot.index || holder == from),
+        }
+    }
+
+    pub(super) fn timed_out(&mut self, id: LookupId) {
+        let Some(open) = self.0.get_mut(&id) else { return };
+        for (silent, _) in std::mem::take(&mut open.unanswered) {
+            open.reachable.retain(|(index, _)| *index != silent);
+        }
+    }
+
+    pub(super) fn end(
+        &mut self,
+        re: &ReplicaEnumeration,
+        id: LookupId,
+        outcome: Outcome,
+        replicas: &Replicas,
+        findings: &mut Findings,
+    ) {
+        let Some(open) = self.0.remove(&id) else { return };
+        findings.push(Finding::Ended(operation(id)));
+        let Outcome::Found(found, content) = outcome else {
+            findings.saw(if outcome == Outcome::NotFound { NOT_FOUND } else { UNAVAILABLE });
+            let exists = open.promised > Version::NONE && !replicas.copies.is_empty();
+            let denied = outcome == Outcome::NotFound && exists && replicas.in_good_order(re);
+            let objection = match open.reachable.first() {
+                Some((index, holder)) => {
+                    Some(format!("{}{index} was within reach on {holder}", open.doc))
+                }
+                None => denied.then(|| format!("{} exists", open.doc)),
+            };
+            return findings.judge(NO_FALSE_MISS, objection);
+        };
+        findings.saw(if content.version < open.promised { FOUND_STALE } else { FOUND });
+        findings.judge(NO_FALSE_MISS, None);
+        if !open.nearest_first.is_empty() && replicas.in_good_order(re) {
+            let mut nearer = open.nearest_first.iter().take_while(|&&index| index != found);
+            let missed =
+                nearer.find(|&&near| open.reachable.iter().any(|(index, _)| *index == near));
+            findings.judge(
+                LOOKUP_CLOSEST,
+                missed.map(|index| format!("{}{index} is nearer than {found}", open.doc)),
+            );
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! A scenario's `[params]` and `[fixes]` for RE.
+
+use std::time::Duration;
+
+use replicheck_impl::NodeId;
+use replicheck_impl::re::{
+    Algorithm, Fix, Index, LoadPolicy, Locking, LookupPolicy, Overload, Re, Timing,
+};
+use serde::Deserialize;
+
+use crate::{Engine, Invalid, Plan};
+
+const MOST_REPLICAS: u16 = 1_000;
+const MOST_DOCUMENTS: u32 = 100_000;
+/// The checker tries every ranking and every choice of probes, which is up to R! of each.
+const MOST_REPLICAS_CHECKED: u16 = 6;
+const MOST_DOCUMENTS_CHECKED: u32 = 8;
+const LONGEST_TIMER_MS: u64 = 30 * 24 * 3_600_000;
+
+pub(super) const FIXES: [(Fix, &str, &str); 15] = [
+    (Fix::BoundCount, "bound-count", "An addition stops at R replicas."),
+    (Fix::KeepFirst, "keep-first", "Replica 1 is never deleted."),
+    (Fix::Leases, "leases", "Locks expire."),
+    (Fix::Fencing, "fencing", "A deletion fences off creations begun under older locks."),
+    (Fix::SyncFences, "sync-fences", "Fences and lock numbers are synced."),
+    (Fix::FenceUpdates, "fence-updates", "An update fences off creations with older content."),
+    (Fix::ConfirmBelow, "confirm-below", "A replica goes only once the one below confirms."),
+    (Fix::GiveUp, "give-up", "A lookup with nobody left to ask ends."),
+    (Fix::BlacklistSilent, "blacklist-silent", "A timeout blacklists only the silent."),
+    (Fix::SkipFailed, "skip-failed", "A holder whose retrieval failed is not asked again."),
+    (Fix::ScanPastGaps, "scan-past-gaps", "A lookup asks every index before it fails."),
+    (Fix::CheckOwner, "check-owner", "A node acts only on addresses that it owns."),
+    (Fix::ConfirmHandoff, "confirm-handoff", "A slot is kept until its new owner has it."),
+    (Fix::AwaitHandoff, "await-handoff", "A newcomer says \"unknown\" until its hand-off ends."),
+    (Fix::Repair, "repair", "Replicas regularly fill gaps and spread the newest version."),
+];
+
+/// What the locality service tells a lookup.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Costs {
+    /// The checker tries every ranking; the simulator ranks by latency.
+    Any,
+    /// The higher the index the nearer: the ranking that takes the most rounds.
+    HighestNearest,
+    /// Nothing, so probes are chosen at random.
+    Unknown,
+}
+
+/// RE's `[params]`, as listed in docs/re.md.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Params {
+    pub(super) max_replicas: u16,
+    pub(super) replicas: u16,
+    pub(super) documents: u32,
+    pub(super) clients: Option<Vec<NodeId>>,
+    pub(super) costs: Costs,
+    pub(super) excuse_faults: bool,
+    locking: Locking,
+    lookup: Algorithm,
+    probes: usize,
+    quorum: Option<usize>,
+    sweep_after: Option<u32>,
+    add_at: Option<u32>,
+    overload_at: Option<u32>,
+    delete_idle: bool,
+    overload: Overload,
+    timeout_ms: u64,
+    lease_ms: u64,
+    repair_period_ms: u64,
+    load_window_ms: u64,
+}
+
+impl Default for Params {
+    fn default() -> Self {
+        Self {
+            max_replicas: 3,
+            replicas: 1,
+            documents: 1,
+            clients: None,
+            costs: Costs::Any,
+            excuse_faults: true,
+            locking: Locking::Locks,
+            lookup: Algorithm::Full,
+            probes: 1,
+            quorum: None,
+            sweep_after: None,
+            add_at: None,
+            overload_at: None,
+            delete_idle: false,
+            overload: Overload::Redirect,
+            timeout_ms: 500,
+            lease_ms: 1_000,
+            repair_period_ms: 4_000,
+            load_window_ms: 4_000,
+        }
+    }
+}
+
+impl Params {
+    pub(super) fn actor(&self, plan: &Plan) -> Result<Re, Invalid> {
+        let (most_replicas, most_documents) = match plan.engine {
+            Engine::Checker => (MOST_REPLICAS_CHECKED, MOST_DOCUMENTS_CHECKED),
+            Engine::Simulator | Engine::Churn => (MOST_REPLICAS, MOST_DOCUMENTS),
+        };
+        let quorum = self.quorum.unwrap_or(self.probes);
+        Invalid::unless_within("params.max_replicas", self.max_replicas, 1, most_replicas)?;
+        Invalid::unless_within("params.replicas", self.replicas, 0, self.max_replicas)?;
+        Invalid::unless_within("params.documents", self.documents, 1, most_documents)?;
+        Invalid::unless_within("params.probes", self.probes, 1, MOST_REPLICAS.into())?;
+        Invalid::unless_within("params.quorum", quorum, 1, self.probes)?;
+        Invalid::unless_within("params.add_at", self.add_at.unwrap_or(1), 1, u32::MAX)?;
+        if let Some(stranger) =
+            self.clients.iter().flatten().find(|node| node.index() >= plan.nodes)
+        {
+            return Err(Invalid::new(
+                "params.clients",
+                format!("names {stranger}, which is not one of the {} nodes", plan.nodes),
+            ));
+        }
+        let timer = |key, ms| {
+            Invalid::unless_within(key, ms, 1, LONGEST_TIMER_MS).map(|()| Duration::from_millis(ms))
+        };
+        Ok(Re {
+            max_replicas: Index(self.max_replicas),
+            salt: 0,
+            locking: self.locking,
+            lookup: LookupPolicy {
+                algorithm: self.lookup,
+                probes: self.probes,
+                quorum,
+                sweep_after: self.sweep_after,
+            },
+            load: LoadPolicy {
+                add_at: self.add_at,
+                overload_at: self.overload_at,
+                delete_idle: self.delete_idle,
+                overload: self.overload,
+            },
+            timing: Timing {
+                timeout: timer("params.timeout_ms", self.timeout_ms)?,
+                lease: timer("params.lease_ms", self.lease_ms)?,
+                repair_period: timer("params.repair_period_ms", self.repair_period_ms)?,
+                load_window: timer("params.load_window_ms", self.load_window_ms)?,
+            },
+            fixes: FIXES
+                .iter()
+                .filter(|(_, name, _)| plan.fixes.contains(name))
+                .map(|(fix, ..)| *fix)
+                .collect(),
+        })
+    }
+}

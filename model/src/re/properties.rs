@@ -1,0 +1,110 @@
+//! What RE promises, and the situations that show a run was worth making.
+
+use crate::Property;
+
+const DISTURBED: &str = "a node has left the ring or a disk with the document's records was wiped; \
+                         `converges` then checks that order is restored";
+
+pub(super) const PLACEMENT: Property = Property::safety(
+    "placement",
+    "A node takes replica m of d only if, in its own view, it owns h(m, d).",
+);
+pub(super) const FIRST_REPLICA: Property =
+    Property::safety("first-replica", "Every document has a replica 1.").unless(DISTURBED);
+pub(super) const CONTIGUOUS: Property = Property::safety(
+    "contiguous",
+    "A replica above the first exists only if the one below it does.",
+)
+.unless(DISTURBED);
+pub(super) const BOUNDED: Property =
+    Property::safety("bounded", "No document has more than R replicas.");
+pub(super) const LOOKUP_CLOSEST: Property = Property::safety(
+    "lookup-closest",
+    "A lookup returns a replica at least as near as any that was reachable throughout.",
+)
+.unless(DISTURBED);
+pub(super) const NO_FALSE_MISS: Property = Property::safety(
+    "no-false-miss",
+    "A lookup fails only if no replica was reachable throughout, and never denies a document that exists.",
+)
+.unless("a departure or a wipe has left no replica within reach");
+pub(super) const LOOKUP_ENDS: Property = Property::liveness("lookup-ends", "Every lookup ends.");
+pub(super) const LOCKS_RELEASED: Property =
+    Property::liveness("locks-released", "Every lock is released.");
+pub(super) const UPDATE_REACHES_ALL: Property =
+    Property::safety("update-reaches-all", "Once an update is acknowledged, no replica is older.")
+        .unless(DISTURBED);
+pub(super) const DURABLE: Property =
+    Property::safety("durable", "Some disk holds the last acknowledged version, or a newer one.")
+        .unless(
+            "a wipe destroyed the last copy, or the one that a deletion or hand-off was relying on",
+        );
+pub(super) const CONVERGES: Property = Property::liveness(
+    "converges",
+    "The replicas end up alike, numbered from 1 without a gap, each at its owner and nowhere else.",
+);
+pub(super) const REFINES_SPEC: Property = Property::safety(
+    "refines-spec",
+    "Every change to the replicas is a step of the specification.",
+);
+
+pub(super) const ALL: &[Property] = &[
+    PLACEMENT,
+    FIRST_REPLICA,
+    CONTIGUOUS,
+    BOUNDED,
+    LOOKUP_CLOSEST,
+    NO_FALSE_MISS,
+    LOOKUP_ENDS,
+    LOCKS_RELEASED,
+    UPDATE_REACHES_ALL,
+    DURABLE,
+    CONVERGES,
+    REFINES_SPEC,
+];
+
+pub(super) const WRITE_LOST: &str = "an acknowledged version was lost with a wiped disk";
+
+pub(super) const FOUND: &str = "lookup found a current replica";
+pub(super) const FOUND_STALE: &str = "lookup found an outdated replica";
+pub(super) const NOT_FOUND: &str = "lookup ended: not found";
+pub(super) const UNAVAILABLE: &str = "lookup ended: unavailable";
+pub(super) const LOOKUP_LOST: &str = "lookup died with its node";
+pub(super) const LOOKUP_TIMEOUT: &str = "lookup timed out";
+pub(super) const SCANNED: &str = "lookup looked past a possible gap";
+pub(super) const REDIRECTED: &str = "lookup was redirected";
+pub(super) const ADDED: &str = "replica added";
+pub(super) const DELETED: &str = "replica deleted";
+pub(super) const ACKNOWLEDGED: &str = "update acknowledged";
+pub(super) const LOCK_DENIED: &str = "lock denied";
+pub(super) const LEASE_EXPIRED: &str = "lease expired";
+pub(super) const FENCED: &str = "late creation fenced off";
+pub(super) const GAP: &str = "gap opened";
+pub(super) const REPAIRED: &str = "replica repaired";
+pub(super) const HANDED_OFF: &str = "replica handed off";
+pub(super) const SHARED_NODE: &str = "one node took a second index";
+pub(super) const LOAD_ADD: &str = "demand triggered an addition";
+pub(super) const LOAD_DELETE: &str = "idleness triggered a deletion";
+
+pub(super) const SITUATIONS: &[&str] = &[
+    FOUND,
+    FOUND_STALE,
+    NOT_FOUND,
+    UNAVAILABLE,
+    LOOKUP_LOST,
+    LOOKUP_TIMEOUT,
+    SCANNED,
+    REDIRECTED,
+    ADDED,
+    DELETED,
+    ACKNOWLEDGED,
+    LOCK_DENIED,
+    LEASE_EXPIRED,
+    FENCED,
+    GAP,
+    REPAIRED,
+    HANDED_OFF,
+    SHARED_NODE,
+    LOAD_ADD,
+    LOAD_DELETE,
+];

@@ -1,0 +1,127 @@
+//! Runs the actor and the specification once for each distinct input. Purity makes that sound.
+
+use std::ops::Range;
+
+use dashmap::DashMap;
+use derive_where::derive_where;
+use replicheck_impl::{Actor, Choice, Host, Output, Ring};
+use rustc_hash::FxBuildHasher;
+
+use super::Space;
+use super::intern::Id;
+use super::menu::{Offer, Setting};
+use crate::step::scripted;
+use crate::world::{judge, run_node, sent};
+use crate::{Action, Envelope, Findings, Observation, Protocol};
+
+/// One way in which a node, or the network, can take an action.
+pub(super) struct Transition<A: Actor> {
+    pub(super) action: Id<Action<A>>,
+    /// The node afterwards.
+    pub(super) host: Option<Id<Host<A>>>,
+    pub(super) sent: Vec<Id<Envelope<A>>>,
+    pub(super) output: Output<A>,
+    pub(super) panic: Option<String>,
+}
+
+/// Everything that a node's step can depend on. Only a join or a learn reads the ring.
+type Cause<A> = (Option<Id<Host<A>>>, Id<Action<A>>, Option<Id<Ring>>);
+
+/// A transition as the specification meets it.
+type Sighting<P> = (Id<<P as Protocol>::Watch>, Id<Transition<<P as Protocol>::Actor>>);
+
+#[derive_where(Default)]
+pub(super) struct Memo<P: Protocol> {
+    transitions: boxcar::Vec<Transition<P::Actor>>,
+    caused: DashMap<Cause<P::Actor>, Range<u32>, FxBuildHasher>,
+    judged: DashMap<Sighting<P>, (Id<P::Watch>, Id<Findings>), FxBuildHasher>,
+    /// Held while pushing, so that the transitions of one cause are numbered in a row.
+    pushing: std::sync::Mutex<()>,
+}
+
+impl<P: Protocol> Space<P> {
+    pub(super) fn transition(&self, id: Id<Transition<P::Actor>>) -> &Transition<P::Actor> {
+        &self.memo.transitions[id.0 as usize]
+    }
+
+    /// One transition for each sequence of choices that `host` can make on `offer`.
+    pub(super) fn transitions(
+        &self,
+        host: Option<Id<Host<P::Actor>>>,
+        offer: Offer<P::Actor>,
+    ) -> impl Iterator<Item = Id<Transition<P::Actor>>> {
+        let reads_ring = matches!(self.actions[offer.action], Action::Join(_) | Action::Learn(_));
+        let cause = (host, offer.action, reads_ring.then(|| self.menu(offer.setting).ring));
+        let known = self.memo.caused.get(&cause).map(|range| range.clone());
+        let range = known.unwrap_or_else(|| {
+            let compute = || self.keep(self.run_every_way(host, offer.action, offer.setting));
+            self.memo.caused.entry(cause).or_insert_with(compute).clone()
+        });
+        range.map(Id::new)
+    }
+
+    fn keep(&self, transitions: Vec<Transition<P::Actor>>) -> Range<u32> {
+        let _in_a_row = self.memo.pushing.lock();
+        let first = self.memo.transitions.count() as u32;
+        for transition in transitions {
+            self.memo.transitions.push(transition);
+        }
+        first..self.memo.transitions.count() as u32
+    }
+
+    fn run_every_way(
+        &self,
+        before: Option<Id<Host<P::Actor>>>,
+        action: Id<Action<P::Actor>>,
+        setting: Id<Setting>,
+    ) -> Vec<Transition<P::Actor>> {
+        let around = (self.settings[setting].environment.ring(), self.initial.hosts.len());
+        let mut transitions = Vec::new();
+        let mut next_script = Some(Vec::new());
+        while let Some(script) = next_script {
+            let mut host = before.map(|host| self.hosts[host].clone());
+            let run = |host| {
+                run_node(
+                    self.protocol.actor(),
+                    host,
+                    &self.actions[action],
+                    around,
+                    &mut scripted(&script),
+                )
+            };
+            let (output, panic) = host.as_mut().map(run).unwrap_or_default();
+            next_script = script_after(&output.choices);
+            let sent = sent(&self.actions[action], &output.effects).filter(|_| panic.is_none());
+            let sent = sent.map(|envelope| self.envelopes.intern(envelope)).collect();
+            let host = host.map(|host| self.hosts.intern(host));
+            transitions.push(Transition { action, host, sent, output, panic });
+        }
+        transitions
+    }
+
+    /// The specification's next state, and its remarks.
+    pub(super) fn judged(&self, sighting: Sighting<P>) -> (Id<P::Watch>, Id<Findings>) {
+        if let Some(known) = self.memo.judged.get(&sighting) {
+            return *known;
+        }
+        let (mut watch, transition) =
+            (self.watches[sighting.0].clone(), self.transition(sighting.1));
+        let seen = Observation {
+            action: &self.actions[transition.action],
+            effects: &transition.output.effects,
+            host: transition.host.map(|host| &self.hosts[host]),
+        };
+        let findings = judge(&self.protocol, &mut watch, seen, transition.panic.as_deref());
+        let result = (self.watches.intern(watch), self.findings.intern(findings));
+        self.memo.judged.insert(sighting, result);
+        result
+    }
+}
+
+/// Counts through the tree of choices like an odometer.
+fn script_after(made: &[Choice]) -> Option<Vec<usize>> {
+    let last_open = made.iter().rposition(|choice| choice.picked + 1 < choice.options)?;
+    let mut script: Vec<_> = made[..=last_open].iter().map(|choice| choice.picked).collect();
+    script[last_open] += 1;
+    Some(script)
+}

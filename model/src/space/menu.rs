@@ -1,0 +1,119 @@
+//! What the environment may do next, within what is left of the budgets.
+
+use derive_where::derive_where;
+use itertools::Itertools;
+use replicheck_impl::{Actor, NodeId, Ring};
+
+use super::Space;
+use super::intern::Id;
+use crate::{Action, Bounds, Direction, Environment, Fault, Partition, Protocol};
+
+/// The part of a state that belongs to no node and no message.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Setting {
+    pub(super) environment: Environment,
+    pub(super) left: Bounds,
+}
+
+/// How an action bears on fairness.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Role {
+    /// A fair run cannot put it off for ever.
+    Obligation,
+    /// It need never happen.
+    Fault,
+    /// It need never happen, and is not charged for if it changes nothing.
+    Request,
+}
+
+/// An action that can happen, and the setting that it leads to.
+#[derive_where(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Offer<A: Actor> {
+    pub(super) action: Id<Action<A>>,
+    pub(super) setting: Id<Setting>,
+    pub(super) role: Role,
+}
+
+/// Worked out once for each setting.
+pub(super) struct Menu<A: Actor> {
+    /// The actions that need no message and no timer.
+    pub(super) offers: Vec<Offer<A>>,
+    pub(super) ring: Id<Ring>,
+    pub(super) after_drop: Option<Id<Setting>>,
+    pub(super) after_duplicate: Option<Id<Setting>>,
+    pub(super) after_timeout: Option<Id<Setting>>,
+}
+
+impl<P: Protocol> Space<P> {
+    pub(super) fn menu(&self, setting: Id<Setting>) -> &Menu<P::Actor> {
+        self.settings.derived(setting, |setting| self.compose_menu(setting))
+    }
+
+    fn compose_menu(&self, Setting { environment, left }: &Setting) -> Menu<P::Actor> {
+        let mut offers = Vec::new();
+        let mut offer = |action: Action<P::Actor>, left: &Bounds, role| {
+            let mut environment = environment.clone();
+            if environment.apply(&action).is_ok() {
+                let setting = self.settings.intern(Setting { environment, left: left.clone() });
+                offers.push(Offer { action: self.actions.intern(action), setting, role });
+            }
+        };
+        for action in environment.recoveries() {
+            offer(action, left, Role::Obligation);
+        }
+        for (&kind, &count) in left.workload.iter().filter(|(_, count)| **count > 0) {
+            let mut left = left.clone();
+            left.workload.insert(kind, count - 1);
+            let serial = self.bounds.workload[kind] - count;
+            for node in
+                environment.nodes().filter(|&node| environment.ring().member(node).is_some())
+            {
+                for request in self.protocol.requests(kind, serial, node) {
+                    offer(Action::Request(node, request), &left, Role::Request);
+                }
+            }
+        }
+        let after = |fault| Some(Bounds { faults: left.faults.after(fault)?, ..left.clone() });
+        for (fault, left) in Fault::ALL.into_iter().filter_map(|fault| Some((fault, after(fault)?)))
+        {
+            for action in ways_to_strike(fault, environment) {
+                offer(action, &left, Role::Fault);
+            }
+        }
+        let charged = |fault| {
+            let left = after(fault)?;
+            Some(self.settings.intern(Setting { environment: environment.clone(), left }))
+        };
+        Menu {
+            offers,
+            ring: self.rings.intern(environment.ring().clone()),
+            after_drop: charged(Fault::Drop),
+            after_duplicate: charged(Fault::Duplicate),
+            after_timeout: charged(Fault::Timeout),
+        }
+    }
+}
+
+fn ways_to_strike<A: Actor>(fault: Fault, environment: &Environment) -> Vec<Action<A>> {
+    let on_each_node = |action: fn(NodeId) -> Action<A>| environment.nodes().map(action).collect();
+    match fault {
+        Fault::Crash => on_each_node(Action::Crash),
+        Fault::Wipe => on_each_node(Action::Wipe),
+        Fault::Join => on_each_node(Action::Join),
+        Fault::Leave => on_each_node(Action::Leave),
+        Fault::Pause => on_each_node(Action::Pause),
+        Fault::FullDisk => on_each_node(Action::FillDisk),
+        Fault::Partition => partitions(environment).map(Action::Partition).collect(),
+        Fault::Drop | Fault::Duplicate | Fault::Timeout | Fault::Drift => Vec::new(),
+    }
+}
+
+fn partitions(environment: &Environment) -> impl Iterator<Item = Partition> {
+    let count = environment.nodes().count();
+    let sides = environment.nodes().powerset().filter(move |side| (1..count).contains(&side.len()));
+    sides
+        .cartesian_product([Direction::TwoWay, Direction::OneWay])
+        // A two-way cut is the same from either side.
+        .filter(|(side, direction)| *direction == Direction::OneWay || side[0] == NodeId(0))
+        .map(|(side, direction)| Partition { side, direction })
+}

@@ -1,0 +1,271 @@
+//! The bounded cluster as a stateright model.
+//!
+//! It takes the steps of [`Cluster`], with three limits that keep it finite:
+//! - Faults and requests use up budgets. Losing a message to a partition or a stopped node is free.
+//! - A timer fires freely only while the network is idle; sooner, it uses up a `timeout`.
+//! - No node sends a paused node a message that is already waiting for it.
+
+mod intern;
+mod memo;
+mod menu;
+mod state;
+
+use derive_where::derive_where;
+use replicheck_impl::{Actor, Host, Ring};
+use stateright::Model;
+
+use self::intern::{Id, Interner};
+use self::memo::{Memo, Transition};
+use self::menu::{Menu, Offer, Role, Setting};
+use self::state::State;
+use crate::search::{Explorable, Label, Task};
+use crate::{
+    Action, Bounds, Cluster, Envelope, Findings, Instance, Power, Property, Protocol, Step, World,
+};
+
+/// A protocol that gets past this is flooding its network, and the search would never end.
+pub(crate) const MOST_IN_FLIGHT: usize = 64;
+
+type ActionId<A> = Id<Action<A>>;
+
+/// The three things that can happen to a message.
+struct Fates<A: Actor> {
+    deliver: ActionId<A>,
+    drop: ActionId<A>,
+    duplicate: ActionId<A>,
+}
+
+/// Every run of one [`Instance`] within [`Bounds`].
+pub struct Space<P: Protocol> {
+    protocol: P,
+    properties: Vec<Property>,
+    bounds: Bounds,
+    initial: State<P>,
+    settings: Interner<Setting, Menu<P::Actor>>,
+    watches: Interner<P::Watch>,
+    /// Each with the firings of its timers.
+    hosts: Interner<Host<P::Actor>, Vec<ActionId<P::Actor>>>,
+    envelopes: Interner<Envelope<P::Actor>, Fates<P::Actor>>,
+    actions: Interner<Action<P::Actor>>,
+    rings: Interner<Ring>,
+    findings: Interner<Findings>,
+    memo: Memo<P>,
+}
+
+/// One step of a [`Space`], worked out. [`Space::step`] names it.
+#[derive_where(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Move<P: Protocol> {
+    offer: Offer<P::Actor>,
+    /// The place in the network of the message that it concerns.
+    message: Option<u8>,
+    transition: Id<Transition<P::Actor>>,
+    watch: Id<P::Watch>,
+    findings: Id<Findings>,
+}
+
+impl<P: Protocol> Space<P> {
+    /// Starts from the founders just started.
+    pub fn new(instance: &Instance<P>, bounds: &Bounds) -> Self {
+        let (cluster, _) = Cluster::start(instance);
+        let World { environment, hosts: nodes, watch } = cluster.world().clone();
+        let (settings, watches) = (Interner::default(), Interner::default());
+        let (hosts, envelopes) = (Interner::default(), Interner::default());
+        let in_flight = itertools::sorted(cluster.in_flight().iter().cloned());
+        let initial = State {
+            setting: settings.intern(Setting { environment, left: bounds.clone() }),
+            watch: watches.intern(watch),
+            hosts: nodes.into_iter().map(|host| hosts.intern(host)).collect(),
+            network: in_flight.map(|envelope| envelopes.intern(envelope)).collect(),
+        };
+        Self {
+            protocol: instance.protocol.clone(),
+            properties: instance.properties(),
+            bounds: bounds.clone(),
+            initial,
+            settings,
+            watches,
+            hosts,
+            envelopes,
+            actions: Interner::default(),
+            rings: Interner::default(),
+            findings: Interner::default(),
+            memo: Memo::default(),
+        }
+    }
+
+    /// A move in the vocabulary of traces.
+    pub fn step(&self, taken: &Move<P>) -> Step<P::Actor> {
+        let choices = &self.transition(taken.transition).output.choices;
+        let action = self.actions[taken.offer.action].clone();
+        Step { action, choices: choices.iter().map(|choice| choice.picked).collect() }
+    }
+
+    /// A state in full, less its messages.
+    pub fn world(&self, state: &State<P>) -> World<P> {
+        World {
+            environment: self.settings[state.setting].environment.clone(),
+            hosts: state.hosts.iter().map(|&host| self.hosts[host].clone()).collect(),
+            watch: self.watches[state.watch].clone(),
+        }
+    }
+
+    pub(crate) fn findings(&self, label: Label) -> &Findings {
+        &self.findings[Id::new(label.0)]
+    }
+
+    fn fates(&self, message: Id<Envelope<P::Actor>>) -> &Fates<P::Actor> {
+        self.envelopes.derived(message, |envelope| Fates {
+            deliver: self.actions.intern(Action::Deliver(envelope.clone())),
+            drop: self.actions.intern(Action::Drop(envelope.clone())),
+            duplicate: self.actions.intern(Action::Duplicate(envelope.clone())),
+        })
+    }
+
+    fn firings(&self, host: Id<Host<P::Actor>>) -> &[ActionId<P::Actor>] {
+        self.hosts.derived(host, |host| {
+            let fire = |timer| self.actions.intern(Action::Fire(host.id(), timer));
+            host.timers().iter().cloned().map(fire).collect::<Vec<_>>()
+        })
+    }
+
+    /// Adds a move for each way in which `offer` can be taken.
+    fn take_up(
+        &self,
+        state: &State<P>,
+        offer: Offer<P::Actor>,
+        message: Option<u8>,
+        moves: &mut Vec<Move<P>>,
+    ) {
+        let environment = &self.settings[state.setting].environment;
+        let host = self.actions[offer.action].node().map(|node| state.hosts[node.index()]);
+        for transition in self.transitions(host, offer) {
+            let result = self.transition(transition);
+            let is_waiting = |sent: &Id<Envelope<P::Actor>>| {
+                state.network.contains(sent)
+                    && environment.power(self.envelopes[*sent].to) == Power::Paused
+            };
+            if result.sent.iter().any(is_waiting) {
+                continue;
+            }
+            let (watch, findings) = self.judged((state.watch, transition));
+            let mut offer = offer;
+            if offer.role == Role::Request
+                && result.host == host
+                && result.sent.is_empty()
+                && watch == state.watch
+            {
+                offer.setting = state.setting;
+            }
+            moves.push(Move { offer, message, transition, watch, findings });
+        }
+    }
+
+    fn is_safe(&self, state: &State<P>) -> bool {
+        let mut moves = Vec::new();
+        self.actions(state, &mut moves);
+        let mut broken = moves.iter().flat_map(|taken| self.findings[taken.findings].violations());
+        !broken.any(|(name, _)| self.properties.iter().any(|property| property.name == name))
+    }
+}
+
+impl<P: Protocol> Model for Space<P> {
+    type State = State<P>;
+    type Action = Move<P>;
+
+    fn init_states(&self) -> Vec<State<P>> {
+        vec![self.initial.clone()]
+    }
+
+    fn actions(&self, state: &State<P>, moves: &mut Vec<Move<P>>) {
+        let environment = &self.settings[state.setting].environment;
+        let menu = self.menu(state.setting);
+        let free = |action, role| Some(Offer { action, setting: state.setting, role });
+        let charged = |action, setting: Option<_>| {
+            Some(Offer { action, setting: setting?, role: Role::Fault })
+        };
+        let mut idle = true;
+        for (place, &message) in (0..).zip(&state.network) {
+            if place > 0 && state.network[usize::from(place) - 1] == message {
+                continue;
+            }
+            let (Envelope { from, to, .. }, fates) =
+                (&self.envelopes[message], self.fates(message));
+            let paused = environment.power(*to) == Power::Paused;
+            idle &= paused;
+            let (arrival, loss) = if environment.loses(*from, *to) {
+                (None, free(fates.drop, Role::Fault))
+            } else {
+                (
+                    free(fates.deliver, Role::Obligation).filter(|_| !paused),
+                    charged(fates.drop, menu.after_drop),
+                )
+            };
+            for offer in [arrival, loss, charged(fates.duplicate, menu.after_duplicate)]
+                .into_iter()
+                .flatten()
+            {
+                self.take_up(state, offer, Some(place), moves);
+            }
+        }
+        for (node, &host) in environment.nodes().zip(&state.hosts) {
+            for &firing in
+                self.firings(host).iter().filter(|_| environment.power(node) == Power::Up)
+            {
+                let offer = if idle {
+                    free(firing, Role::Obligation)
+                } else {
+                    charged(firing, menu.after_timeout)
+                };
+                if let Some(offer) = offer {
+                    self.take_up(state, offer, None, moves);
+                }
+            }
+        }
+        for &offer in &menu.offers {
+            self.take_up(state, offer, None, moves);
+        }
+    }
+
+    fn next_state(&self, state: &State<P>, taken: Move<P>) -> Option<State<P>> {
+        let transition = self.transition(taken.transition);
+        let action = &self.actions[taken.offer.action];
+        let mut next = State { setting: taken.offer.setting, watch: taken.watch, ..state.clone() };
+        if let Some((node, host)) = action.node().zip(transition.host) {
+            next.hosts[node.index()] = host;
+        }
+        match (action, taken.message.map(usize::from)) {
+            (Action::Duplicate(_), Some(place)) => next.network.insert(place, state.network[place]),
+            (_, Some(place)) => drop(next.network.remove(place)),
+            (_, None) => {}
+        }
+        for &sent in &transition.sent {
+            let place =
+                next.network.partition_point(|&other| self.envelopes[other] < self.envelopes[sent]);
+            next.network.insert(place, sent);
+        }
+        (transition.panic.is_none() && next.network.len() <= MOST_IN_FLIGHT).then_some(next)
+    }
+
+    /// For stateright's own checkers, which judge states: no step from here breaks a property.
+    fn properties(&self) -> Vec<stateright::Property<Self>> {
+        vec![stateright::Property::always("safety", Self::is_safe)]
+    }
+}
+
+impl<P: Protocol> Explorable for Space<P> {
+    fn pack(&self, state: &State<P>, bytes: &mut Vec<u8>) {
+        state.pack(bytes);
+    }
+
+    fn unpack(&self, bytes: &[u8]) -> State<P> {
+        State::unpack(bytes, self.initial.hosts.len())
+    }
+
+    fn task(&self, taken: &Move<P>) -> Option<Task> {
+        (taken.offer.role == Role::Obligation).then_some(Task(taken.offer.action.0))
+    }
+
+    fn label(&self, taken: &Move<P>) -> Label {
+        Label(taken.findings.0)
+    }
+}

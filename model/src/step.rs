@@ -1,0 +1,154 @@
+//! The one vocabulary of steps that the checker, the simulator and trace files share.
+
+use derive_where::derive_where;
+use replicheck_impl::{Actor, NodeId};
+use serde::{Deserialize, Serialize};
+
+/// A message in flight.
+#[derive_where(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Serialize, Deserialize)]
+#[serde(bound = "", deny_unknown_fields)]
+pub struct Envelope<A: Actor> {
+    /// The sender.
+    pub from: NodeId,
+    /// The receiver.
+    pub to: NodeId,
+    /// The contents.
+    pub message: A::Message,
+}
+
+/// Which messages a partition stops.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Direction {
+    /// All that cross it.
+    TwoWay,
+    /// Those that leave the named side.
+    OneWay,
+}
+
+/// A cut between some nodes and the rest.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Partition {
+    /// The nodes on one side.
+    pub side: Vec<NodeId>,
+    /// Which messages it stops.
+    pub direction: Direction,
+}
+
+impl Partition {
+    /// Whether it stops messages from `from` to `to`.
+    pub fn cuts(&self, from: NodeId, to: NodeId) -> bool {
+        match (self.side.contains(&from), self.side.contains(&to)) {
+            (true, false) => true,
+            (false, true) => self.direction == Direction::TwoWay,
+            _ => false,
+        }
+    }
+}
+
+/// Something that can happen to a cluster. Reordering and delay need no action of their own: any
+/// message in flight may be the next to arrive.
+#[derive_where(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Serialize, Deserialize)]
+#[serde(bound = "", rename_all = "kebab-case")]
+pub enum Action<A: Actor> {
+    /// A client asks something of a node.
+    Request(NodeId, A::Request),
+    /// A message arrives.
+    Deliver(Envelope<A>),
+    /// A message is lost.
+    Drop(Envelope<A>),
+    /// A message in flight becomes two.
+    Duplicate(Envelope<A>),
+    /// A timer fires.
+    Fire(NodeId, A::Timer),
+    /// A node stops. The step's choice, if any, is how many unsynced writes survive.
+    Crash(NodeId),
+    /// A node stops and loses its disk.
+    Wipe(NodeId),
+    /// A stopped node starts.
+    Restart(NodeId),
+    /// A node enters the ring, starting if need be. Only that node knows so far.
+    Join(NodeId),
+    /// A node is taken out of the ring. If it was running it keeps running, and nobody knows yet.
+    Leave(NodeId),
+    /// A node's view catches up with the ring.
+    Learn(NodeId),
+    /// A node freezes; its messages and timers wait.
+    Pause(NodeId),
+    /// A paused node carries on.
+    Resume(NodeId),
+    /// A node's disk starts to refuse writes.
+    FillDisk(NodeId),
+    /// A full disk takes writes again.
+    FreeDisk(NodeId),
+    /// The network splits.
+    Partition(Partition),
+    /// The partition ends.
+    Heal,
+}
+
+impl<A: Actor> Action<A> {
+    /// The node that this happens to, unless it happens to the network.
+    pub fn node(&self) -> Option<NodeId> {
+        match self {
+            Self::Deliver(envelope) => Some(envelope.to),
+            Self::Request(node, _)
+            | Self::Fire(node, _)
+            | Self::Crash(node)
+            | Self::Wipe(node)
+            | Self::Restart(node)
+            | Self::Join(node)
+            | Self::Leave(node)
+            | Self::Learn(node)
+            | Self::Pause(node)
+            | Self::Resume(node)
+            | Self::FillDisk(node)
+            | Self::FreeDisk(node) => Some(*node),
+            Self::Drop(_) | Self::Duplicate(_) | Self::Partition(_) | Self::Heal => None,
+        }
+    }
+
+    /// The message that must be in flight for this to happen.
+    pub fn envelope(&self) -> Option<&Envelope<A>> {
+        match self {
+            Self::Deliver(envelope) | Self::Drop(envelope) | Self::Duplicate(envelope) => {
+                Some(envelope)
+            }
+            _ => None,
+        }
+    }
+}
+
+/// An action, with the choices that the node made in handling it.
+#[derive_where(Clone, Debug, PartialEq, Eq)]
+#[derive(Serialize, Deserialize)]
+#[serde(bound = "", deny_unknown_fields)]
+pub struct Step<A: Actor> {
+    /// What happens.
+    #[serde(rename = "step")]
+    pub action: Action<A>,
+    /// The answers to the node's "one of n" questions, in order.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub choices: Vec<usize>,
+}
+
+impl<A: Actor> From<Action<A>> for Step<A> {
+    fn from(action: Action<A>) -> Self {
+        Self { action, choices: Vec::new() }
+    }
+}
+
+impl<A: Actor> Step<A> {
+    /// Gives this step's choices in turn, and 0 where one is missing or out of range.
+    pub fn chooser(&self) -> impl FnMut(usize) -> usize {
+        scripted(&self.choices)
+    }
+}
+
+pub(crate) fn scripted(choices: &[usize]) -> impl FnMut(usize) -> usize {
+    let mut choices = choices.iter().copied();
+    move |options| choices.next().filter(|&choice| choice < options).unwrap_or(0)
+}
