@@ -1,1 +1,48 @@
-//! x
+//! A deterministic model-checking test harness for DHT replication protocols.
+//!
+//! A [`Scenario`] names a protocol and bounds a run. A [`Harness`] checks it exhaustively or sweeps
+//! it under madsim, and gives a [`Report`]. Each violation in it comes with a [`Trace`] that either
+//! engine can replay.
+//!
+//! ```
+//! use replicheck::{CheckOptions, Harness, Scenario, Verdict};
+//!
+//! let scenario = Scenario::parse("last-replica", r#"
+//!     protocol = "re"
+//!     variant = "published"
+//!     workload.delete = 1
+//! "#)?;
+//! let report = Harness::default().check(&scenario, &CheckOptions::default())?;
+//! let property = report.property("first-replica").unwrap();
+//! assert_eq!(property.verdict, Verdict::Violated);
+//! println!("{}", property.violation.as_ref().unwrap().transcript);
+//! # Ok::<(), replicheck::Error>(())
+//! ```
+
+// A build without the simulator still reads its settings and files, and has no other use for them.
+#![cfg_attr(not(madsim), allow(dead_code))]
+
+mod check;
+pub mod cli;
+mod error;
+mod harness;
+mod input;
+mod replay;
+mod report;
+mod scenario;
+#[cfg(madsim)]
+mod shrink;
+#[cfg(madsim)]
+mod sim;
+mod trace;
+mod transcript;
+
+pub use error::{Error, InputError};
+pub use harness::{CheckOptions, Harness, Progress, ReplayEngine, SimOptions};
+pub use input::{Availability, RoundTrips, Unit};
+pub use replay::Replayed;
+pub use replicheck_impl as actor;
+pub use replicheck_model as model;
+pub use report::{Coverage, PropertyReport, Report, SeedCounts, Status, Sweep, Verdict, Violation};
+pub use scenario::{Expectation, Override, Scenario};
+pub use trace::Trace;

@@ -1,0 +1,147 @@
+//! `check` and `sim`: runs each scenario, saves its traces, and prints the results.
+
+use std::fmt::Write;
+use std::num::NonZeroUsize;
+use std::ops::Range;
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::args::RunArgs;
+use super::{Exit, print};
+use crate::report::{summary, to_json};
+use crate::scenario::{Purpose, Variant, select};
+use crate::{
+    Availability, CheckOptions, Error, Harness, InputError, Report, RoundTrips, Scenario,
+    SimOptions, Status,
+};
+
+const DEFAULT_SEEDS: Range<u64> = 0..1_000;
+const DEFAULT_CHURN_SEEDS: Range<u64> = 0..1;
+
+pub(super) fn check(
+    harness: &Harness,
+    mut words: Vec<String>,
+    max_states: usize,
+    args: &RunArgs,
+) -> Result<Exit, Error> {
+    if words.is_empty() {
+        words.push(String::new());
+    }
+    let scenarios = select(&words, Purpose { deep: args.deep, simulating: false })?;
+    run(&scenarios, args, |scenario| {
+        let bar = progress_bar(scenario, None, "{spinner} {prefix}  {human_pos} states  {elapsed}");
+        harness.check(
+            scenario,
+            &CheckOptions { max_states, progress: &|states| bar.set_position(states) },
+        )
+    })
+}
+
+pub(super) fn sim(
+    harness: &Harness,
+    words: &[String],
+    seeds: Option<Range<u64>>,
+    (churn, latency): (Option<&Availability>, Option<&RoundTrips>),
+    args: &RunArgs,
+) -> Result<Exit, Error> {
+    let scenarios = select(words, Purpose { deep: args.deep, simulating: true })?;
+    run(&scenarios, args, |scenario| {
+        let under_churn = churn.is_some() || scenario.is_simulation_only();
+        let seeds =
+            seeds.clone().unwrap_or(if under_churn { DEFAULT_CHURN_SEEDS } else { DEFAULT_SEEDS });
+        let template = "{spinner} {prefix}  {bar:30} {human_pos}/{human_len} seeds  {elapsed}";
+        let bar = progress_bar(scenario, Some(seeds.end - seeds.start), template);
+        harness.sim(
+            scenario,
+            &SimOptions { seeds, churn, latency, progress: &|done| bar.set_position(done) },
+        )
+    })
+}
+
+/// indicatif draws on standard error, only on a terminal, and clears the bar when it is dropped.
+fn progress_bar(scenario: &Scenario, length: Option<u64>, template: &str) -> ProgressBar {
+    let style =
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner());
+    let bar = length
+        .map_or_else(ProgressBar::no_length, ProgressBar::new)
+        .with_style(style)
+        .with_prefix(scenario.name().to_owned());
+    bar.enable_steady_tick(Duration::from_millis(200));
+    bar
+}
+
+fn run(
+    scenarios: &[Scenario],
+    args: &RunArgs,
+    engine: impl Fn(&Scenario) -> Result<Report, Error> + Sync,
+) -> Result<Exit, Error> {
+    let scenarios: Vec<_> = scenarios
+        .iter()
+        .map(|scenario| scenario.with(&args.overrides))
+        .collect::<Result<_, _>>()?;
+    let pool = rayon::ThreadPoolBuilder::new()
+        .num_threads(args.threads.map_or(0, NonZeroUsize::get))
+        .build();
+    let pool = pool.map_err(|error| InputError::new("--threads", error))?;
+    let (mut reports, mut unsaved) = (Vec::new(), Ok(()));
+    for scenario in &scenarios {
+        let mut report = pool.install(|| engine(scenario))?;
+        for violation in report.properties.iter_mut().filter_map(|found| found.violation.as_mut()) {
+            // The verdicts are printed even if their traces cannot be saved.
+            match violation.trace.save(&args.out) {
+                Ok(path) => violation.saved_as = Some(path),
+                Err(error) => unsaved = unsaved.and(Err(error)),
+            }
+        }
+        reports.push(report);
+    }
+    print(&if args.json { format!("{:#}\n", to_json(&reports)) } else { text(&reports) })?;
+    unsaved?;
+    Ok(reports.iter().map(Report::status).max().unwrap_or(Status::AsExpected).into())
+}
+
+/// One scenario is told in full. Of several, only the published protocols' defects and the
+/// surprises are told, and the table comes last, where it stays on the screen.
+fn text(reports: &[Report]) -> String {
+    let alone = reports.len() == 1;
+    let mut text = String::new();
+    for report in reports {
+        let is_news =
+            |status| alone || report.variant == Variant::Published || status == Status::Unexpected;
+        let told = report.properties.iter().filter(|found| is_news(found.status()));
+        for violation in told.filter_map(|found| found.violation.as_ref()) {
+            let _ = writeln!(text, "{}", violation.transcript);
+            if let Some(path) = &violation.saved_as {
+                let _ = writeln!(text, "  Saved as {}\n", path.display());
+            }
+        }
+    }
+    let _ = match reports {
+        [report] => write!(text, "{report}"),
+        _ => write!(text, "{}", summary(reports)),
+    };
+    let having = |status| {
+        reports
+            .iter()
+            .filter(|report| report.status() == status)
+            .map(|report| report.name.as_str())
+            .collect::<Vec<_>>()
+    };
+    let seconds = reports.iter().map(|report| report.elapsed).sum::<Duration>().as_secs_f64();
+    let _ = writeln!(
+        text,
+        "\n{} of {} as expected, in {seconds:.1} s.",
+        having(Status::AsExpected).len(),
+        reports.len()
+    );
+    for (label, names) in [
+        ("Incomplete or vacuous", having(Status::Inconclusive)),
+        ("NOT AS EXPECTED", having(Status::Unexpected)),
+    ] {
+        if !names.is_empty() {
+            let _ = writeln!(text, "{label}: {}", names.join(", "));
+        }
+    }
+    text
+}

@@ -1,0 +1,78 @@
+//! Reports as `--json` prints them.
+
+use serde_json::{Map, Value, json};
+
+use super::{Coverage, PropertyReport, Report, Sweep};
+
+pub(crate) fn to_json(reports: &[Report]) -> Value {
+    json!({ "scenarios": reports.iter().map(scenario).collect::<Vec<_>>() })
+}
+
+fn scenario(report: &Report) -> Value {
+    let mut object = json!({ "name": report.name, "bounds": report.bounds });
+    match &report.coverage {
+        Coverage::Search { states, layouts, cut_short, situations, beyond_assumptions } => {
+            object["states"] = json!(states);
+            object["layouts"] = json!(layouts);
+            object["situations"] = json!(situations);
+            object["beyond_the_assumptions"] = json!(beyond_assumptions);
+            if let Some(reason) = cut_short {
+                object["cut_short"] = json!(reason);
+            }
+        }
+        Coverage::Sweep(sweep) => add_sweep(&mut object, sweep),
+    }
+    object["seconds"] = json!(report.elapsed.as_secs_f64());
+    let properties =
+        report.properties.iter().map(|found| (found.property.name.to_owned(), property(found)));
+    object["properties"] = properties.collect::<Map<_, _>>().into();
+    object
+}
+
+fn add_sweep(object: &mut Value, sweep: &Sweep) {
+    object["seeds"] = json!(sweep.seeds.end - sweep.seeds.start);
+    object["first_seed"] = json!(sweep.seeds.start);
+    object["seeds_compared"] = json!(sweep.compared);
+    object["steps"] = json!(sweep.tally.steps);
+    object["messages"] = json!(sweep.tally.messages);
+    if let Some(churn) = sweep.churn {
+        object["churn"] =
+            json!({ "duration_s": churn.duration.as_secs(), "mean_online": churn.mean_online });
+    }
+    for (group, names, counts) in sweep.groups() {
+        let entries = names.into_iter().map(|name| (name.to_owned(), json!(counts.of(name))));
+        object[group.replace(' ', "_")] = entries.collect::<Map<_, _>>().into();
+    }
+    object["measures"] = json!({});
+    for ((kind, measure), histogram) in &sweep.tally.measures {
+        object["measures"][kind][measure] = json!({
+            "samples": histogram.samples(),
+            "mean": histogram.mean(),
+            "median": histogram.percentile(50),
+            "p99": histogram.percentile(99),
+            "max": histogram.percentile(100),
+        });
+    }
+}
+
+fn property(found: &PropertyReport) -> Value {
+    let mut object = json!({ "verdict": found.verdict.to_string(), "expected": found.expected });
+    if let Some(exception) = found.property.unless {
+        object["unless"] = json!(exception);
+    }
+    if let Some(violation) = &found.violation {
+        object["steps"] = json!(violation.trace.step_count());
+        if let Some(path) = &violation.saved_as {
+            object["trace"] = json!(path.to_string_lossy());
+        }
+    }
+    if let Some(seeds) = found.seeds {
+        object["seeds_exercised"] = json!(seeds.exercised);
+        object["seeds_violated"] = json!(seeds.violated);
+        if let Some(seed) = seeds.shrunk_from {
+            object["seed"] = json!(seed);
+            object["partly_shrunk"] = json!(seeds.partly_shrunk);
+        }
+    }
+    object
+}

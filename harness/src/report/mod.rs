@@ -1,0 +1,183 @@
+//! What came of running one scenario.
+
+mod json;
+mod sweep;
+mod text;
+
+use std::fmt;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use replicheck_model::{Property, Protocol};
+
+pub(crate) use self::json::to_json;
+pub use self::sweep::Sweep;
+#[cfg(madsim)]
+pub(crate) use self::sweep::{Membership, Tally};
+pub(crate) use self::text::summary;
+use crate::input::printable;
+use crate::scenario::{Setup, Variant};
+use crate::{Expectation, Trace};
+
+/// What is known about a property.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    /// The whole bounded space was searched, and it held.
+    Holds,
+    /// No seed broke it, which proves nothing.
+    NotViolated,
+    /// A trace breaks it.
+    Violated,
+    /// A limit ended the search first.
+    Incomplete,
+    /// The situation that it is about never arose.
+    Vacuous,
+}
+
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Holds => "holds",
+            Self::NotViolated => "not-violated",
+            Self::Violated => "violated",
+            Self::Incomplete => "incomplete",
+            Self::Vacuous => "vacuous",
+        })
+    }
+}
+
+/// How verdicts compare with expectations, from best to worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Status {
+    /// Each is the expected one.
+    AsExpected,
+    /// One is incomplete or vacuous.
+    Inconclusive,
+    /// There is a violation that was not expected, or an expected one is gone.
+    Unexpected,
+}
+
+/// A violation that has been replayed.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Violation {
+    /// Its steps.
+    pub trace: Trace,
+    /// Its story.
+    pub transcript: String,
+    /// Where the trace was saved, if it was.
+    pub saved_as: Option<PathBuf>,
+}
+
+/// In how many of a sweep's seeds something was true of a property.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SeedCounts {
+    /// It was put to the test.
+    pub exercised: u64,
+    /// It was broken.
+    pub violated: u64,
+    /// The seed that the trace was shrunk from.
+    pub shrunk_from: Option<u64>,
+    /// Whether shrinking ran out of effort before every step was shown to be needed.
+    pub partly_shrunk: bool,
+}
+
+/// What came of one property.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct PropertyReport {
+    /// The property.
+    pub property: Property,
+    /// What the scenario expects.
+    pub expected: Expectation,
+    /// What was found.
+    pub verdict: Verdict,
+    /// The evidence, if it is violated.
+    pub violation: Option<Violation>,
+    /// For a sweep, how many seeds bore on it.
+    pub seeds: Option<SeedCounts>,
+}
+
+impl PropertyReport {
+    /// How the verdict compares with the expectation.
+    pub fn status(&self) -> Status {
+        match (self.expected, self.verdict) {
+            (Expectation::Holds, Verdict::Holds | Verdict::NotViolated)
+            | (Expectation::Violated, Verdict::Violated) => Status::AsExpected,
+            (_, Verdict::Incomplete) | (Expectation::Holds, Verdict::Vacuous) => {
+                Status::Inconclusive
+            }
+            _ => Status::Unexpected,
+        }
+    }
+}
+
+/// How much was looked at.
+#[derive(Clone, Debug)]
+pub enum Coverage {
+    /// An exhaustive search.
+    #[non_exhaustive]
+    Search {
+        /// Distinct states, over all layouts.
+        states: usize,
+        /// Ring layouts.
+        layouts: usize,
+        /// Why the search is incomplete, if it is.
+        cut_short: Option<&'static str>,
+        /// The situations that arose.
+        situations: Vec<&'static str>,
+        /// The kinds of harm that arose and that no protocol could have prevented.
+        beyond_assumptions: Vec<&'static str>,
+    },
+    /// A sweep of seeds.
+    Sweep(Sweep),
+}
+
+/// What came of one scenario. `Display` gives its verdict table, which has no timings.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Report {
+    /// The scenario's name.
+    pub name: String,
+    /// The scenario's description.
+    pub description: String,
+    /// The bounds within which the verdicts were reached.
+    pub bounds: String,
+    /// How much was looked at.
+    pub coverage: Coverage,
+    /// The properties that the scenario has an interest in.
+    pub properties: Vec<PropertyReport>,
+    /// How long it took.
+    pub elapsed: Duration,
+    pub(crate) variant: Variant,
+}
+
+impl Report {
+    pub(crate) fn new<P: Protocol>(
+        setup: &Setup<P>,
+        coverage: Coverage,
+        properties: Vec<PropertyReport>,
+        elapsed: Duration,
+    ) -> Self {
+        Self {
+            name: setup.scenario.name().to_owned(),
+            description: printable(setup.settings.description.trim()),
+            bounds: setup.describe_bounds(),
+            coverage,
+            properties,
+            elapsed,
+            variant: setup.settings.variant,
+        }
+    }
+
+    /// What came of the named property.
+    pub fn property(&self, name: &str) -> Option<&PropertyReport> {
+        self.properties.iter().find(|report| report.property.name == name)
+    }
+
+    /// The worst status of any property.
+    pub fn status(&self) -> Status {
+        self.properties.iter().map(PropertyReport::status).max().unwrap_or(Status::AsExpected)
+    }
+}

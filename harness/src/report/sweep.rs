@@ -1,0 +1,137 @@
+//! What happened over the seeds of a sweep.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::time::Duration;
+
+/// How often something happened.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
+pub(crate) struct Frequency {
+    pub(crate) times: u64,
+    pub(crate) seeds: u64,
+}
+
+/// Counts of named events.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Counts(BTreeMap<&'static str, Frequency>);
+
+impl Counts {
+    /// Counts an event within one seed.
+    pub(crate) fn count(&mut self, name: &'static str) {
+        self.0.entry(name).or_insert(Frequency { times: 0, seeds: 1 }).times += 1;
+    }
+
+    pub(crate) fn of(&self, name: &str) -> Frequency {
+        self.0.get(name).copied().unwrap_or_default()
+    }
+
+    pub(crate) fn names(&self) -> Vec<&'static str> {
+        self.0.keys().copied().collect()
+    }
+
+    fn merge(&mut self, other: Self) {
+        for (name, theirs) in other.0 {
+            let ours = self.0.entry(name).or_default();
+            ours.times += theirs.times;
+            ours.seeds += theirs.seeds;
+        }
+    }
+}
+
+/// How often each whole number was seen.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Histogram(BTreeMap<u64, u64>);
+
+impl Histogram {
+    pub(crate) fn add(&mut self, value: u64) {
+        *self.0.entry(value).or_default() += 1;
+    }
+
+    pub(crate) fn samples(&self) -> u64 {
+        self.0.values().sum()
+    }
+
+    pub(crate) fn mean(&self) -> f64 {
+        self.0.iter().map(|(value, count)| value * count).sum::<u64>() as f64
+            / self.samples() as f64
+    }
+
+    /// The least value that at least `percent` of the samples do not exceed.
+    pub(crate) fn percentile(&self, percent: u64) -> u64 {
+        let (wanted, mut seen) = ((self.samples() * percent).div_ceil(100), 0);
+        let reached = self.0.iter().find(|(_, count)| {
+            seen += *count;
+            seen >= wanted
+        });
+        reached.map_or(0, |(value, _)| *value)
+    }
+}
+
+/// Everything that is counted in a run. Merging in any order gives the same sum.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Tally {
+    pub(crate) steps: u64,
+    pub(crate) messages: u64,
+    pub(crate) faults: Counts,
+    pub(crate) situations: Counts,
+    pub(crate) beyond_assumptions: Counts,
+    pub(crate) exercised: Counts,
+    /// By kind of operation and what was measured.
+    pub(crate) measures: BTreeMap<(&'static str, &'static str), Histogram>,
+}
+
+impl Tally {
+    pub(crate) fn merge(&mut self, other: Self) {
+        self.steps += other.steps;
+        self.messages += other.messages;
+        self.faults.merge(other.faults);
+        self.situations.merge(other.situations);
+        self.beyond_assumptions.merge(other.beyond_assumptions);
+        self.exercised.merge(other.exercised);
+        for (key, theirs) in other.measures {
+            let ours = self.measures.entry(key).or_default();
+            theirs
+                .0
+                .into_iter()
+                .for_each(|(value, count)| *ours.0.entry(value).or_default() += count);
+        }
+    }
+}
+
+/// The size of a run under churn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Membership {
+    pub(crate) duration: Duration,
+    pub(crate) mean_online: u64,
+}
+
+/// What happened over the seeds of a sweep.
+#[derive(Clone, Debug)]
+pub struct Sweep {
+    /// The seeds that were run.
+    pub seeds: Range<u64>,
+    /// How many of them were also run a second time, and replayed in the model, with the same result.
+    pub compared: u64,
+    pub(crate) churn: Option<Membership>,
+    /// The names to report, whether or not they occurred.
+    pub(crate) fault_names: &'static [&'static str],
+    pub(crate) situation_names: &'static [&'static str],
+    pub(crate) tally: Box<Tally>,
+}
+
+impl Sweep {
+    /// How many times the named fault or situation occurred.
+    pub fn occurrences(&self, name: &str) -> u64 {
+        self.tally.faults.of(name).times + self.tally.situations.of(name).times
+    }
+
+    /// The named groups of counts, each with the names to report.
+    pub(crate) fn groups(&self) -> [(&'static str, Vec<&'static str>, &Counts); 3] {
+        let Tally { faults, situations, beyond_assumptions, .. } = &*self.tally;
+        [
+            ("faults", self.fault_names.to_vec(), faults),
+            ("situations", self.situation_names.to_vec(), situations),
+            ("beyond the assumptions", beyond_assumptions.names(), beyond_assumptions),
+        ]
+    }
+}

@@ -1,0 +1,224 @@
+//! Reports as people read them.
+
+use std::fmt::{self, Display, Formatter};
+
+use indicatif::HumanCount;
+use itertools::Itertools;
+
+use super::{Coverage, PropertyReport, Report, Status, Sweep, Verdict};
+use crate::Expectation;
+
+const WIDTH: usize = 100;
+
+/// Writes `text` after `label`, wrapped, with later lines indented to match.
+fn paragraph(f: &mut Formatter<'_>, label: &str, text: &str) -> fmt::Result {
+    let indent = label.chars().count();
+    let mut line = label.to_owned();
+    for (position, word) in text.split_whitespace().enumerate() {
+        if position > 0 && line.chars().count() + word.chars().count() >= WIDTH {
+            writeln!(f, "{line}")?;
+            line = " ".repeat(indent);
+        } else if position > 0 {
+            line.push(' ');
+        }
+        line += word;
+    }
+    writeln!(f, "{}", line.trim_end())
+}
+
+impl Coverage {
+    fn extent(&self) -> String {
+        match self {
+            Self::Search { states, layouts: 1, .. } => {
+                format!("{} states", HumanCount(*states as u64))
+            }
+            Self::Search { states, layouts, .. } => {
+                format!("{} states in {layouts} layouts", HumanCount(*states as u64))
+            }
+            Self::Sweep(sweep) => format!("seeds {}..{}", sweep.seeds.start, sweep.seeds.end),
+        }
+    }
+}
+
+impl PropertyReport {
+    fn remark(&self) -> &'static str {
+        match (self.status(), self.expected) {
+            (Status::Unexpected, Expectation::Holds) => ", UNEXPECTED",
+            (Status::Unexpected, Expectation::Violated) => ", but a violation was EXPECTED",
+            (Status::AsExpected, Expectation::Violated) => ", as expected",
+            _ => "",
+        }
+    }
+
+    fn finding(&self) -> String {
+        let mut text = self.verdict.to_string();
+        if let Some(violation) = &self.violation {
+            let steps = violation.trace.step_count();
+            text += &format!(" in {steps} step{}", if steps == 1 { "" } else { "s" });
+        }
+        text += self.remark();
+        match self.seeds {
+            Some(seeds) if seeds.violated > 0 => {
+                let how = if seeds.partly_shrunk { "partly shrunk" } else { "shrunk" };
+                text + &format!(
+                    " (in {} of the seeds; {how} from seed {})",
+                    HumanCount(seeds.violated),
+                    seeds.shrunk_from.unwrap_or(0)
+                )
+            }
+            Some(seeds) => {
+                text + &format!(
+                    " (put to the test in {} of the seeds)",
+                    HumanCount(seeds.exercised)
+                )
+            }
+            None => text,
+        }
+    }
+}
+
+/// The exceptions to the properties that were not violated.
+fn exceptions<'a>(
+    f: &mut Formatter<'_>,
+    properties: impl Iterator<Item = &'a PropertyReport>,
+) -> fmt::Result {
+    let kept = properties.filter(|found| found.verdict != Verdict::Violated);
+    let excepted: Vec<_> = kept
+        .filter_map(|found| Some((found.property.unless?, found.property.name)))
+        .unique()
+        .collect();
+    if !excepted.is_empty() {
+        writeln!(f, "\n  not promised")?;
+    }
+    for exception in excepted.iter().map(|(exception, _)| exception).unique() {
+        let mut names =
+            excepted.iter().filter(|(other, _)| other == exception).map(|(_, name)| name);
+        paragraph(f, "    - ", &format!("{}: once {exception}.", names.join(", ")))?;
+    }
+    Ok(())
+}
+
+impl Display for Report {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{}: {}", self.name, self.coverage.extent())?;
+        if !self.description.is_empty() {
+            paragraph(f, "  ", &self.description)?;
+        }
+        paragraph(f, "  bounds: ", &self.bounds)?;
+        writeln!(f)?;
+        let width =
+            self.properties.iter().map(|found| found.property.name.len()).max().unwrap_or(0);
+        for found in &self.properties {
+            writeln!(f, "  {:width$}  {}", found.property.name, found.finding())?;
+        }
+        exceptions(f, self.properties.iter())?;
+        match &self.coverage {
+            Coverage::Sweep(sweep) => sweep.fmt(f),
+            Coverage::Search { cut_short, situations, beyond_assumptions, .. } => {
+                let lists = [
+                    ("  reached: ", &situations[..]),
+                    ("  beyond the assumptions: ", beyond_assumptions),
+                    ("  incomplete: ", cut_short.as_slice()),
+                ];
+                for (label, names) in lists.into_iter().filter(|(_, names)| !names.is_empty()) {
+                    writeln!(f)?;
+                    paragraph(f, label, &names.join("; "))?;
+                }
+                Ok(())
+            }
+        }
+    }
+}
+
+impl Display for Sweep {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        let number = |count| HumanCount(count).to_string();
+        let (steps, messages) = (number(self.tally.steps), number(self.tally.messages));
+        writeln!(
+            f,
+            "\n  {steps} steps, {messages} messages; {} of the seeds run twice and replayed in the model",
+            number(self.compared)
+        )?;
+        if let Some(churn) = self.churn {
+            let days = churn.duration.as_secs_f64() / (24.0 * 3_600.0);
+            writeln!(
+                f,
+                "  {days:.2} days of churn, with {} nodes online on average",
+                number(churn.mean_online)
+            )?;
+        }
+        let groups = self.groups();
+        let width = groups
+            .iter()
+            .flat_map(|(_, names, _)| names)
+            .map(|name| name.len())
+            .fold(24, usize::max);
+        for (group, names, counts) in &groups {
+            if names.is_empty() {
+                writeln!(f, "\n  {group}: none")?;
+                continue;
+            }
+            writeln!(f, "\n  {group:width$}  {:>12}{:>10}", "times", "seeds")?;
+            for name in names {
+                let frequency = counts.of(name);
+                writeln!(
+                    f,
+                    "    {name:width$}{:>12}{:>10}",
+                    number(frequency.times),
+                    number(frequency.seeds)
+                )?;
+            }
+        }
+        if !self.tally.measures.is_empty() {
+            writeln!(
+                f,
+                "\n  {:width$}  {:>12}{:>10}{:>10}{:>10}",
+                "measures", "mean", "median", "99%", "max"
+            )?;
+        }
+        for ((kind, measure), histogram) in &self.tally.measures {
+            let [median, high, max] =
+                [50, 99, 100].map(|percent| number(histogram.percentile(percent)));
+            writeln!(
+                f,
+                "    {:width$}{:>12.2}{median:>10}{high:>10}{max:>10}",
+                format!("{kind} {measure}"),
+                histogram.mean()
+            )?;
+        }
+        Ok(())
+    }
+}
+
+/// A table of several scenarios: for each, its verdicts on one line and its bounds on the next.
+pub(crate) fn summary(reports: &[Report]) -> impl Display {
+    fmt::from_fn(move |f| {
+        let name_width =
+            reports.iter().map(|report| report.name.chars().count()).max().unwrap_or(0);
+        for report in reports {
+            let groups = report
+                .properties
+                .iter()
+                .into_group_map_by(|found| (found.verdict.to_string(), found.remark()));
+            let mut parts = groups.into_iter().sorted_by_key(|(key, _)| key.clone()).map(
+                |((verdict, remark), found)| match (found[0].verdict, found[0].status()) {
+                    (Verdict::Holds, Status::AsExpected) => format!("{} hold", found.len()),
+                    (Verdict::NotViolated, Status::AsExpected) | (Verdict::Incomplete, _) => {
+                        format!("{} {verdict}", found.len())
+                    }
+                    _ => format!(
+                        "{verdict}{remark}: {}",
+                        found.iter().map(|found| found.property.name).join(", ")
+                    ),
+                },
+            );
+            paragraph(f, &format!("{:name_width$}  ", report.name), &parts.join("; "))?;
+            paragraph(
+                f,
+                &" ".repeat(name_width + 4),
+                &format!("{}; {}", report.coverage.extent(), report.bounds),
+            )?;
+        }
+        exceptions(f, reports.iter().flat_map(|report| &report.properties))
+    })
+}

@@ -1,0 +1,191 @@
+//! Scenarios: what to run, within which bounds, and what to expect.
+
+mod catalog;
+mod overrides;
+mod settings;
+mod setup;
+mod source;
+
+use std::path::Path;
+
+use serde::de::DeserializeOwned;
+use serde_json::{Map, Value};
+
+pub(crate) use self::catalog::{Purpose, select};
+pub use self::overrides::Override;
+#[cfg(madsim)]
+pub(crate) use self::settings::ChurnSettings;
+pub use self::settings::Expectation;
+pub(crate) use self::settings::{Settings, Variant};
+pub(crate) use self::setup::Setup;
+use self::source::{Source, fold_case, parse_toml};
+use crate::InputError;
+use crate::error::suggest;
+use crate::input::{MIB, printable, read_text};
+
+type Table = Map<String, Value>;
+
+/// The keys that `[sim]` may give again for the simulator.
+const SIM_OVERLAY: [&str; 7] =
+    ["nodes", "spares", "ring", "params", "workload", "faults", "expect"];
+
+/// A scenario as written. Its protocol's own keys are validated when it is run.
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    name: String,
+    table: Table,
+    source: Source,
+    overrides: Vec<Override>,
+    /// Whether `[sim]` has been laid over the other keys.
+    overlaid: bool,
+}
+
+impl Scenario {
+    /// Parses TOML. `name` stands for the scenario in reports and errors.
+    pub fn parse(name: &str, text: &str) -> Result<Self, InputError> {
+        Self::from_toml(name, name, text)
+    }
+
+    /// Reads a TOML file, and names the scenario `<protocol>/<file stem>`.
+    pub fn read(path: &Path) -> Result<Self, InputError> {
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+        let scenario = Self::from_toml(&stem, &path.display().to_string(), &read_text(path, MIB)?)?;
+        let name = printable(&format!("{}/{stem}", scenario.settings()?.protocol));
+        Ok(Self { name, ..scenario })
+    }
+
+    fn from_toml(name: &str, place: &str, text: &str) -> Result<Self, InputError> {
+        let source = Source::Toml { place: place.to_owned(), text: text.to_owned() };
+        Self::new(name, parse_toml(place, text)?, source)
+    }
+
+    /// The scenario in a trace's header, which is on the given line of `place`.
+    pub(crate) fn embedded(
+        name: &str,
+        table: Table,
+        place: &str,
+        line: usize,
+    ) -> Result<Self, InputError> {
+        Self::new(name, table, Source::Header { place: place.to_owned(), line })
+    }
+
+    fn new(name: &str, table: Table, source: Source) -> Result<Self, InputError> {
+        let table = fold_case(table)
+            .map_err(|key| source.error(&[&key], format!("`{key}` is given twice")))?;
+        let scenario =
+            Self { name: name.to_owned(), table, source, overrides: Vec::new(), overlaid: false };
+        scenario.settings()?;
+        Ok(scenario)
+    }
+
+    /// Its name, such as `re/hardened`.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Whether a prefix leaves it out unless asked for the deep scenarios.
+    pub fn is_slow(&self) -> bool {
+        self.settings().is_ok_and(|settings| settings.slow)
+    }
+
+    /// Whether it is a long run under churn, which only the simulator can make.
+    pub fn is_simulation_only(&self) -> bool {
+        self.settings().is_ok_and(|settings| settings.sim.churn.is_some())
+    }
+
+    /// The scenario with some keys changed. These also win over `[sim]`.
+    pub fn with(&self, overrides: &[Override]) -> Result<Self, InputError> {
+        let mut scenario = self.clone();
+        for change in overrides {
+            change.apply(&mut scenario.table)?;
+            scenario.overrides.push(change.clone());
+        }
+        scenario.settings()?;
+        Ok(scenario)
+    }
+
+    /// The scenario as the simulator runs it. `[sim.params]` adds to `[params]`; every other
+    /// key under `[sim]` replaces its namesake.
+    pub(crate) fn for_simulator(&self) -> Result<Self, InputError> {
+        let mut scenario = Self { overrides: Vec::new(), overlaid: true, ..self.clone() };
+        for key in SIM_OVERLAY {
+            let Some(value) = self.table.get("sim").and_then(|sim| sim.get(key)).cloned() else {
+                continue;
+            };
+            match (scenario.table.get_mut(key), value) {
+                (Some(Value::Object(params)), Value::Object(more)) if key == "params" => {
+                    params.extend(more)
+                }
+                (_, value) => drop(scenario.table.insert(key.to_owned(), value)),
+            }
+        }
+        scenario.with(&self.overrides)
+    }
+
+    /// Its keys for a trace's header, with `pinned` fixing whatever was left to the engine.
+    pub(crate) fn table_for_trace(
+        &self,
+        pinned: impl IntoIterator<Item = (&'static str, Value)>,
+    ) -> Table {
+        let mut table = self.table.clone();
+        table.shift_remove("sim");
+        table.extend(pinned.into_iter().map(|(key, value)| (key.to_owned(), value)));
+        table
+    }
+
+    pub(crate) fn settings(&self) -> Result<Settings, InputError> {
+        self.typed(None, Value::Object(self.table.clone()))
+    }
+
+    /// Reads `value`, which stands under the key `within`, as a `T`.
+    fn typed<T: DeserializeOwned>(
+        &self,
+        within: Option<&str>,
+        value: Value,
+    ) -> Result<T, InputError> {
+        serde_path_to_error::deserialize(value).map_err(|error| {
+            let path =
+                error.path().iter().map(ToString::to_string).filter(|key| !key.starts_with('['));
+            let key = itertools::join(within.map(str::to_owned).into_iter().chain(path), ".");
+            self.error(&key, reworded(&key, &error.inner().to_string()))
+        })
+    }
+
+    /// Blames the option or the line that gave the dotted `key` its value.
+    pub(crate) fn error(&self, key: &str, cause: impl ToString) -> InputError {
+        if let Some(culprit) = self.overrides.iter().rfind(|change| change.concerns(key)) {
+            return InputError::new(format!("--set {culprit}"), cause);
+        }
+        let sim_key = format!("sim.{key}");
+        let in_sim = self.overlaid
+            && Value::Object(self.table.clone())
+                .pointer(&format!("/{}", sim_key.replace('.', "/")))
+                .is_some();
+        let path: Vec<_> = if in_sim { &sim_key } else { key }.split('.').collect();
+        self.source.error(&path, cause)
+    }
+}
+
+/// Puts serde's complaint about `key` in a scenario's terms.
+fn reworded(key: &str, complaint: &str) -> String {
+    let mut quoted = complaint.split('`').skip(1).step_by(2);
+    let subject = quoted.next().unwrap_or_default();
+    if complaint.starts_with("unknown field") {
+        format!("unknown key `{key}`; {}", suggest(subject, quoted))
+    } else if complaint.starts_with("unknown variant") {
+        format!("`{key}` cannot be `{subject}`; {}", suggest(subject, quoted))
+    } else if complaint.starts_with("missing field") {
+        format!("the key `{subject}` is missing")
+    } else {
+        let (found, wanted) = complaint.split_once(", expected ").unwrap_or((complaint, ""));
+        match wanted {
+            "u16" | "u32" | "u64" | "usize" => {
+                format!("`{key}`: {found}, expected a whole number, not negative or huge")
+            }
+            _ if wanted.starts_with("struct") || wanted == "a map" => {
+                format!("`{key}`: {found}, expected a table")
+            }
+            _ => format!("`{key}`: {complaint}"),
+        }
+    }
+}

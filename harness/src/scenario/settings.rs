@@ -1,0 +1,121 @@
+//! The keys that every scenario has, whatever its protocol. docs/scenarios.md explains them.
+
+use std::collections::BTreeMap;
+
+use replicheck_model::Arrangement;
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
+
+use super::Table;
+
+/// The only version of the scenario format so far.
+pub(super) const VERSION: u32 = 1;
+
+/// Which fixes are on before `[fixes]` has its say.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Variant {
+    #[default]
+    Published,
+    Hardened,
+}
+
+/// What a scenario says will become of a property.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Expectation {
+    /// No violation will be found.
+    #[default]
+    Holds,
+    /// One will.
+    Violated,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Settings {
+    pub(crate) protocol: String,
+    pub(super) version: Option<u32>,
+    #[serde(default)]
+    pub(crate) description: String,
+    #[serde(default)]
+    pub(crate) variant: Variant,
+    pub(super) nodes: Option<usize>,
+    pub(super) spares: Option<usize>,
+    #[serde(default)]
+    pub(crate) ring: Arrangement,
+    #[serde(default)]
+    pub(super) slow: bool,
+    #[serde(default)]
+    pub(super) fixes: BTreeMap<String, bool>,
+    #[serde(default)]
+    pub(super) params: Table,
+    #[serde(default)]
+    pub(super) workload: BTreeMap<String, u32>,
+    #[serde(default)]
+    pub(super) faults: BTreeMap<String, u32>,
+    #[serde(default)]
+    pub(super) expect: BTreeMap<String, Expectation>,
+    #[serde(default)]
+    pub(crate) sim: SimSettings,
+}
+
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct SimSettings {
+    /// The longest delay, outage, view lag or gap between events.
+    pub(crate) longest_delay_ms: u32,
+    /// How long after healing the liveness properties must hold.
+    pub(crate) settle_s: u32,
+    pub(crate) churn: Option<ChurnSettings>,
+    // These are read once they have been laid over their namesakes.
+    nodes: IgnoredAny,
+    spares: IgnoredAny,
+    ring: IgnoredAny,
+    params: IgnoredAny,
+    workload: IgnoredAny,
+    faults: IgnoredAny,
+    expect: IgnoredAny,
+}
+
+impl Default for SimSettings {
+    fn default() -> Self {
+        Self {
+            longest_delay_ms: 3_000,
+            settle_s: 60,
+            churn: None,
+            nodes: IgnoredAny,
+            spares: IgnoredAny,
+            ring: IgnoredAny,
+            params: IgnoredAny,
+            workload: IgnoredAny,
+            faults: IgnoredAny,
+            expect: IgnoredAny,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct ChurnSettings {
+    pub(crate) duration_s: u32,
+    /// The means of the synthetic trace's exponential distributions.
+    pub(crate) online_mean_s: u32,
+    pub(crate) offline_mean_s: u32,
+    /// The longest it takes to evict a dead node, and for a change's neighbours to learn of it.
+    pub(crate) near_lag_s: u32,
+    /// The longest it takes any other node to learn of it.
+    pub(crate) far_lag_s: u32,
+}
+
+impl Default for ChurnSettings {
+    fn default() -> Self {
+        Self {
+            duration_s: 24 * 3_600,
+            online_mean_s: 8 * 3_600,
+            offline_mean_s: 8 * 3_600,
+            near_lag_s: 10,
+            far_lag_s: 300,
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! Checks a scenario against its protocol, and builds what the engines take.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use itertools::Itertools;
+use replicheck_model::{
+    Arrangement, Bounds, Engine, Fault, Faults, Headcount, Instance, Invalid, NO_PANIC, Plan,
+    Property, Protocol,
+};
+
+use super::settings::VERSION;
+use super::{Expectation, Scenario, Settings, Variant};
+use crate::InputError;
+use crate::error::suggest;
+use crate::input::MOST_NODES;
+
+const DEFAULT_NODES: usize = 3;
+/// Every subset of the nodes is a partition to try, and no search of more would end anyway.
+const MOST_NODES_CHECKED: usize = 12;
+const MOST_OF_A_KIND: u32 = 10_000_000;
+const TEN_YEARS_S: u32 = 10 * 365 * 24 * 3_600;
+const TOTAL: &str = "total";
+
+/// A scenario that is ready to run.
+pub(crate) struct Setup<P> {
+    pub(crate) scenario: Scenario,
+    pub(crate) settings: Settings,
+    pub(crate) protocol: P,
+    pub(crate) nodes: Headcount,
+    pub(crate) bounds: Bounds,
+}
+
+impl<P: Protocol> Setup<P> {
+    pub(crate) fn new(scenario: &Scenario, engine: Engine) -> Result<Self, InputError> {
+        let settings = scenario.settings()?;
+        let blame = |invalid: Invalid| scenario.error(&invalid.key, &invalid);
+        let (nodes, plan) = plan::<P>(&settings, engine).map_err(blame)?;
+        let params = scenario.typed(Some("params"), settings.params.clone().into())?;
+        let protocol = P::new(params, &plan).map_err(blame)?;
+        let names = P::PROPERTIES.iter().chain([&NO_PANIC]).map(|property| property.name);
+        known_keys("expect", &settings.expect, names).map_err(blame)?;
+        Ok(Self { scenario: scenario.clone(), settings, protocol, nodes, bounds: plan.bounds })
+    }
+
+    pub(crate) fn blame(&self, invalid: &Invalid) -> InputError {
+        self.scenario.error(&invalid.key, invalid)
+    }
+
+    pub(crate) fn instances(&self) -> Result<Vec<Instance<P>>, InputError> {
+        Instance::every(&self.protocol, self.nodes, &self.settings.ring)
+            .map_err(|invalid| self.blame(&invalid))
+    }
+
+    /// The properties to report: those checked, and any that must be seen to fail.
+    pub(crate) fn properties(&self) -> Vec<Property> {
+        let wanted = |property: &&Property| {
+            self.protocol.checks(property) || self.expectation(property) == Expectation::Violated
+        };
+        P::PROPERTIES.iter().filter(wanted).copied().chain([NO_PANIC]).collect()
+    }
+
+    pub(crate) fn expectation(&self, property: &Property) -> Expectation {
+        self.settings.expect.get(property.name).copied().unwrap_or_default()
+    }
+
+    /// The bounds of a verdict, in one line.
+    pub(crate) fn describe_bounds(&self) -> String {
+        let list = |counts: Vec<(&str, u32)>, none: &str| {
+            let listed = counts
+                .iter()
+                .filter(|(_, count)| *count > 0)
+                .map(|(name, count)| format!("{name} {count}"))
+                .join(", ");
+            if listed.is_empty() { none.to_owned() } else { listed }
+        };
+        let Bounds { workload, faults } = &self.bounds;
+        let Headcount { founders, spares } = self.nodes;
+        let mut nodes = format!("{founders} node{}", if founders == 1 { "" } else { "s" });
+        if spares > 0 {
+            nodes += &format!(" + {spares} spare");
+        }
+        match &self.settings.ring {
+            Arrangement::All => nodes += ", any layout",
+            Arrangement::Order(_) => nodes += &format!(", ring {}", self.settings.ring),
+            Arrangement::Spread | Arrangement::Hashed => {}
+        }
+        let requests = list(
+            P::REQUESTS
+                .iter()
+                .map(|&kind| (kind, workload.get(kind).copied().unwrap_or(0)))
+                .collect(),
+            "no requests",
+        );
+        let mut struck =
+            list(Fault::ALL.map(|fault| (fault.name(), faults.of(fault))).into(), "no faults");
+        if faults.total() < Fault::ALL.iter().map(|&fault| faults.of(fault)).sum() {
+            struck += &format!(" ({} in all)", faults.total());
+        }
+        [nodes, self.protocol.summary(), requests, struck]
+            .iter()
+            .filter(|part| !part.is_empty())
+            .join("; ")
+    }
+}
+
+/// `given` with its keys replaced by their namesakes in `known`.
+fn known_keys<T: Copy>(
+    table: &str,
+    given: &BTreeMap<String, T>,
+    known: impl Iterator<Item = &'static str> + Clone,
+) -> Result<BTreeMap<&'static str, T>, Invalid> {
+    let resolve = |(key, value): (&String, &T)| match known.clone().find(|name| name == key) {
+        Some(name) => Ok((name, *value)),
+        None => Err(Invalid::new(
+            format!("{table}.{key}"),
+            format!("is an unknown key; {}", suggest(key, known.clone())),
+        )),
+    };
+    given.iter().map(resolve).collect()
+}
+
+fn counts(
+    table: &str,
+    given: &BTreeMap<String, u32>,
+    known: impl Iterator<Item = &'static str> + Clone,
+) -> Result<BTreeMap<&'static str, u32>, Invalid> {
+    let counts = known_keys(table, given, known)?;
+    for (name, &count) in &counts {
+        Invalid::unless_within(&format!("{table}.{name}"), count, 0, MOST_OF_A_KIND)?;
+    }
+    Ok(counts)
+}
+
+fn plan<P: Protocol>(settings: &Settings, engine: Engine) -> Result<(Headcount, Plan), Invalid> {
+    if let Some(version) = settings.version.filter(|&version| version != VERSION) {
+        return Err(Invalid::new(
+            "version",
+            format!("is {version}, but this release reads only version {VERSION}"),
+        ));
+    }
+    check_times(settings)?;
+    let all_fixes = P::fixes().into_iter().map(|fix| fix.name);
+    let switched = known_keys("fixes", &settings.fixes, all_fixes.clone())?;
+    let is_on =
+        |name: &&str| switched.get(name).copied().unwrap_or(settings.variant == Variant::Hardened);
+    let fixes: BTreeSet<_> = all_fixes.filter(is_on).collect();
+
+    let workload = counts("workload", &settings.workload, P::REQUESTS.iter().copied())?;
+    let budgets =
+        counts("faults", &settings.faults, Fault::ALL.map(Fault::name).into_iter().chain([TOTAL]))?;
+    let each = Fault::ALL.map(|fault| (fault, budgets.get(fault.name()).copied().unwrap_or(0)));
+    let faults = Faults::new(each, budgets.get(TOTAL).copied());
+
+    let founders = settings.nodes.unwrap_or(DEFAULT_NODES);
+    let spares = settings.spares.unwrap_or(faults.of(Fault::Join) as usize);
+    let most = if engine == Engine::Checker { MOST_NODES_CHECKED } else { MOST_NODES };
+    Invalid::unless_within("nodes", founders, 1, most)?;
+    Invalid::unless_within(
+        if settings.spares.is_some() { "spares" } else { "faults.join" },
+        spares,
+        0,
+        most - founders,
+    )?;
+    let nodes = Headcount { founders, spares };
+    Ok((nodes, Plan { fixes, nodes: nodes.total(), bounds: Bounds { workload, faults }, engine }))
+}
+
+fn check_times(settings: &Settings) -> Result<(), Invalid> {
+    let churn = settings.sim.churn.unwrap_or_default();
+    let times = [
+        ("sim.longest_delay_ms", settings.sim.longest_delay_ms),
+        ("sim.settle_s", settings.sim.settle_s),
+        ("sim.churn.duration_s", churn.duration_s),
+        ("sim.churn.online_mean_s", churn.online_mean_s),
+        ("sim.churn.offline_mean_s", churn.offline_mean_s),
+        ("sim.churn.near_lag_s", churn.near_lag_s),
+        ("sim.churn.far_lag_s", churn.far_lag_s),
+    ];
+    times.into_iter().try_for_each(|(key, time)| Invalid::unless_within(key, time, 1, TEN_YEARS_S))
+}

@@ -1,0 +1,154 @@
+//! Cuts a failing run down until no single step can be removed.
+//!
+//! Candidates run in the model. Removing a step changes what later steps can be, so a candidate is
+//! followed loosely, and what is kept is the exact run that resulted.
+
+mod lasso;
+
+use std::mem::discriminant;
+
+use itertools::Itertools;
+use replicheck_model::{
+    Action, Cluster, Counterexample, Envelope, Instance, Property, PropertyKind, Protocol, Step,
+};
+
+/// Steps, weighted by the cost of starting the cluster. It is a count and not a time, so that the
+/// result is the same on every machine.
+const MOST_EFFORT: usize = 20_000_000;
+/// Removing two steps at once gets out of most local minima, but takes cubic time.
+const LONGEST_RUN_FOR_PAIRS: usize = 60;
+
+/// A shortened run.
+pub(crate) struct Shrunk<P: Protocol> {
+    pub(crate) run: Counterexample<P::Actor>,
+    /// Whether the effort ran out first.
+    pub(crate) partly: bool,
+}
+
+struct Shrinker<'a, P: Protocol> {
+    instance: &'a Instance<P>,
+    start: Cluster<P>,
+    property: &'a Property,
+    /// Without this limit, a message lost to a crash would outlive the crash in the story.
+    most_drops: u32,
+    effort: usize,
+}
+
+/// Shrinks `steps`, which break `property`. If the model cannot make them fail (a run that merely
+/// converges too slowly, say), they are returned as they are.
+pub(crate) fn shrink<P: Protocol>(
+    instance: &Instance<P>,
+    property: &Property,
+    steps: Vec<Step<P::Actor>>,
+    most_drops: u32,
+) -> Shrunk<P> {
+    let mut shrinker =
+        Shrinker { instance, start: Cluster::start(instance).0, property, most_drops, effort: 0 };
+    let Some(mut best) = shrinker.attempt(steps.iter()) else {
+        return Shrunk {
+            partly: !steps.is_empty(),
+            run: Counterexample { steps, repeats_from: None },
+        };
+    };
+    while shrinker.remove_chunks(&mut best) || shrinker.remove_pair(&mut best) {}
+    Shrunk { run: best, partly: shrinker.effort > MOST_EFFORT }
+}
+
+/// The steps that are not part of a cycle. A cycle is found afresh for each candidate.
+fn stem<A: replicheck_impl::Actor>(run: &Counterexample<A>) -> &[Step<A>] {
+    &run.steps[..run.repeats_from.unwrap_or(run.steps.len())]
+}
+
+impl<P: Protocol> Shrinker<'_, P> {
+    /// Tries ever smaller stretches, down to single steps. Returns whether any went.
+    fn remove_chunks(&mut self, best: &mut Counterexample<P::Actor>) -> bool {
+        let before = best.steps.len();
+        let mut size = stem(best).len();
+        while size > 0 {
+            let mut end = stem(best).len();
+            while end > 0 && self.effort <= MOST_EFFORT {
+                let start = end.saturating_sub(size);
+                self.try_without(best, |index| (start..end).contains(&index));
+                end = start.min(stem(best).len());
+            }
+            size /= 2;
+        }
+        best.steps.len() < before
+    }
+
+    fn remove_pair(&mut self, best: &mut Counterexample<P::Actor>) -> bool {
+        let length = stem(best).len();
+        length <= LONGEST_RUN_FOR_PAIRS
+            && (0..length)
+                .tuple_combinations()
+                .any(|(a, b)| self.try_without(best, |index| index == a || index == b))
+    }
+
+    fn try_without(
+        &mut self,
+        best: &mut Counterexample<P::Actor>,
+        removed: impl Fn(usize) -> bool,
+    ) -> bool {
+        if self.effort > MOST_EFFORT {
+            return false;
+        }
+        let kept = stem(best)
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| !removed(*index))
+            .map(|(_, step)| step);
+        let shorter = self.attempt(kept).filter(|run| run.steps.len() < best.steps.len());
+        shorter.map(|run| *best = run).is_some()
+    }
+
+    /// Follows `candidate`, passing over whatever can no longer happen.
+    fn attempt<'s>(
+        &mut self,
+        candidate: impl Iterator<Item = &'s Step<P::Actor>>,
+    ) -> Option<Counterexample<P::Actor>> {
+        let mut cluster = self.start.clone();
+        let (mut steps, mut drops) = (Vec::new(), 0);
+        self.effort += cluster.world().hosts().len();
+        for step in candidate {
+            self.effort += 1 + cluster.in_flight().len() / 16;
+            let Some(step) = adapt(step, cluster.in_flight()) else { continue };
+            if let Action::Drop(Envelope { from, to, .. }) = step.action
+                && !cluster.world().environment().loses(from, to)
+            {
+                drops += 1;
+                if drops > self.most_drops {
+                    continue;
+                }
+            }
+            let Ok(report) = cluster.apply(&self.instance.protocol, &step) else { continue };
+            let (violated, panicked) =
+                (report.findings.violation(self.property.name).is_some(), report.panicked());
+            steps.push(report.step);
+            if violated {
+                return Some(Counterexample { steps, repeats_from: None });
+            }
+            if panicked {
+                return None;
+            }
+        }
+        match self.property.kind {
+            PropertyKind::Safety => None,
+            PropertyKind::Liveness => self.close_into_lasso(cluster, steps),
+        }
+    }
+}
+
+/// If the step's message is not in flight, one of the same kind on the same link stands in: it is
+/// often the same message with another lock number or version.
+fn adapt<A: replicheck_impl::Actor>(step: &Step<A>, in_flight: &[Envelope<A>]) -> Option<Step<A>> {
+    let mut step = step.clone();
+    if let Action::Deliver(wanted) | Action::Drop(wanted) | Action::Duplicate(wanted) =
+        &mut step.action
+        && !in_flight.contains(wanted)
+    {
+        let kind =
+            |envelope: &Envelope<A>| (envelope.from, envelope.to, discriminant(&envelope.message));
+        *wanted = in_flight.iter().find(|envelope| kind(envelope) == kind(wanted))?.clone();
+    }
+    Some(step)
+}

@@ -1,0 +1,77 @@
+//! Membership over a long run: synthetic, or a window of a measured trace.
+
+use std::time::Duration;
+
+use replicheck_model::Invalid;
+
+use super::dice::{Dice, Stream};
+use crate::Availability;
+use crate::input::Session;
+use crate::report::Membership;
+use crate::scenario::ChurnSettings;
+
+/// Keeps a mistyped mean from filling the memory.
+const MOST_SESSIONS: u64 = 20_000_000;
+
+pub(super) fn seconds(count: u32) -> Duration {
+    Duration::from_secs(count.into())
+}
+
+/// Who is online when, for the length of a run. The founders come first.
+pub(super) struct Churn {
+    pub(super) availability: Availability,
+    pub(super) duration: Duration,
+}
+
+impl Churn {
+    pub(super) fn measured(trace: &Availability, settings: &ChurnSettings) -> Self {
+        let (availability, duration) = trace.window(seconds(settings.duration_s));
+        Self { availability, duration }
+    }
+
+    /// Each node alternates exponential times online and offline. The first `founders` start online.
+    pub(super) fn synthetic(
+        seed: u64,
+        nodes: usize,
+        founders: usize,
+        settings: &ChurnSettings,
+    ) -> Result<Self, Invalid> {
+        let cycles = u64::from(settings.duration_s)
+            / (u64::from(settings.online_mean_s) + u64::from(settings.offline_mean_s));
+        if cycles * nodes as u64 > MOST_SESSIONS {
+            return Err(Invalid::new(
+                "sim.churn",
+                format!("asks for more than {MOST_SESSIONS} sessions"),
+            ));
+        }
+        let mut dice = Dice::new(seed, Stream::Churn);
+        let duration = seconds(settings.duration_s);
+        let sessions = |node| {
+            let mut sessions = Vec::new();
+            let mut start = if node < founders {
+                Duration::ZERO
+            } else {
+                dice.exponential(seconds(settings.offline_mean_s))
+            };
+            while start < duration {
+                let end = duration.min(start + dice.exponential(seconds(settings.online_mean_s)));
+                sessions.push(start..end);
+                start = end + dice.exponential(seconds(settings.offline_mean_s));
+            }
+            sessions
+        };
+        Ok(Self {
+            availability: Availability { nodes: (0..nodes).map(sessions).collect() },
+            duration,
+        })
+    }
+
+    pub(super) fn membership(&self) -> Membership {
+        let length = |session: &Session| (session.end - session.start).as_secs_f64();
+        let time_online: f64 = self.availability.nodes.iter().flatten().map(length).sum();
+        Membership {
+            duration: self.duration,
+            mean_online: (time_online / self.duration.as_secs_f64()).round() as u64,
+        }
+    }
+}

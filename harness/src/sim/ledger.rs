@@ -1,0 +1,140 @@
+//! The record of one run: its counts, its first violations and, if asked, its every step.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use replicheck_impl::{Actor, Effect};
+use replicheck_model::{Action, Direction, Finding, Operation, Report};
+
+use crate::report::Tally;
+
+pub(super) const DROPPED: &str = "message dropped";
+pub(super) const CUT_OFF: &str = "message lost to a cut or a stopped node";
+const DUPLICATED: &str = "message duplicated";
+pub(super) const DELAYED: &str = "message delayed";
+pub(super) const REORDERED: &str = "message overtook another";
+const TWO_WAY: &str = "two-way partition";
+const ONE_WAY: &str = "one-way partition";
+const CRASH: &str = "crash";
+const UNSYNCED_LOST: &str = "unsynced writes lost";
+const WIPE: &str = "wipe";
+const FULL_DISK: &str = "full disk";
+const WRITE_REFUSED: &str = "write refused";
+const PAUSE: &str = "pause";
+pub(super) const DRIFT: &str = "timer drift";
+const JOIN: &str = "join";
+const LEAVE: &str = "leave";
+const STALE_VIEW: &str = "stale view";
+
+pub(super) const FAULT_NAMES: &[&str] = &[
+    DROPPED,
+    CUT_OFF,
+    DUPLICATED,
+    DELAYED,
+    REORDERED,
+    TWO_WAY,
+    ONE_WAY,
+    CRASH,
+    UNSYNCED_LOST,
+    WIPE,
+    FULL_DISK,
+    WRITE_REFUSED,
+    PAUSE,
+    DRIFT,
+    JOIN,
+    LEAVE,
+    STALE_VIEW,
+];
+
+/// Whether a run keeps its steps. A long one has millions.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Detail {
+    CountsOnly,
+    EveryStep,
+}
+
+#[derive_where::derive_where(Default)]
+pub(super) struct Ledger<A: Actor> {
+    pub(super) tally: Tally,
+    /// For each broken property, how many steps it took.
+    pub(super) violations: BTreeMap<&'static str, usize>,
+    pub(super) log: Option<Vec<Report<A>>>,
+    /// Something that madsim did and the model forbids.
+    pub(super) disagreement: Option<String>,
+    pub(super) panicked: bool,
+    /// When each operation began, and its rounds so far.
+    open: BTreeMap<Operation, (Duration, u64)>,
+}
+
+impl<A: Actor> Ledger<A> {
+    pub(super) fn new(detail: Detail) -> Self {
+        Self { log: (detail == Detail::EveryStep).then(Vec::new), ..Self::default() }
+    }
+
+    pub(super) fn record(&mut self, report: &Report<A>, now: Duration) {
+        self.tally.steps += 1;
+        self.count_faults(report);
+        self.record_findings(report, now);
+        if let Some(log) = &mut self.log {
+            log.push(report.clone());
+        }
+    }
+
+    /// All that is kept of a founder's first start, which is no step.
+    pub(super) fn record_findings(&mut self, report: &Report<A>, now: Duration) {
+        self.panicked |= report.panicked();
+        for finding in report.findings.iter() {
+            match *finding {
+                Finding::Violated(name, _) => self.violated(name),
+                Finding::Exercised(name) => self.tally.exercised.count(name),
+                Finding::Situation(name) => self.tally.situations.count(name),
+                Finding::BeyondAssumptions(name) => self.tally.beyond_assumptions.count(name),
+                Finding::Began(operation) => drop(self.open.insert(operation, (now, 0))),
+                Finding::Round(operation) => {
+                    drop(self.open.entry(operation).and_modify(|(_, rounds)| *rounds += 1))
+                }
+                Finding::Ended(operation) => {
+                    let Some((began, rounds)) = self.open.remove(&operation) else { continue };
+                    for (measure, value) in
+                        [("latency_ms", (now - began).as_millis() as u64), ("rounds", rounds)]
+                    {
+                        self.tally
+                            .measures
+                            .entry((operation.kind, measure))
+                            .or_default()
+                            .add(value);
+                    }
+                }
+            }
+        }
+    }
+
+    pub(super) fn violated(&mut self, property: &'static str) {
+        self.violations.entry(property).or_insert(self.tally.steps as usize);
+    }
+
+    fn count_faults(&mut self, report: &Report<A>) {
+        let faults = &mut self.tally.faults;
+        match &report.step.action {
+            Action::Duplicate(_) => faults.count(DUPLICATED),
+            Action::Partition(partition) if partition.direction == Direction::TwoWay => {
+                faults.count(TWO_WAY)
+            }
+            Action::Partition(_) => faults.count(ONE_WAY),
+            Action::Crash(_) => faults.count(CRASH),
+            Action::Wipe(_) => faults.count(WIPE),
+            Action::FillDisk(_) => faults.count(FULL_DISK),
+            Action::Pause(_) => faults.count(PAUSE),
+            Action::Join(_) => faults.count(JOIN),
+            Action::Leave(_) => faults.count(LEAVE),
+            Action::Learn(_) => faults.count(STALE_VIEW),
+            _ => {}
+        }
+        if matches!(report.step.action, Action::Crash(_)) && !report.effects.is_empty() {
+            faults.count(UNSYNCED_LOST);
+        }
+        if report.effects.contains(&Effect::WriteRefused) {
+            faults.count(WRITE_REFUSED);
+        }
+    }
+}

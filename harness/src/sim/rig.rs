@@ -1,0 +1,441 @@
+//! Puts a cluster on madsim.
+//!
+//! Each node is a madsim node that receives its messages and runs its timers, so madsim's kill,
+//! restart, pause and link cuts decide what reaches it. The model is told each step as it happens,
+//! and objects if it is one that cannot happen.
+//!
+//! madsim has neither per-link delay nor duplication. So each node also has an *uplink*, a second
+//! madsim node that never fails, where a message waits out its delay before madsim carries it.
+
+use std::collections::BTreeMap;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use madsim::net::{Endpoint, NetSim};
+use madsim::runtime::{Handle, NodeHandle, Runtime};
+use madsim::task::NodeId as MadsimId;
+use madsim::time::{TimeHandle, sleep};
+use replicheck_impl::{Actor, Effect, NodeId};
+use replicheck_model::{
+    Action, Blocked, Envelope, Fault, Instance, Power, Protocol, Report, Step, World,
+};
+
+use super::ledger::{CUT_OFF, DELAYED, DROPPED, Detail, Ledger, REORDERED};
+use super::weather::Weather;
+
+const TAG: u64 = 0;
+/// madsim takes a millisecond each to send, to receive and to bind.
+const HANDLING: Duration = Duration::from_millis(2);
+/// Long enough for anything that has been handed to madsim to have happened.
+pub(super) const MOMENT: Duration = Duration::from_millis(5);
+/// madsim forgets a finished task only when it is asked to count them.
+const STEPS_BETWEEN_SWEEPS: u64 = 1 << 16;
+
+/// Numbers messages and timers in the order in which they were made.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Ticket(u64);
+
+struct Flight<A: Actor> {
+    ticket: Ticket,
+    envelope: Envelope<A>,
+    /// Whether it has left the uplink, and is in madsim's hands.
+    launched: bool,
+}
+
+/// Who decides when messages arrive and timers fire, and what an actor's choices are.
+pub(super) enum Control {
+    Weather(Box<Weather>),
+    /// The caller does, and these are the choices of its next step.
+    Script(Vec<usize>),
+}
+
+pub(super) struct State<P: Protocol> {
+    pub(super) world: World<P>,
+    pub(super) ledger: Ledger<P::Actor>,
+    pub(super) control: Control,
+    /// By receiver.
+    flights: Vec<Vec<Flight<P::Actor>>>,
+    /// The latest setting of each timer. A task for an earlier one finds itself superseded.
+    timers: BTreeMap<(NodeId, <P::Actor as Actor>::Timer), Ticket>,
+    /// The step that a node takes as soon as madsim has started it.
+    starting: Option<Action<P::Actor>>,
+    last_ticket: Ticket,
+}
+
+struct Wiring {
+    host: MadsimId,
+    uplink: NodeHandle,
+    outlet: Endpoint,
+}
+
+pub(super) struct Rig<P: Protocol> {
+    pub(super) protocol: P,
+    state: Mutex<State<P>>,
+    wiring: Vec<Wiring>,
+}
+
+/// Simulated addresses: nothing here touches a real socket.
+fn address(node: NodeId, side: u32) -> SocketAddr {
+    SocketAddr::from((
+        Ipv4Addr::from_bits(Ipv4Addr::new(10, 0, 0, 1).to_bits() + 2 * node.0 + side),
+        1,
+    ))
+}
+
+async fn bind(address: SocketAddr) -> Endpoint {
+    Endpoint::bind(address).await.expect("each madsim node binds its own address, once")
+}
+
+/// Builds a rig for `instance`, lets `drive` work it, and returns what happened. madsim keeps
+/// state in thread-locals, so every run gets a thread of its own.
+pub(super) fn simulate<P: Protocol>(
+    instance: &Instance<P>,
+    seed: u64,
+    control: Control,
+    detail: Detail,
+    drive: impl AsyncFnOnce(&Arc<Rig<P>>) + Send,
+) -> Ledger<P::Actor> {
+    let run = || {
+        let mut config = madsim::Config::default();
+        config.net.send_latency = Duration::from_micros(1)..Duration::from_micros(100);
+        Runtime::with_seed_and_config(seed, config).block_on(async {
+            let rig = Rig::build(instance, control, detail).await;
+            drive(&rig).await;
+            let ledger = std::mem::take(&mut rig.state().ledger);
+            // Tasks and the runtime keep each other alive, so a sweep would leak every run.
+            for wiring in &rig.wiring {
+                Handle::current().kill(wiring.host);
+                Handle::current().kill(wiring.uplink.id());
+            }
+            sleep(MOMENT).await;
+            ledger
+        })
+    };
+    std::thread::scope(|scope| {
+        scope.spawn(run).join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
+}
+
+impl<P: Protocol> Rig<P> {
+    async fn build(instance: &Instance<P>, control: Control, detail: Detail) -> Arc<Self> {
+        let (world, starts) = World::start(instance);
+        let mut wiring = Vec::new();
+        for node in world.environment().nodes() {
+            let [host, uplink] = [0, 1]
+                .map(|side| Handle::current().create_node().ip(address(node, side).ip()).build());
+            let outlet =
+                uplink.spawn(bind(address(node, 1))).await.expect("an uplink is never killed");
+            wiring.push(Wiring { host: host.id(), uplink, outlet });
+        }
+        let state = State {
+            flights: world.environment().nodes().map(|_| Vec::new()).collect(),
+            world,
+            ledger: Ledger::new(detail),
+            control,
+            timers: BTreeMap::new(),
+            starting: None,
+            last_ticket: Ticket(0),
+        };
+        let rig = Arc::new(Self {
+            protocol: instance.protocol.clone(),
+            state: Mutex::new(state),
+            wiring,
+        });
+        for node in starts.iter().filter_map(|report| report.step.action.node()) {
+            rig.host(node).spawn(rig.clone().serve(node));
+        }
+        sleep(MOMENT).await;
+        for report in &starts {
+            let state = &mut rig.state();
+            state.ledger.record_findings(report, Duration::ZERO);
+            rig.carry_out(state, report);
+        }
+        rig
+    }
+
+    pub(super) fn state(&self) -> MutexGuard<'_, State<P>> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn host(&self, node: NodeId) -> NodeHandle {
+        Handle::current()
+            .get_node(self.wiring[node.index()].host)
+            .expect("madsim never forgets a node")
+    }
+
+    /// A node's life, from its start until madsim kills it.
+    async fn serve(self: Arc<Self>, node: NodeId) {
+        let inlet = bind(address(node, 0)).await;
+        let first = self.state().starting.take();
+        if let Some(action) = first {
+            self.step(&mut self.state(), action);
+        }
+        while let Ok((payload, _)) = inlet.recv_from_raw(TAG).await {
+            let (ticket, envelope) =
+                *payload.downcast().expect("only uplinks send to this address");
+            self.arrive(ticket, envelope);
+        }
+    }
+
+    /// Makes `action` happen through madsim. A message takes a [`MOMENT`] more to arrive, and a
+    /// timer to fire.
+    pub(super) async fn perform(self: &Arc<Self>, action: Action<P::Actor>) -> Result<(), Blocked> {
+        let starts = {
+            let state = &mut self.state();
+            state.world.admits(&action)?;
+            match action {
+                Action::Restart(node) | Action::Join(node)
+                    if state.world.environment().power(node) != Power::Up =>
+                {
+                    state.starting = Some(action);
+                    Handle::current().restart(self.wiring[node.index()].host);
+                    self.host(node).spawn(self.clone().serve(node));
+                    true
+                }
+                _ => self.perform_at_once(state, action).map(|()| false)?,
+            }
+        };
+        if starts {
+            sleep(HANDLING).await;
+        }
+        Ok(())
+    }
+
+    fn perform_at_once(
+        self: &Arc<Self>,
+        state: &mut State<P>,
+        action: Action<P::Actor>,
+    ) -> Result<(), Blocked> {
+        let host = |node: &NodeId| self.wiring[node.index()].host;
+        match &action {
+            Action::Deliver(envelope) => {
+                self.launch(state.waiting(envelope)?, envelope.clone(), Duration::ZERO);
+                return Ok(());
+            }
+            Action::Fire(node, timer) => {
+                self.arm(state, *node, timer.clone(), Duration::ZERO);
+                return Ok(());
+            }
+            Action::Drop(envelope) => drop(state.land(envelope.to, state.waiting(envelope)?)),
+            Action::Duplicate(envelope) => {
+                drop(state.waiting(envelope).map(|_| state.board(envelope))?)
+            }
+            Action::Crash(node) | Action::Wipe(node) => Handle::current().kill(host(node)),
+            Action::Pause(node) => Handle::current().pause(host(node)),
+            Action::Resume(node) => Handle::current().resume(host(node)),
+            Action::Heal => self.for_each_cut_link(state, NetSim::unclog_link),
+            _ => {}
+        }
+        self.step(state, action.clone());
+        match action {
+            Action::Partition(_) => self.for_each_cut_link(state, NetSim::clog_link),
+            // Whatever madsim held for the node's socket has gone with it.
+            Action::Crash(node) | Action::Wipe(node) => {
+                let lost: Vec<_> =
+                    state.flights[node.index()].extract_if(.., |flight| flight.launched).collect();
+                lost.into_iter().for_each(|flight| self.lose(state, flight.envelope, CUT_OFF));
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn for_each_cut_link(&self, state: &State<P>, change: fn(&NetSim, MadsimId, MadsimId)) {
+        let environment = state.world.environment();
+        let Some(partition) = environment.partition() else { return };
+        for (&inside, other) in itertools::iproduct!(&partition.side, environment.nodes()) {
+            for (from, to) in [(inside, other), (other, inside)]
+                .into_iter()
+                .filter(|&(from, to)| partition.cuts(from, to))
+            {
+                change(
+                    &NetSim::current(),
+                    self.wiring[from.index()].uplink.id(),
+                    self.wiring[to.index()].host,
+                );
+            }
+        }
+    }
+
+    /// Tells the model what has just happened, and carries out the actor's effects.
+    fn step(self: &Arc<Self>, state: &mut State<P>, action: Action<P::Actor>) {
+        if state.ledger.panicked {
+            return;
+        }
+        let applied = match &mut state.control {
+            Control::Weather(weather) => {
+                state.world.apply(&self.protocol, action, &mut |options| weather.choose(options))
+            }
+            Control::Script(choices) => {
+                let step = Step { action, choices: std::mem::take(choices) };
+                state.world.apply(&self.protocol, step.action.clone(), &mut step.chooser())
+            }
+        };
+        match applied {
+            Ok(report) => {
+                state.ledger.record(&report, TimeHandle::current().elapsed());
+                if state.ledger.tally.steps.is_multiple_of(STEPS_BETWEEN_SWEEPS) {
+                    Handle::current().metrics().num_tasks();
+                }
+                self.carry_out(state, &report);
+            }
+            Err(blocked) => {
+                state.disagree(format!("madsim took a step that the model forbids: {blocked}"))
+            }
+        }
+    }
+
+    fn carry_out(self: &Arc<Self>, state: &mut State<P>, report: &Report<P::Actor>) {
+        let Some(node) = report.step.action.node() else { return };
+        for effect in &report.effects {
+            match (effect, &state.control) {
+                (Effect::SetTimer(timer, length), Control::Weather(weather)) => {
+                    let length = weather.real_time(node, *length);
+                    self.arm(state, node, timer.clone(), length);
+                }
+                (Effect::CancelTimer(timer), _) => {
+                    drop(state.timers.remove(&(node, timer.clone())))
+                }
+                _ => {}
+            }
+        }
+        for envelope in report.sent() {
+            state.ledger.tally.messages += 1;
+            self.post(state, envelope);
+        }
+    }
+
+    fn arm(
+        self: &Arc<Self>,
+        state: &mut State<P>,
+        node: NodeId,
+        timer: <P::Actor as Actor>::Timer,
+        length: Duration,
+    ) {
+        let (rig, ticket, key) = (self.clone(), state.next_ticket(), (node, timer));
+        state.timers.insert(key.clone(), ticket);
+        self.host(node).spawn(async move {
+            sleep(length).await;
+            let state = &mut rig.state();
+            if state.timers.get(&key) == Some(&ticket) {
+                state.timers.remove(&key);
+                rig.step(state, Action::Fire(node, key.1));
+            }
+        });
+    }
+
+    /// Decides a new message's fate. Under a script it just waits.
+    fn post(self: &Arc<Self>, state: &mut State<P>, envelope: Envelope<P::Actor>) {
+        let Control::Weather(weather) = &mut state.control else {
+            state.board(&envelope);
+            return;
+        };
+        if weather.strikes(Fault::Drop) {
+            return self.lose(state, envelope, DROPPED);
+        }
+        let mut delay = weather.usual_delay(envelope.from, envelope.to);
+        let echo = weather.strikes(Fault::Duplicate).then(|| delay + weather.echo_delay());
+        if weather.strikes(Fault::Timeout) {
+            delay += weather.long_delay();
+            state.ledger.tally.faults.count(DELAYED);
+        }
+        if let Some(delay) = echo {
+            self.step(state, Action::Duplicate(envelope.clone()));
+            self.launch(state.board(&envelope), envelope.clone(), delay);
+        }
+        self.launch(state.board(&envelope), envelope, delay);
+    }
+
+    fn launch(self: &Arc<Self>, ticket: Ticket, envelope: Envelope<P::Actor>, delay: Duration) {
+        let (rig, from, to) = (self.clone(), envelope.from, envelope.to);
+        self.wiring[from.index()].uplink.spawn(async move {
+            if delay > HANDLING {
+                sleep(delay - HANDLING).await;
+            }
+            let sent = rig.wiring[from.index()]
+                .outlet
+                .send_to_raw(address(to, 0), TAG, Box::new((ticket, envelope)))
+                .await;
+            sent.expect("madsim reports no errors on sending");
+            // madsim discards in silence, so the model says what it must have discarded. If it
+            // delivers the message all the same, `arrive` notices.
+            let state = &mut rig.state();
+            if !state.world.environment().loses(from, to) {
+                state.flights[to.index()]
+                    .iter_mut()
+                    .filter(|flight| flight.ticket == ticket)
+                    .for_each(|flight| flight.launched = true);
+            } else if let Some(flight) = state.land(to, ticket) {
+                rig.lose(state, flight.envelope, CUT_OFF);
+            }
+        });
+    }
+
+    fn arrive(self: &Arc<Self>, ticket: Ticket, envelope: Envelope<P::Actor>) {
+        let state = &mut self.state();
+        let Envelope { from, to, .. } = envelope;
+        if state.land(to, ticket).is_none() {
+            return state.disagree(format!(
+                "madsim delivered {} to {to}, which the model had lost",
+                envelope.message
+            ));
+        }
+        // madsim looks at a cut on sending, and the model on arrival.
+        if state.world.environment().partition().is_some_and(|partition| partition.cuts(from, to)) {
+            return self.lose(state, envelope, CUT_OFF);
+        }
+        if state.flights[to.index()]
+            .iter()
+            .any(|other| other.envelope.from == from && other.ticket < ticket)
+        {
+            state.ledger.tally.faults.count(REORDERED);
+        }
+        self.step(state, Action::Deliver(envelope));
+    }
+
+    fn lose(
+        self: &Arc<Self>,
+        state: &mut State<P>,
+        envelope: Envelope<P::Actor>,
+        why: &'static str,
+    ) {
+        state.ledger.tally.faults.count(why);
+        self.step(state, Action::Drop(envelope));
+    }
+}
+
+impl<P: Protocol> State<P> {
+    fn next_ticket(&mut self) -> Ticket {
+        self.last_ticket.0 += 1;
+        self.last_ticket
+    }
+
+    fn board(&mut self, envelope: &Envelope<P::Actor>) -> Ticket {
+        let ticket = self.next_ticket();
+        self.flights[envelope.to.index()].push(Flight {
+            ticket,
+            envelope: envelope.clone(),
+            launched: false,
+        });
+        ticket
+    }
+
+    fn waiting(&self, envelope: &Envelope<P::Actor>) -> Result<Ticket, Blocked> {
+        let flight = self
+            .flights
+            .get(envelope.to.index())
+            .into_iter()
+            .flatten()
+            .find(|flight| flight.envelope == *envelope);
+        flight.map(|flight| flight.ticket).ok_or(Blocked::Network("no such message is in flight"))
+    }
+
+    fn land(&mut self, to: NodeId, ticket: Ticket) -> Option<Flight<P::Actor>> {
+        self.flights[to.index()].extract_if(.., |flight| flight.ticket == ticket).next()
+    }
+
+    fn disagree(&mut self, how: String) {
+        self.ledger.disagreement.get_or_insert(how);
+    }
+}

@@ -1,0 +1,35 @@
+//! Replays given steps under madsim, and compares each with what the model made of it.
+
+use madsim::time::sleep;
+use replicheck_model::{Instance, Protocol, Report};
+
+use super::ledger::Detail;
+use super::rig::{Control, MOMENT, simulate};
+
+/// The number of the first step that comes out differently from `expected`, and how.
+pub(crate) fn disagreement<P: Protocol>(
+    instance: &Instance<P>,
+    expected: &[Report<P::Actor>],
+) -> Option<(usize, String)> {
+    let mut refusal = None;
+    let ledger =
+        simulate(instance, 0, Control::Script(Vec::new()), Detail::EveryStep, async |rig| {
+            for Report { step, .. } in expected {
+                rig.state().control = Control::Script(step.choices.clone());
+                if let Err(blocked) = rig.perform(step.action.clone()).await {
+                    refusal = Some(format!("under madsim, {blocked}"));
+                    break;
+                }
+                sleep(MOMENT).await;
+            }
+        });
+    let log = ledger.log.unwrap_or_default();
+    let first =
+        (0..expected.len().max(log.len())).find(|&step| expected.get(step) != log.get(step));
+    let how = ledger.disagreement.or(refusal);
+    let step = first.or(how.as_ref().map(|_| log.len().saturating_sub(1)))?;
+    let how = how.unwrap_or_else(|| {
+        format!("the model has {:?}, and madsim {:?}", expected.get(step), log.get(step))
+    });
+    Some((step + 1, how))
+}

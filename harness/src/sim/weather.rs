@@ -1,0 +1,131 @@
+//! What the network and the clocks do in one seed.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use replicheck_impl::NodeId;
+use replicheck_model::{Fault, Faults};
+
+use super::dice::{Dice, Stream};
+use crate::RoundTrips;
+
+/// Synthetic nodes are scattered over a unit square.
+const DELAY_ACROSS_SQUARE: Duration = Duration::from_millis(60);
+const LEAST_DELAY: Duration = Duration::from_millis(3);
+/// A seed gives each kind of message fault one of these chances per message.
+const MESSAGE_FAULT_CHANCES: [f64; 3] = [0.03, 0.1, 0.3];
+/// A drifting clock runs up to this many times too fast or too slow.
+const MOST_DRIFT: f64 = 4.0;
+
+/// The usual one-way delays.
+#[derive(Clone)]
+pub(super) enum Geography {
+    Square(Arc<[(f64, f64)]>),
+    /// Each node is at one of the matrix's hosts.
+    Measured(Arc<RoundTrips>, Arc<[usize]>),
+}
+
+impl Geography {
+    pub(super) fn draw(seed: u64, nodes: usize, matrix: Option<&Arc<RoundTrips>>) -> Self {
+        let mut dice = Dice::new(seed, Stream::Places);
+        let Some(matrix) = matrix else {
+            return Self::Square((0..nodes).map(|_| (dice.fraction(), dice.fraction())).collect());
+        };
+        let mut hosts: Vec<_> = (0..nodes.max(matrix.hosts())).collect();
+        dice.shuffle(&mut hosts);
+        Self::Measured(matrix.clone(), hosts.into())
+    }
+
+    pub(super) fn delay(&self, from: NodeId, to: NodeId) -> Duration {
+        match self {
+            _ if from == to => Duration::ZERO,
+            Self::Square(places) => {
+                let ((x1, y1), (x2, y2)) = (places[from.index()], places[to.index()]);
+                LEAST_DELAY + DELAY_ACROSS_SQUARE.mul_f64((x1 - x2).hypot(y1 - y2))
+            }
+            Self::Measured(matrix, hosts) => {
+                matrix.between(hosts[from.index()], hosts[to.index()]) / 2
+            }
+        }
+    }
+}
+
+pub(super) struct Weather {
+    geography: Geography,
+    /// A message takes up to this share longer than usual, which is what reorders them.
+    jitter: f64,
+    longest_delay: Duration,
+    /// For each kind of message fault: its chance, and how many are left.
+    message_faults: BTreeMap<Fault, (f64, u32)>,
+    clock_rates: BTreeMap<NodeId, f64>,
+    messages: Dice,
+    choices: Dice,
+}
+
+impl Weather {
+    pub(super) fn new(
+        seed: u64,
+        geography: Geography,
+        faults: Faults,
+        jitter: f64,
+        longest_delay: Duration,
+    ) -> Self {
+        let mut messages = Dice::new(seed, Stream::Messages);
+        let rate = |fault| {
+            (fault, (messages.pick(&MESSAGE_FAULT_CHANCES).unwrap_or(0.0), faults.of(fault)))
+        };
+        let message_faults = [Fault::Drop, Fault::Duplicate, Fault::Timeout].map(rate).into();
+        let choices = Dice::new(seed, Stream::Choices);
+        Self {
+            geography,
+            jitter,
+            longest_delay,
+            message_faults,
+            clock_rates: BTreeMap::new(),
+            messages,
+            choices,
+        }
+    }
+
+    /// Whether `fault` befalls the next message.
+    pub(super) fn strikes(&mut self, fault: Fault) -> bool {
+        let Some((chance, left)) = self.message_faults.get_mut(&fault) else { return false };
+        let struck = *left > 0 && self.messages.chance(*chance);
+        *left -= u32::from(struck);
+        struck
+    }
+
+    pub(super) fn usual_delay(&mut self, from: NodeId, to: NodeId) -> Duration {
+        self.geography.delay(from, to).mul_f64(1.0 + self.jitter * self.messages.fraction())
+    }
+
+    pub(super) fn long_delay(&mut self) -> Duration {
+        self.messages.up_to(self.longest_delay)
+    }
+
+    /// A duplicate may come hard on the heels of its original, or long after.
+    pub(super) fn echo_delay(&mut self) -> Duration {
+        if self.messages.chance(0.5) { self.long_delay() } else { Duration::ZERO }
+    }
+
+    /// `skew` runs from 0, the fastest clock, to 1, the slowest.
+    pub(super) fn drift(&mut self, node: NodeId, skew: f64) {
+        self.clock_rates.insert(node, MOST_DRIFT.powf(2.0 * skew - 1.0));
+    }
+
+    /// How long a timer that `node` sets for `length` really takes.
+    pub(super) fn real_time(&self, node: NodeId, length: Duration) -> Duration {
+        self.clock_rates.get(&node).map_or(length, |rate| length.mul_f64(*rate))
+    }
+
+    pub(super) fn choose(&mut self, options: usize) -> usize {
+        self.choices.below(options)
+    }
+
+    /// Ends the fault phase.
+    pub(super) fn clear(&mut self) {
+        self.message_faults.clear();
+        self.clock_rates.clear();
+    }
+}

@@ -1,0 +1,199 @@
+//! Trace files: JSON Lines, with a header and then one step a line.
+
+use std::fmt;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use replicheck_model::{Counterexample, Instance, Property, Protocol, Step};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use crate::input::{MIB, printable, read_text};
+use crate::scenario::Setup;
+use crate::{Error, InputError, Scenario};
+
+const FORMAT: &str = "replicheck-trace";
+const VERSION: u64 = 1;
+
+/// Which engine found a trace. Replaying never needs this.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case", tag = "engine")]
+pub(crate) enum Origin {
+    Check,
+    Sim { seed: u64 },
+}
+
+/// What a trace shows.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Outcome {
+    pub(crate) violated: String,
+    /// So that a file cut short at the end of a line is noticed.
+    steps: usize,
+    /// For liveness: how many steps come before those that repeat. Without it, the property was
+    /// still unmet at the simulator's deadline.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) repeats_after: Option<usize>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+struct Header {
+    format: String,
+    version: u64,
+    name: String,
+    scenario: Map<String, Value>,
+    origin: Origin,
+    outcome: Outcome,
+}
+
+/// A recorded violation: a whole scenario, the steps, and what they break. `Display` gives the
+/// text of its file.
+#[derive(Clone, Debug)]
+pub struct Trace {
+    place: String,
+    header: (usize, Header),
+    /// Line numbers and JSON, which only the protocol can read further.
+    steps: Vec<(usize, String)>,
+}
+
+impl Trace {
+    pub(crate) fn new<P: Protocol>(
+        setup: &Setup<P>,
+        instance: &Instance<P>,
+        property: &Property,
+        run: &Counterexample<P::Actor>,
+        origin: Origin,
+    ) -> Self {
+        let pinned = [
+            ("nodes", json!(setup.nodes.founders)),
+            ("spares", json!(setup.nodes.spares)),
+            ("ring", json!(instance.arrangement.to_string())),
+        ];
+        let header = Header {
+            format: FORMAT.to_owned(),
+            version: VERSION,
+            name: setup.scenario.name().to_owned(),
+            scenario: setup.scenario.table_for_trace(pinned),
+            origin,
+            outcome: Outcome {
+                violated: property.name.to_owned(),
+                steps: run.steps.len(),
+                repeats_after: run.repeats_from,
+            },
+        };
+        let steps = (2..).zip(run.steps.iter().map(|step| json!(step).to_string())).collect();
+        Self { place: header.name.clone(), header: (1, header), steps }
+    }
+
+    /// Reads a trace file.
+    pub fn read(path: &Path) -> Result<Self, InputError> {
+        Self::parse(&path.display().to_string(), &read_text(path, 1024 * MIB)?)
+    }
+
+    /// Parses the text of a trace file. `place` names it in errors.
+    pub fn parse(place: &str, text: &str) -> Result<Self, InputError> {
+        let mut lines = (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty());
+        let (line, first) = lines
+            .next()
+            .ok_or_else(|| InputError::on_line(place, 1, "is empty; expected a trace"))?;
+        let error = |cause: String| InputError::on_line(place, line, cause);
+        let loose: Value = parse_line(place, (line, first), "a trace's header")?;
+        if loose["format"] != FORMAT {
+            return Err(error(format!(
+                "is not a trace's header, which has \"format\":\"{FORMAT}\""
+            )));
+        }
+        if loose["version"] != VERSION {
+            return Err(error(format!(
+                "the trace is of version {}, but this release reads only version {VERSION}",
+                loose["version"]
+            )));
+        }
+        let mut header: Header = parse_line(place, (line, first), "a trace's header")?;
+        header.name = printable(&header.name);
+        if header.outcome.repeats_after > Some(header.outcome.steps) {
+            return Err(error("`repeats_after` is more than the number of steps".to_owned()));
+        }
+        let steps: Vec<_> = lines.map(|(line, text)| (line, text.to_owned())).collect();
+        for (line, text) in &steps {
+            parse_line::<serde::de::IgnoredAny>(place, (*line, text), "a step")?;
+        }
+        Ok(Self { place: place.to_owned(), header: (line, header), steps })
+    }
+
+    /// The scenario that it ran in.
+    pub fn scenario(&self) -> Result<Scenario, InputError> {
+        let (line, header) = &self.header;
+        Scenario::embedded(&header.name, header.scenario.clone(), &self.place, *line)
+    }
+
+    /// The name of the property that it breaks.
+    pub fn property(&self) -> &str {
+        &self.header.1.outcome.violated
+    }
+
+    /// How many steps it has, counting a cycle once.
+    pub fn step_count(&self) -> usize {
+        self.steps.len()
+    }
+
+    pub(crate) fn outcome(&self) -> &Outcome {
+        &self.header.1.outcome
+    }
+
+    pub(crate) fn recorded_step_count(&self) -> usize {
+        self.outcome().steps
+    }
+
+    pub(crate) fn header_error(&self, cause: impl ToString) -> InputError {
+        InputError::on_line(&self.place, self.header.0, cause)
+    }
+
+    pub(crate) fn steps<P: Protocol>(&self) -> Result<Vec<Step<P::Actor>>, InputError> {
+        let what = format!("a step of `{}`", P::NAME);
+        self.steps
+            .iter()
+            .map(|(line, text)| parse_line(&self.place, (*line, text), &what))
+            .collect()
+    }
+
+    /// Writes it under `folder` as `<protocol>/<scenario>.<property>[.sim].jsonl`, whole or not at
+    /// all, and returns the path.
+    pub fn save(&self, folder: &Path) -> Result<PathBuf, Error> {
+        let Header { name, origin, outcome, .. } = &self.header.1;
+        let suffix = if *origin == Origin::Check { "" } else { ".sim" };
+        let relative = format!("{name}.{}{suffix}.jsonl", outcome.violated);
+        let parts = Path::new(&relative)
+            .components()
+            .filter(|part| matches!(part, std::path::Component::Normal(_)));
+        let path = folder.join(parts.collect::<PathBuf>());
+        let parent = path.parent().unwrap_or(folder);
+        let write = || {
+            std::fs::create_dir_all(parent)?;
+            let mut file =
+                tempfile::Builder::new().make_in(parent, |path| std::fs::File::create_new(path))?;
+            file.write_all(self.to_string().as_bytes())?;
+            file.persist(&path).map(drop).map_err(|failed| failed.error)
+        };
+        write().map_err(|source| Error::Write { path: path.clone(), source })?;
+        Ok(path)
+    }
+}
+
+fn parse_line<T: DeserializeOwned>(
+    place: &str,
+    (line, text): (usize, &str),
+    what: &str,
+) -> Result<T, InputError> {
+    serde_json::from_str(text).map_err(|error| {
+        let cause = error.to_string().replace(" at line 1 column ", " at column ");
+        InputError::on_line(place, line, format!("is not {what}: {cause}"))
+    })
+}
+
+impl fmt::Display for Trace {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "{}", json!(self.header.1))?;
+        self.steps.iter().try_for_each(|(_, step)| writeln!(f, "{step}"))
+    }
+}
