@@ -55,7 +55,7 @@ pub trait Actor: Sized + Send + Sync + 'static {
 /// Something that happens to an actor.
 #[derive_where(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Event<A: Actor> {
-    /// The node starts, with whatever its disk holds.
+    /// The node starts, with whatever its disk holds. Its view may have changed since it last ran.
     Start,
     /// [`Context::view`] has changed, by one or more joins and departures.
     ViewChanged,

@@ -11,7 +11,7 @@ use crate::{Actor, Choice, Chooser, Context, Disk, Effect, Event, NodeId, Ring};
 pub enum Input<A: Actor> {
     /// Starts it if it is stopped.
     Start,
-    /// Gives it a newer view, and starts it if it is stopped.
+    /// Gives it a newer view. If it is stopped, it starts with that view.
     Learn(Ring),
     /// Hands it a message from the given node.
     Message(NodeId, A::Message),
@@ -104,11 +104,11 @@ impl<A: Actor> Host<A> {
             sent_locally: 0,
             output,
         };
-        if matches!(input, Input::Start | Input::Learn(_)) && self.memory.is_none() {
-            self.memory = Some(A::Memory::default());
-            cx.inbox.push_back(Event::Start);
-        }
         match input {
+            Input::Start | Input::Learn(_) if self.memory.is_none() => {
+                self.memory = Some(A::Memory::default());
+                cx.inbox.push_back(Event::Start);
+            }
             Input::Start => {}
             Input::Learn(_) => cx.inbox.push_back(Event::ViewChanged),
             Input::Message(from, message) => cx.inbox.push_back(Event::Message(from, message)),

@@ -109,6 +109,12 @@ impl Ring {
         &self.members[next % self.members.len()]
     }
 
+    /// The first member strictly before `key`.
+    pub fn predecessor(&self, key: Key) -> &Member {
+        let before = self.members.partition_point(|member| member.position < key);
+        &self.members[before.checked_sub(1).unwrap_or(self.members.len() - 1)]
+    }
+
     /// The first member strictly after `key`.
     pub fn successor(&self, key: Key) -> &Member {
         self.owner(key.advance(1))

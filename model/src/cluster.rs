@@ -45,7 +45,7 @@ impl<P: Protocol> Cluster<P> {
     ) -> Result<Report<P::Actor>, Blocked> {
         let place = step.action.envelope().map(|envelope| {
             let place = self.network.iter().position(|candidate| candidate == envelope);
-            place.ok_or(Blocked::Network("no such message is in flight"))
+            place.ok_or(Blocked::NOT_IN_FLIGHT)
         });
         let place = place.transpose()?;
         let report = self.world.apply(protocol, step.action.clone(), &mut step.chooser())?;

@@ -33,6 +33,11 @@ pub enum Blocked {
     Network(&'static str),
 }
 
+impl Blocked {
+    /// For whoever carries the messages to say.
+    pub const NOT_IN_FLIGHT: Self = Self::Network("no such message is in flight");
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct Condition {
     power: Power,

@@ -67,8 +67,10 @@ pub enum Finding {
     Began(Operation),
     /// An operation began a round of messages.
     Round(Operation),
-    /// An operation ended.
-    Ended(Operation),
+    /// An operation ended with what the client wanted.
+    Succeeded(Operation),
+    /// An operation ended without it.
+    Failed(Operation),
 }
 
 /// The remarks on one step.

@@ -5,7 +5,7 @@
 //! nothing left. A departure gets no such wait, since the node that left may be dead.
 
 use super::node::Node;
-use super::{Fix, Message, Note, Record, RecordKey, Slot, SlotId, Timer, Token};
+use super::{Claim, Fix, Message, Note, Record, RecordKey, Slot, SlotId, Timer, Token};
 use crate::{Epoch, NodeId};
 
 impl Node<'_, '_> {
@@ -20,7 +20,11 @@ impl Node<'_, '_> {
             }
         }
         if let Some(joined) = self.awaited_join() {
-            self.pass_claim_on(self.cx.me(), joined);
+            self.pass_claim_on(Claim {
+                newcomer: self.cx.me(),
+                joined,
+                view: self.cx.view().epoch(),
+            });
         }
         self.schedule_handoff();
     }
@@ -99,22 +103,31 @@ impl Node<'_, '_> {
 
     /// A node that is itself waiting cannot speak for those after it, so it passes the claim on.
     /// One that has gone all the way round has been cleared by everybody.
-    pub(super) fn on_claim(&mut self, newcomer: NodeId, joined: Epoch) {
-        let known = self.cx.view().member(newcomer).is_some_and(|member| member.joined == joined);
-        if !known || (newcomer != self.cx.me() && self.owes_slots()) {
+    pub(super) fn on_claim(&mut self, claim: Claim) {
+        let view = self.cx.view();
+        let Some(seat) = view.member(claim.newcomer).filter(|seat| seat.joined == claim.joined)
+        else {
+            return;
+        };
+        // Slots may have gone to a later newcomer, whose addresses the claimant takes for its own.
+        if view.predecessor(seat.position).joined > claim.view {
             return;
         }
-        if newcomer != self.cx.me() && self.awaited_join().is_some() {
-            self.pass_claim_on(newcomer, joined);
+        let is_mine = claim.newcomer == self.cx.me();
+        if !is_mine && self.owes_slots() {
+            return;
+        }
+        if !is_mine && self.awaited_join().is_some() {
+            self.pass_claim_on(claim);
         } else {
-            self.cx.send(newcomer, Message::Cleared(joined));
+            self.cx.send(claim.newcomer, Message::Cleared(claim.joined));
         }
     }
 
-    fn pass_claim_on(&mut self, newcomer: NodeId, joined: Epoch) {
+    fn pass_claim_on(&mut self, claim: Claim) {
         if let Some(seat) = self.cx.view().member(self.cx.me()) {
             let successor = self.cx.view().successor(seat.position).node;
-            self.cx.send(successor, Message::Claim(newcomer, joined));
+            self.cx.send(successor, Message::Claim(claim));
         }
     }
 

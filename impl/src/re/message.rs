@@ -68,6 +68,17 @@ pub enum Verdict {
     Refused,
 }
 
+/// A newcomer's claim to the addresses that it owns in its own view.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Claim {
+    /// Who claims.
+    pub newcomer: NodeId,
+    /// When it joined.
+    pub joined: Epoch,
+    /// The epoch of its view.
+    pub view: Epoch,
+}
+
 /// What nodes send each other. A question goes to the owner of its slot; its answer names the
 /// same slot.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -132,9 +143,9 @@ pub enum Message {
     Taken(SlotId, Epoch),
     /// Answers `Offer`: the replica has been deleted here since, under the given lock.
     Outdated(SlotId, Token),
-    /// The given node joined at the given epoch, and asks if its hand-off is complete.
-    Claim(NodeId, Epoch),
-    /// Answers `Claim`: it is.
+    /// A newcomer asks if its hand-off is complete.
+    Claim(Claim),
+    /// Answers `Claim`: it is, for the join at the given epoch.
     Cleared(Epoch),
 }
 
@@ -212,7 +223,7 @@ impl fmt::Display for Message {
             Self::Offer(slot, ..) => write!(f, "Offer {slot}"),
             Self::Taken(slot, _) => write!(f, "Taken {slot}"),
             Self::Outdated(slot, _) => write!(f, "Outdated {slot}"),
-            Self::Claim(node, _) => write!(f, "Claim for {node}"),
+            Self::Claim(claim) => write!(f, "Claim for {}", claim.newcomer),
             Self::Cleared(_) => f.write_str("Cleared"),
         }
     }

@@ -21,6 +21,6 @@ mod update;
 
 pub use config::{Algorithm, Fix, LoadPolicy, Locking, LookupPolicy, Overload, Re, Timing};
 pub use ids::{DocId, Index, LookupId, SlotId, Token, Version};
-pub use message::{Message, Presence, Request, Retrieval, Timer, Verdict};
+pub use message::{Claim, Message, Presence, Request, Retrieval, Timer, Verdict};
 pub use report::{Note, Outcome, Reply};
 pub use state::{Content, Memory, Record, RecordKey, Slot};

@@ -105,7 +105,7 @@ impl Node<'_, '_> {
             Message::Offer(id, slot, epoch) => self.on_offer(from, id, slot, epoch),
             Message::Taken(id, epoch) => self.on_taken(id, epoch),
             Message::Outdated(id, token) => self.on_outdated(id, token),
-            Message::Claim(newcomer, joined) => self.on_claim(newcomer, joined),
+            Message::Claim(claim) => self.on_claim(claim),
             Message::Cleared(joined) => self.on_cleared(joined),
         }
     }

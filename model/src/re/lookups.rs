@@ -128,8 +128,9 @@ impl Lookups {
         findings: &mut Findings,
     ) {
         let Some(open) = self.0.remove(&id) else { return };
-        findings.push(Finding::Ended(operation(id)));
+
         let Outcome::Found(found, content) = outcome else {
+            findings.push(Finding::Failed(operation(id)));
             findings.saw(if outcome == Outcome::NotFound { NOT_FOUND } else { UNAVAILABLE });
             let exists = open.promised > Version::NONE && !replicas.copies.is_empty();
             let denied = outcome == Outcome::NotFound && exists && replicas.in_good_order(re);
@@ -139,8 +140,12 @@ impl Lookups {
                 }
                 None => denied.then(|| format!("{} exists", open.doc)),
             };
+            if objection.is_none() && outcome == Outcome::NotFound && exists {
+                findings.push(Finding::BeyondAssumptions(OUT_OF_REACH));
+            }
             return findings.judge(NO_FALSE_MISS, objection);
         };
+        findings.push(Finding::Succeeded(operation(id)));
         findings.saw(if content.version < open.promised { FOUND_STALE } else { FOUND });
         findings.judge(NO_FALSE_MISS, None);
         if !open.nearest_first.is_empty() && replicas.in_good_order(re) {

@@ -64,6 +64,7 @@ pub(super) const ALL: &[Property] = &[
 ];
 
 pub(super) const WRITE_LOST: &str = "an acknowledged version was lost with a wiped disk";
+pub(super) const OUT_OF_REACH: &str = "a document with no copy within reach was not found";
 
 pub(super) const FOUND: &str = "lookup found a current replica";
 pub(super) const FOUND_STALE: &str = "lookup found an outdated replica";

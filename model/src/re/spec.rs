@@ -86,9 +86,11 @@ impl Document {
             Change::Add(index, version)
             | Change::Write(index, version)
             | Change::Delete(index, Some(version))
-            | Change::Lose(index, Some(version)) => drop(self.replicas.insert(index, version)),
+            | Change::Lose(index, Some(version)) => {
+                self.replicas.insert(index, version);
+            }
             Change::Delete(index, None) | Change::Lose(index, None) => {
-                drop(self.replicas.remove(&index))
+                self.replicas.remove(&index);
             }
         }
         if let Change::Lose(..) = change {
@@ -104,11 +106,16 @@ impl Spec {
         match change {
             Change::Issue(version) => version > doc.issued,
             Change::Add(index, version) => {
-                let supported = index.below().is_none_or(|below| doc.at(below).is_some());
-                doc.at(index).is_none()
+                let has = |index| doc.at(index).is_some();
+                let in_order = if self.lock_free {
+                    index == Index::FIRST || has(Index::FIRST)
+                } else {
+                    index.below().is_none_or(has) && version >= doc.promised
+                };
+                !has(index)
                     && index <= self.max_replicas
                     && version <= doc.issued
-                    && (loose || (supported && version >= doc.promised))
+                    && (in_order || doc.disturbed)
             }
             Change::Write(index, version) => {
                 doc.at(index).is_some_and(|old| old < version) && version <= doc.issued

@@ -30,11 +30,14 @@ type Cause<A> = (Option<Id<Host<A>>>, Id<Action<A>>, Option<Id<Ring>>);
 /// A transition as the specification meets it.
 type Sighting<P> = (Id<<P as Protocol>::Watch>, Id<Transition<<P as Protocol>::Actor>>);
 
+/// The specification's next state, and its remarks.
+type Judgement<P> = (Id<<P as Protocol>::Watch>, Id<Findings>);
+
 #[derive_where(Default)]
 pub(super) struct Memo<P: Protocol> {
     transitions: boxcar::Vec<Transition<P::Actor>>,
     caused: DashMap<Cause<P::Actor>, Range<u32>, FxBuildHasher>,
-    judged: DashMap<Sighting<P>, (Id<P::Watch>, Id<Findings>), FxBuildHasher>,
+    judged: DashMap<Sighting<P>, Judgement<P>, FxBuildHasher>,
     /// Held while pushing, so that the transitions of one cause are numbered in a row.
     pushing: std::sync::Mutex<()>,
 }
@@ -99,8 +102,7 @@ impl<P: Protocol> Space<P> {
         transitions
     }
 
-    /// The specification's next state, and its remarks.
-    pub(super) fn judged(&self, sighting: Sighting<P>) -> (Id<P::Watch>, Id<Findings>) {
+    pub(super) fn judged(&self, sighting: Sighting<P>) -> Judgement<P> {
         if let Some(known) = self.memo.judged.get(&sighting) {
             return *known;
         }

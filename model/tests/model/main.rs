@@ -1,0 +1,38 @@
+//! Tests of the search, the specification and RE's lookups. One binary links faster than five.
+
+mod fairness;
+mod layouts;
+mod lookups;
+mod space;
+mod spec;
+
+use proptest::test_runner::{Config, RngSeed};
+use replicheck_model::re::ReplicaEnumeration;
+use replicheck_model::{Arrangement, Bounds, Engine, Headcount, Instance, Plan, Protocol};
+
+fn seeded(cases: u32) -> Config {
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Variant {
+    Published,
+    Hardened,
+}
+
+fn re(variant: Variant, params: &str, bounds: &Bounds) -> ReplicaEnumeration {
+    let all = ReplicaEnumeration::fixes().into_iter().map(|fix| fix.name);
+    let fixes = all.filter(|_| matches!(variant, Variant::Hardened)).collect();
+    let plan = Plan { fixes, nodes: 3, bounds: bounds.clone(), engine: Engine::Simulator };
+    ReplicaEnumeration::new(toml::from_str(params).unwrap(), &plan).unwrap()
+}
+
+fn on_ring(
+    protocol: &ReplicaEnumeration,
+    founders: usize,
+    spares: usize,
+    ring: &str,
+) -> Vec<Instance<ReplicaEnumeration>> {
+    Instance::every(protocol, Headcount { founders, spares }, &Arrangement::from(ring.to_owned()))
+        .unwrap()
+}
