@@ -56,14 +56,6 @@ pub(crate) fn replay<P: Protocol>(
         story.add(report, cluster);
         reports.push(report.clone());
     });
-    if ending.is_err() && run.steps.len() < trace.recorded_step_count() {
-        let cause = format!(
-            "the header counts {} steps, but {} follow; was the file cut short?",
-            trace.recorded_step_count(),
-            run.steps.len()
-        );
-        ending = ending.map_err(|(step, how)| (step, format!("{how} ({cause})")));
-    }
     if engine == ReplayEngine::Sim {
         #[cfg(not(madsim))]
         return Err(Error::NoSimulator);

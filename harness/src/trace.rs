@@ -118,6 +118,18 @@ impl Trace {
         for (line, text) in &steps {
             parse_line::<serde::de::IgnoredAny>(place, (*line, text), "a step")?;
         }
+        if steps.len() != header.outcome.steps {
+            let cause = format!(
+                "the header counts {} steps, but the file ends after {}; if it was edited, correct `outcome.steps`",
+                header.outcome.steps,
+                steps.len()
+            );
+            return Err(InputError::on_line(
+                place,
+                steps.last().map_or(line, |(line, _)| *line),
+                cause,
+            ));
+        }
         Ok(Self { place: place.to_owned(), header: (line, header), steps })
     }
 
@@ -137,12 +149,12 @@ impl Trace {
         self.steps.len()
     }
 
-    pub(crate) fn outcome(&self) -> &Outcome {
-        &self.header.1.outcome
+    pub(crate) fn is_same_run(&self, other: &Self) -> bool {
+        self.steps == other.steps && self.header.1.scenario == other.header.1.scenario
     }
 
-    pub(crate) fn recorded_step_count(&self) -> usize {
-        self.outcome().steps
+    pub(crate) fn outcome(&self) -> &Outcome {
+        &self.header.1.outcome
     }
 
     pub(crate) fn header_error(&self, cause: impl ToString) -> InputError {

@@ -13,7 +13,7 @@ use crate::report::{summary, to_json};
 use crate::scenario::{Purpose, Variant, select};
 use crate::{
     Availability, CheckOptions, Error, Harness, InputError, Report, RoundTrips, Scenario,
-    SimOptions, Status,
+    SimOptions, Status, Violation,
 };
 
 const DEFAULT_SEEDS: Range<u64> = 0..1_000;
@@ -110,8 +110,21 @@ fn text(reports: &[Report]) -> String {
         let is_news =
             |status| alone || report.variant == Variant::Published || status == Status::Unexpected;
         let told = report.properties.iter().filter(|found| is_news(found.status()));
+        let mut stories: Vec<(&Violation, Vec<&str>)> = Vec::new();
         for violation in told.filter_map(|found| found.violation.as_ref()) {
+            match stories
+                .iter_mut()
+                .find(|(earlier, _)| earlier.trace.is_same_run(&violation.trace))
+            {
+                Some((_, also)) => also.push(violation.trace.property()),
+                None => stories.push((violation, Vec::new())),
+            }
+        }
+        for (violation, also) in stories {
             let _ = writeln!(text, "{}", violation.transcript);
+            if !also.is_empty() {
+                let _ = writeln!(text, "  The same steps break `{}`.", also.join("` and `"));
+            }
             if let Some(path) = &violation.saved_as {
                 let _ = writeln!(text, "  Saved as {}\n", path.display());
             }

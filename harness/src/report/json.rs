@@ -33,19 +33,23 @@ fn add_sweep(object: &mut Value, sweep: &Sweep) {
     object["seeds"] = json!(sweep.seeds.end - sweep.seeds.start);
     object["first_seed"] = json!(sweep.seeds.start);
     object["seeds_compared"] = json!(sweep.compared);
+    object["seeds_halted"] = json!(sweep.halted);
     object["steps"] = json!(sweep.tally.steps);
     object["messages"] = json!(sweep.tally.messages);
     if let Some(churn) = sweep.churn {
-        object["churn"] =
-            json!({ "duration_s": churn.duration.as_secs(), "mean_online": churn.mean_online });
+        object["churn"] = json!({ "duration_s": churn.duration.as_secs(), "nodes": churn.nodes, "mean_online": churn.mean_online });
     }
     for (group, names, counts) in sweep.groups() {
         let entries = names.into_iter().map(|name| (name.to_owned(), json!(counts.of(name))));
         object[group.replace(' ', "_")] = entries.collect::<Map<_, _>>().into();
     }
-    object["measures"] = json!({});
+    object["operations"] = json!({});
+    for kind in sweep.tally.began.names() {
+        let (began, succeeded) = (sweep.tally.began.of(kind), sweep.tally.succeeded.of(kind));
+        object["operations"][kind] = json!({ "began": began.times, "succeeded": succeeded.times });
+    }
     for ((kind, measure), histogram) in &sweep.tally.measures {
-        object["measures"][kind][measure] = json!({
+        object["operations"][kind][measure] = json!({
             "samples": histogram.samples(),
             "mean": histogram.mean(),
             "median": histogram.percentile(50),

@@ -76,6 +76,9 @@ pub(crate) struct Tally {
     pub(crate) situations: Counts,
     pub(crate) beyond_assumptions: Counts,
     pub(crate) exercised: Counts,
+    /// Operations, by kind.
+    pub(crate) began: Counts,
+    pub(crate) succeeded: Counts,
     /// By kind of operation and what was measured.
     pub(crate) measures: BTreeMap<(&'static str, &'static str), Histogram>,
 }
@@ -88,6 +91,8 @@ impl Tally {
         self.situations.merge(other.situations);
         self.beyond_assumptions.merge(other.beyond_assumptions);
         self.exercised.merge(other.exercised);
+        self.began.merge(other.began);
+        self.succeeded.merge(other.succeeded);
         for (key, theirs) in other.measures {
             let ours = self.measures.entry(key).or_default();
             theirs
@@ -102,6 +107,7 @@ impl Tally {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Membership {
     pub(crate) duration: Duration,
+    pub(crate) nodes: u64,
     pub(crate) mean_online: u64,
 }
 
@@ -112,6 +118,8 @@ pub struct Sweep {
     pub seeds: Range<u64>,
     /// How many of them were also run a second time, and replayed in the model, with the same result.
     pub compared: u64,
+    /// How many were ended early by a panic or a flood of messages.
+    pub halted: u64,
     pub(crate) churn: Option<Membership>,
     /// The names to report, whether or not they occurred.
     pub(crate) fault_names: &'static [&'static str],

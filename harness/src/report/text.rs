@@ -139,12 +139,31 @@ impl Display for Sweep {
             "\n  {steps} steps, {messages} messages; {} of the seeds run twice and replayed in the model",
             number(self.compared)
         )?;
+        if self.halted > 0 {
+            writeln!(
+                f,
+                "  {} of the seeds ended early, in a panic or a flood of messages",
+                number(self.halted)
+            )?;
+        }
         if let Some(churn) = self.churn {
             let days = churn.duration.as_secs_f64() / (24.0 * 3_600.0);
             writeln!(
                 f,
-                "  {days:.2} days of churn, with {} nodes online on average",
+                "  {days:.2} days of churn among {} nodes, {} online on average",
+                number(churn.nodes),
                 number(churn.mean_online)
+            )?;
+        }
+        for kind in self.tally.began.names() {
+            let (began, succeeded) =
+                (self.tally.began.of(kind).times, self.tally.succeeded.of(kind).times);
+            let percent = 100.0 * succeeded as f64 / began as f64;
+            writeln!(
+                f,
+                "  {kind} success: {percent:.2}% ({} of {})",
+                number(succeeded),
+                number(began)
             )?;
         }
         let groups = self.groups();

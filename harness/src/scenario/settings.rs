@@ -63,7 +63,7 @@ pub(crate) struct Settings {
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct SimSettings {
-    /// The longest delay, outage, view lag or gap between events.
+    /// The longest outage, view lag, gap between events or ordinary delay.
     pub(crate) longest_delay_ms: u32,
     /// How long after healing the liveness properties must hold.
     pub(crate) settle_s: u32,

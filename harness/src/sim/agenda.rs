@@ -123,6 +123,10 @@ impl<A: Actor> Agenda<A> {
         self.cues.insert((time, self.scheduled), cue);
     }
 
+    pub(super) fn length(&self) -> Duration {
+        self.cues.last_key_value().map_or(Duration::ZERO, |((time, _), _)| *time)
+    }
+
     pub(super) fn pop(&mut self) -> Option<(Duration, Cue<A>)> {
         self.cues.pop_first().map(|((time, _), cue)| (time, cue))
     }

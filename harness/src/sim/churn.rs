@@ -71,6 +71,7 @@ impl Churn {
         let time_online: f64 = self.availability.nodes.iter().flatten().map(length).sum();
         Membership {
             duration: self.duration,
+            nodes: self.availability.nodes.len() as u64,
             mean_online: (time_online / self.duration.as_secs_f64()).round() as u64,
         }
     }

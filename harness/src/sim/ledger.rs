@@ -61,7 +61,8 @@ pub(super) struct Ledger<A: Actor> {
     pub(super) log: Option<Vec<Report<A>>>,
     /// Something that madsim did and the model forbids.
     pub(super) disagreement: Option<String>,
-    pub(super) panicked: bool,
+    /// Whether a panic or a flood of messages ended the run early.
+    pub(super) halted: bool,
     /// When each operation began, and its rounds so far.
     open: BTreeMap<Operation, (Duration, u64)>,
 }
@@ -82,18 +83,24 @@ impl<A: Actor> Ledger<A> {
 
     /// All that is kept of a founder's first start, which is no step.
     pub(super) fn record_findings(&mut self, report: &Report<A>, now: Duration) {
-        self.panicked |= report.panicked();
+        self.halted |= report.panicked();
         for finding in report.findings.iter() {
             match *finding {
                 Finding::Violated(name, _) => self.violated(name),
                 Finding::Exercised(name) => self.tally.exercised.count(name),
                 Finding::Situation(name) => self.tally.situations.count(name),
                 Finding::BeyondAssumptions(name) => self.tally.beyond_assumptions.count(name),
-                Finding::Began(operation) => drop(self.open.insert(operation, (now, 0))),
-                Finding::Round(operation) => {
-                    drop(self.open.entry(operation).and_modify(|(_, rounds)| *rounds += 1))
+                Finding::Began(operation) => {
+                    self.tally.began.count(operation.kind);
+                    self.open.insert(operation, (now, 0));
                 }
-                Finding::Ended(operation) => {
+                Finding::Round(operation) => {
+                    self.open.entry(operation).and_modify(|(_, rounds)| *rounds += 1);
+                }
+                Finding::Succeeded(operation) | Finding::Failed(operation) => {
+                    if let Finding::Succeeded(_) = finding {
+                        self.tally.succeeded.count(operation.kind);
+                    }
                     let Some((began, rounds)) = self.open.remove(&operation) else { continue };
                     for (measure, value) in
                         [("latency_ms", (now - began).as_millis() as u64), ("rounds", rounds)]
@@ -111,6 +118,10 @@ impl<A: Actor> Ledger<A> {
 
     pub(super) fn violated(&mut self, property: &'static str) {
         self.violations.entry(property).or_insert(self.tally.steps as usize);
+    }
+
+    pub(super) fn disagree(&mut self, how: String) {
+        self.disagreement.get_or_insert(how);
     }
 
     fn count_faults(&mut self, report: &Report<A>) {

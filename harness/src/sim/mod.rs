@@ -6,6 +6,7 @@
 mod agenda;
 mod churn;
 mod dice;
+mod flights;
 mod ledger;
 mod rig;
 mod run;

@@ -21,6 +21,7 @@ use replicheck_model::{
     Action, Blocked, Envelope, Fault, Instance, Power, Protocol, Report, Step, World,
 };
 
+use super::flights::{Flights, Ticket};
 use super::ledger::{CUT_OFF, DELAYED, DROPPED, Detail, Ledger, REORDERED};
 use super::weather::Weather;
 
@@ -32,16 +33,9 @@ pub(super) const MOMENT: Duration = Duration::from_millis(5);
 /// madsim forgets a finished task only when it is asked to count them.
 const STEPS_BETWEEN_SWEEPS: u64 = 1 << 16;
 
-/// Numbers messages and timers in the order in which they were made.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Ticket(u64);
-
-struct Flight<A: Actor> {
-    ticket: Ticket,
-    envelope: Envelope<A>,
-    /// Whether it has left the uplink, and is in madsim's hands.
-    launched: bool,
-}
+/// Tells one setting of a timer from the next.
+#[derive(Clone, Copy, PartialEq, Eq)]
+struct Setting(u64);
 
 /// Who decides when messages arrive and timers fire, and what an actor's choices are.
 pub(super) enum Control {
@@ -54,13 +48,12 @@ pub(super) struct State<P: Protocol> {
     pub(super) world: World<P>,
     pub(super) ledger: Ledger<P::Actor>,
     pub(super) control: Control,
-    /// By receiver.
-    flights: Vec<Vec<Flight<P::Actor>>>,
+    flights: Flights<P::Actor>,
     /// The latest setting of each timer. A task for an earlier one finds itself superseded.
-    timers: BTreeMap<(NodeId, <P::Actor as Actor>::Timer), Ticket>,
+    timers: BTreeMap<(NodeId, <P::Actor as Actor>::Timer), Setting>,
     /// The step that a node takes as soon as madsim has started it.
     starting: Option<Action<P::Actor>>,
-    last_ticket: Ticket,
+    last_setting: Setting,
 }
 
 struct Wiring {
@@ -129,13 +122,13 @@ impl<P: Protocol> Rig<P> {
             wiring.push(Wiring { host: host.id(), uplink, outlet });
         }
         let state = State {
-            flights: world.environment().nodes().map(|_| Vec::new()).collect(),
+            flights: Flights::default(),
             world,
             ledger: Ledger::new(detail),
             control,
             timers: BTreeMap::new(),
             starting: None,
-            last_ticket: Ticket(0),
+            last_setting: Setting(0),
         };
         let rig = Arc::new(Self {
             protocol: instance.protocol.clone(),
@@ -210,16 +203,17 @@ impl<P: Protocol> Rig<P> {
         let host = |node: &NodeId| self.wiring[node.index()].host;
         match &action {
             Action::Deliver(envelope) => {
-                self.launch(state.waiting(envelope)?, envelope.clone(), Duration::ZERO);
+                self.launch(state.flights.find(envelope)?, envelope.clone(), Duration::ZERO);
                 return Ok(());
             }
             Action::Fire(node, timer) => {
                 self.arm(state, *node, timer.clone(), Duration::ZERO);
                 return Ok(());
             }
-            Action::Drop(envelope) => drop(state.land(envelope.to, state.waiting(envelope)?)),
+            Action::Drop(envelope) => drop(state.flights.land(state.flights.find(envelope)?)),
             Action::Duplicate(envelope) => {
-                drop(state.waiting(envelope).map(|_| state.board(envelope))?)
+                state.flights.find(envelope)?;
+                state.flights.board(envelope);
             }
             Action::Crash(node) | Action::Wipe(node) => Handle::current().kill(host(node)),
             Action::Pause(node) => Handle::current().pause(host(node)),
@@ -232,9 +226,9 @@ impl<P: Protocol> Rig<P> {
             Action::Partition(_) => self.for_each_cut_link(state, NetSim::clog_link),
             // Whatever madsim held for the node's socket has gone with it.
             Action::Crash(node) | Action::Wipe(node) => {
-                let lost: Vec<_> =
-                    state.flights[node.index()].extract_if(.., |flight| flight.launched).collect();
-                lost.into_iter().for_each(|flight| self.lose(state, flight.envelope, CUT_OFF));
+                for envelope in state.flights.land_launched_at(node) {
+                    self.lose(state, envelope, CUT_OFF);
+                }
             }
             _ => {}
         }
@@ -260,7 +254,8 @@ impl<P: Protocol> Rig<P> {
 
     /// Tells the model what has just happened, and carries out the actor's effects.
     fn step(self: &Arc<Self>, state: &mut State<P>, action: Action<P::Actor>) {
-        if state.ledger.panicked {
+        state.ledger.halted |= state.flights.is_flooded();
+        if state.ledger.halted {
             return;
         }
         let applied = match &mut state.control {
@@ -280,9 +275,9 @@ impl<P: Protocol> Rig<P> {
                 }
                 self.carry_out(state, &report);
             }
-            Err(blocked) => {
-                state.disagree(format!("madsim took a step that the model forbids: {blocked}"))
-            }
+            Err(blocked) => state
+                .ledger
+                .disagree(format!("madsim took a step that the model forbids: {blocked}")),
         }
     }
 
@@ -295,7 +290,7 @@ impl<P: Protocol> Rig<P> {
                     self.arm(state, node, timer.clone(), length);
                 }
                 (Effect::CancelTimer(timer), _) => {
-                    drop(state.timers.remove(&(node, timer.clone())))
+                    state.timers.remove(&(node, timer.clone()));
                 }
                 _ => {}
             }
@@ -313,12 +308,13 @@ impl<P: Protocol> Rig<P> {
         timer: <P::Actor as Actor>::Timer,
         length: Duration,
     ) {
-        let (rig, ticket, key) = (self.clone(), state.next_ticket(), (node, timer));
-        state.timers.insert(key.clone(), ticket);
+        state.last_setting.0 += 1;
+        let (rig, setting, key) = (self.clone(), state.last_setting, (node, timer));
+        state.timers.insert(key.clone(), setting);
         self.host(node).spawn(async move {
             sleep(length).await;
             let state = &mut rig.state();
-            if state.timers.get(&key) == Some(&ticket) {
+            if state.timers.get(&key) == Some(&setting) {
                 state.timers.remove(&key);
                 rig.step(state, Action::Fire(node, key.1));
             }
@@ -328,7 +324,7 @@ impl<P: Protocol> Rig<P> {
     /// Decides a new message's fate. Under a script it just waits.
     fn post(self: &Arc<Self>, state: &mut State<P>, envelope: Envelope<P::Actor>) {
         let Control::Weather(weather) = &mut state.control else {
-            state.board(&envelope);
+            state.flights.board(&envelope);
             return;
         };
         if weather.strikes(Fault::Drop) {
@@ -342,9 +338,9 @@ impl<P: Protocol> Rig<P> {
         }
         if let Some(delay) = echo {
             self.step(state, Action::Duplicate(envelope.clone()));
-            self.launch(state.board(&envelope), envelope.clone(), delay);
+            self.launch(state.flights.board(&envelope), envelope.clone(), delay);
         }
-        self.launch(state.board(&envelope), envelope, delay);
+        self.launch(state.flights.board(&envelope), envelope, delay);
     }
 
     fn launch(self: &Arc<Self>, ticket: Ticket, envelope: Envelope<P::Actor>, delay: Duration) {
@@ -362,12 +358,9 @@ impl<P: Protocol> Rig<P> {
             // delivers the message all the same, `arrive` notices.
             let state = &mut rig.state();
             if !state.world.environment().loses(from, to) {
-                state.flights[to.index()]
-                    .iter_mut()
-                    .filter(|flight| flight.ticket == ticket)
-                    .for_each(|flight| flight.launched = true);
-            } else if let Some(flight) = state.land(to, ticket) {
-                rig.lose(state, flight.envelope, CUT_OFF);
+                state.flights.mark_launched(ticket);
+            } else if let Some(envelope) = state.flights.land(ticket) {
+                rig.lose(state, envelope, CUT_OFF);
             }
         });
     }
@@ -375,8 +368,8 @@ impl<P: Protocol> Rig<P> {
     fn arrive(self: &Arc<Self>, ticket: Ticket, envelope: Envelope<P::Actor>) {
         let state = &mut self.state();
         let Envelope { from, to, .. } = envelope;
-        if state.land(to, ticket).is_none() {
-            return state.disagree(format!(
+        if state.flights.land(ticket).is_none() {
+            return state.ledger.disagree(format!(
                 "madsim delivered {} to {to}, which the model had lost",
                 envelope.message
             ));
@@ -385,10 +378,7 @@ impl<P: Protocol> Rig<P> {
         if state.world.environment().partition().is_some_and(|partition| partition.cuts(from, to)) {
             return self.lose(state, envelope, CUT_OFF);
         }
-        if state.flights[to.index()]
-            .iter()
-            .any(|other| other.envelope.from == from && other.ticket < ticket)
-        {
+        if state.flights.has_overtaken(ticket) {
             state.ledger.tally.faults.count(REORDERED);
         }
         self.step(state, Action::Deliver(envelope));
@@ -402,40 +392,5 @@ impl<P: Protocol> Rig<P> {
     ) {
         state.ledger.tally.faults.count(why);
         self.step(state, Action::Drop(envelope));
-    }
-}
-
-impl<P: Protocol> State<P> {
-    fn next_ticket(&mut self) -> Ticket {
-        self.last_ticket.0 += 1;
-        self.last_ticket
-    }
-
-    fn board(&mut self, envelope: &Envelope<P::Actor>) -> Ticket {
-        let ticket = self.next_ticket();
-        self.flights[envelope.to.index()].push(Flight {
-            ticket,
-            envelope: envelope.clone(),
-            launched: false,
-        });
-        ticket
-    }
-
-    fn waiting(&self, envelope: &Envelope<P::Actor>) -> Result<Ticket, Blocked> {
-        let flight = self
-            .flights
-            .get(envelope.to.index())
-            .into_iter()
-            .flatten()
-            .find(|flight| flight.envelope == *envelope);
-        flight.map(|flight| flight.ticket).ok_or(Blocked::Network("no such message is in flight"))
-    }
-
-    fn land(&mut self, to: NodeId, ticket: Ticket) -> Option<Flight<P::Actor>> {
-        self.flights[to.index()].extract_if(.., |flight| flight.ticket == ticket).next()
-    }
-
-    fn disagree(&mut self, how: String) {
-        self.ledger.disagreement.get_or_insert(how);
     }
 }

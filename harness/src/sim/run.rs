@@ -47,7 +47,8 @@ pub(super) fn run<P: Protocol>(
         None => (Agenda::burst(&bounds.workload, mix, longest_delay, &mut dice), JITTER),
     };
     let geography = Geography::draw(seed, nodes.total(), stage.latency);
-    let weather = Weather::new(seed, geography.clone(), mix, jitter, longest_delay);
+    let weather =
+        Weather::new(seed, geography.clone(), mix, jitter, longest_delay, agenda.length());
     simulate(&stage.instance, seed, Control::Weather(Box::new(weather)), detail, async |rig| {
         let mut director = Director {
             rig,
@@ -75,7 +76,7 @@ pub(super) fn run<P: Protocol>(
             .iter()
             .filter(|property| property.kind == PropertyKind::Liveness)
         {
-            if !state.ledger.panicked && rig.protocol.unmet(goal, &state.world).is_some() {
+            if !state.ledger.halted && rig.protocol.unmet(goal, &state.world).is_some() {
                 state.ledger.violated(goal.name);
             }
         }
@@ -147,9 +148,8 @@ impl<P: Protocol> Director<'_, P> {
         let done = self.rig.perform(action.clone()).await.is_ok();
         match action {
             Action::Learn(node) => {
-                if std::mem::take(&mut self.is_learning[node.index()])
-                    && self.power(node) == Power::Up
-                {
+                let was_due = std::mem::take(&mut self.is_learning[node.index()]);
+                if was_due && self.power(node) == Power::Up {
                     self.up_to_date.push(node);
                 }
             }

@@ -29,13 +29,21 @@ const COMPARE_EVERY: u64 = 10;
 /// Shrinking finds a local minimum, so several failures are shrunk and the shortest is kept.
 const FAILURES_SHRUNK: usize = 8;
 
+/// The seeds that broke one property.
+#[derive(Clone, Default)]
+struct Failures {
+    count: u64,
+    /// The few that took the fewest steps to do it: the steps, and the seed.
+    quickest: Vec<(usize, u64)>,
+}
+
 /// What some seeds came to. Merging in any order gives the same result.
 #[derive(Default)]
 struct Harvest {
     tally: Tally,
     compared: u64,
-    /// For each broken property: how many seeds broke it, and the lowest few.
-    failures: BTreeMap<&'static str, (u64, Vec<u64>)>,
+    halted: u64,
+    failures: BTreeMap<&'static str, Failures>,
     /// The lowest seed that diverged, and how.
     divergence: Option<(u64, String)>,
 }
@@ -44,12 +52,13 @@ impl Harvest {
     fn merge(mut self, other: Self) -> Self {
         self.tally.merge(other.tally);
         self.compared += other.compared;
-        for (property, (count, seeds)) in other.failures {
+        self.halted += other.halted;
+        for (property, theirs) in other.failures {
             let ours = self.failures.entry(property).or_default();
-            ours.0 += count;
-            ours.1.extend(seeds);
-            ours.1.sort_unstable();
-            ours.1.truncate(FAILURES_SHRUNK);
+            ours.count += theirs.count;
+            ours.quickest.extend(theirs.quickest);
+            ours.quickest.sort_unstable();
+            ours.quickest.truncate(FAILURES_SHRUNK);
         }
         self.divergence = self.divergence.into_iter().chain(other.divergence).min();
         self
@@ -90,6 +99,7 @@ pub(crate) fn sweep<P: Protocol>(
     let sweep = Sweep {
         seeds: options.seeds.clone(),
         compared: harvest.compared,
+        halted: harvest.halted,
         churn,
         fault_names: FAULT_NAMES,
         situation_names: P::SITUATIONS,
@@ -162,28 +172,32 @@ impl<P: Protocol> Sweeper<P> {
         Ok(Harvest {
             failures: ledger
                 .violations
-                .keys()
-                .map(|&property| (property, (1, vec![seed])))
+                .iter()
+                .map(|(&property, &steps)| {
+                    (property, Failures { count: 1, quickest: vec![(steps, seed)] })
+                })
                 .collect(),
             tally: ledger.tally,
             compared: compare.into(),
+            halted: ledger.halted.into(),
             divergence: divergence.map(|how| (seed, how)),
         })
     }
 
     fn judge(&self, property: Property, harvest: &Harvest) -> Result<PropertyReport, Error> {
-        let (violated, failing) = harvest.failures.get(property.name).cloned().unwrap_or_default();
-        let shorten = |&seed: &u64| {
+        let Failures { count: violated, quickest } =
+            harvest.failures.get(property.name).cloned().unwrap_or_default();
+        let shorten = |&(length, seed): &(usize, u64)| {
             let stage = self.stage(seed)?;
             let ledger = run(&stage, seed, Detail::EveryStep);
-            let length = ledger.violations.get(property.name).copied().unwrap_or(usize::MAX);
+
             let steps =
                 ledger.log.into_iter().flatten().take(length).map(|report| report.step).collect();
             let shrunk =
                 shrink(&stage.instance, &property, steps, self.setup.bounds.faults.of(Fault::Drop));
             Ok((seed, stage.instance, shrunk))
         };
-        let shrunk: Vec<_> = failing.par_iter().map(shorten).collect::<Result<_, InputError>>()?;
+        let shrunk: Vec<_> = quickest.par_iter().map(shorten).collect::<Result<_, InputError>>()?;
         let shortest = shrunk.iter().min_by_key(|(_, _, shrunk)| shrunk.run.steps.len());
         let confirmed = shortest.map(|(seed, instance, shrunk)| {
             confirm(&self.setup, instance, &property, &shrunk.run, Origin::Sim { seed: *seed })
@@ -196,6 +210,7 @@ impl<P: Protocol> Sweeper<P> {
         };
         let verdict = match seeds {
             SeedCounts { violated: 1.., .. } => Verdict::Violated,
+            _ if harvest.halted > 0 => Verdict::Incomplete,
             SeedCounts { exercised: 0, .. } => Verdict::Vacuous,
             _ => Verdict::NotViolated,
         };

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use madsim::time::TimeHandle;
 use replicheck_impl::NodeId;
 use replicheck_model::{Fault, Faults};
 
@@ -13,6 +14,9 @@ use crate::RoundTrips;
 /// Synthetic nodes are scattered over a unit square.
 const DELAY_ACROSS_SQUARE: Duration = Duration::from_millis(60);
 const LEAST_DELAY: Duration = Duration::from_millis(3);
+/// A message to the sender itself reaches the network only from a long local loop. If it took no
+/// time, an endless one would stop the clock.
+const SPILLED_DELAY: Duration = Duration::from_millis(50);
 /// A seed gives each kind of message fault one of these chances per message.
 const MESSAGE_FAULT_CHANCES: [f64; 3] = [0.03, 0.1, 0.3];
 /// A drifting clock runs up to this many times too fast or too slow.
@@ -56,6 +60,8 @@ pub(super) struct Weather {
     /// A message takes up to this share longer than usual, which is what reorders them.
     jitter: f64,
     longest_delay: Duration,
+    /// The length of the fault phase.
+    phase: Duration,
     /// For each kind of message fault: its chance, and how many are left.
     message_faults: BTreeMap<Fault, (f64, u32)>,
     clock_rates: BTreeMap<NodeId, f64>,
@@ -70,6 +76,7 @@ impl Weather {
         faults: Faults,
         jitter: f64,
         longest_delay: Duration,
+        phase: Duration,
     ) -> Self {
         let mut messages = Dice::new(seed, Stream::Messages);
         let rate = |fault| {
@@ -81,6 +88,7 @@ impl Weather {
             geography,
             jitter,
             longest_delay,
+            phase,
             message_faults,
             clock_rates: BTreeMap::new(),
             messages,
@@ -97,11 +105,16 @@ impl Weather {
     }
 
     pub(super) fn usual_delay(&mut self, from: NodeId, to: NodeId) -> Duration {
-        self.geography.delay(from, to).mul_f64(1.0 + self.jitter * self.messages.fraction())
+        let delay = if from == to { SPILLED_DELAY } else { self.geography.delay(from, to) };
+        delay.mul_f64(1.0 + self.jitter * self.messages.fraction())
     }
 
+    /// Half of these last into any later part of the fault phase: the rarest bugs need several
+    /// things to happen while one message waits.
     pub(super) fn long_delay(&mut self) -> Duration {
-        self.messages.up_to(self.longest_delay)
+        let rest_of_phase = self.phase.saturating_sub(TimeHandle::current().elapsed());
+        let longest = if self.messages.chance(0.5) { rest_of_phase } else { Duration::ZERO };
+        self.messages.up_to(longest.max(self.longest_delay))
     }
 
     /// A duplicate may come hard on the heels of its original, or long after.

@@ -1,0 +1,49 @@
+//! The long runs: `cargo test -- --ignored`.
+
+use std::path::PathBuf;
+
+use replicheck::{Availability, Harness, RoundTrips, Scenario, SimOptions};
+
+use crate::{assert_as_expected, check, pin, scenario, sweep};
+
+#[test]
+#[ignore = "searches tens of millions of states"]
+fn deep_scenarios_hold() {
+    let deep = |scenario: &Scenario| scenario.is_slow() && !scenario.is_simulation_only();
+    for report in
+        Scenario::built_in().unwrap().into_iter().filter(deep).map(|scenario| check(&scenario))
+    {
+        assert_as_expected(&report);
+        pin(&format!("verdicts/{}", report.name), &report.to_string());
+    }
+}
+
+#[test]
+#[ignore = "runs ten thousand seeds"]
+fn hardened_protocol_survives_ten_thousand_seeds() {
+    assert_as_expected(&sweep(&scenario("re/hardened", &[]), 0..10_000));
+}
+
+#[test]
+#[ignore = "simulates a week of a thousand nodes"]
+fn hardened_protocol_survives_a_week_of_synthetic_churn() {
+    assert_as_expected(&sweep(&scenario("re/churn", &[]), 0..1));
+}
+
+#[test]
+#[ignore = "needs skype.avt and planetlab_rtt_490.txt in the folder named by REPLICHECK_DATA"]
+fn real_data_week_of_skype_churn_on_planetlab_latency() {
+    let data = PathBuf::from(
+        std::env::var_os("REPLICHECK_DATA").expect("REPLICHECK_DATA names no folder"),
+    );
+    let churn = Availability::read(&data.join("skype.avt")).unwrap();
+    let latency = RoundTrips::read(&data.join("planetlab_rtt_490.txt"), None).unwrap();
+    let mut options = SimOptions::new(0..1);
+    (options.churn, options.latency) = (Some(&churn), Some(&latency));
+    let report = Harness::default().sim(&scenario("re/churn", &[]), &options).unwrap();
+    assert_as_expected(&report);
+    assert!(
+        report.to_string().contains("7.00 days of churn among 1,800 nodes, 752 online on average"),
+        "{report}"
+    );
+}

@@ -1,0 +1,186 @@
+//! The built-in scenarios under madsim, on fixed seeds.
+
+use replicheck::model::Protocol;
+use replicheck::model::re::ReplicaEnumeration;
+use replicheck::{
+    Availability, Coverage, Harness, ReplayEngine, Report, RoundTrips, SimOptions, Sweep, Trace,
+};
+
+use crate::suite::{CHECKED, quick_scenarios};
+use crate::{assert_as_expected, scenario, sweep};
+
+const SMALL_CHURN: [&str; 5] = [
+    "nodes=30",
+    "spares=30",
+    "params.documents=10",
+    "workload={add=50,delete=20,update=50,lookup=300}",
+    "sim.churn.duration_s=40000",
+];
+
+fn counts(report: &Report) -> &Sweep {
+    let Coverage::Sweep(sweep) = &report.coverage else { panic!("not a sweep") };
+    sweep
+}
+
+fn without_step(trace: &Trace, step: usize) -> Trace {
+    let text = trace.to_string();
+    let mut lines: Vec<_> = text.lines().map(str::to_owned).collect();
+    let mut header: serde_json::Value = serde_json::from_str(&lines[0]).unwrap();
+    header["outcome"]["steps"] = (trace.step_count() - 1).into();
+    if let Some(stem) =
+        header["outcome"]["repeats_after"].as_u64().filter(|&stem| step as u64 <= stem)
+    {
+        header["outcome"]["repeats_after"] = (stem - 1).into();
+    }
+    lines[0] = header.to_string();
+    lines.remove(step);
+    Trace::parse("shortened", &lines.join("\n")).unwrap()
+}
+
+#[test]
+fn simulator_alone_finds_every_violation_and_shrinks_it() {
+    for (scenario, checked) in quick_scenarios().iter().zip(CHECKED.iter()) {
+        let report = sweep(scenario, 0..1_000);
+        assert_as_expected(&report);
+        for violation in report.properties.iter().filter_map(|found| found.violation.as_ref()) {
+            let trace = &violation.trace;
+            let shortest = checked
+                .property(trace.property())
+                .unwrap()
+                .violation
+                .as_ref()
+                .unwrap()
+                .trace
+                .step_count();
+            assert!(
+                trace.step_count() <= 2 * shortest,
+                "the checker needs {shortest} steps:\n{}",
+                violation.transcript
+            );
+            for step in 1..=trace.step_count() {
+                let replayed = Harness::default()
+                    .replay(&without_step(trace, step), &[], ReplayEngine::Model)
+                    .unwrap();
+                assert!(
+                    replayed.difference.is_some(),
+                    "step {step} is not needed:\n{}",
+                    violation.transcript
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn every_fault_and_situation_occurs() {
+    let report = sweep(&scenario("re/hardened", &["params.delete_idle=true"]), 0..300);
+    assert_as_expected(&report);
+    let text = report.to_string();
+    let never: Vec<_> = text
+        .lines()
+        .filter(|line| line.ends_with(" 0"))
+        .map(|line| line.trim_end_matches([' ', '0']).trim())
+        .collect();
+    // The hardened protocol syncs everything, so it takes an ablation to lose a write.
+    assert_eq!(never, ["unsynced writes lost"]);
+    assert!(
+        ReplicaEnumeration::SITUATIONS.iter().all(|name| counts(&report).occurrences(name) > 0)
+    );
+    assert!(
+        counts(&sweep(&scenario("re/no-sync-fences", &[]), 0..20))
+            .occurrences("unsynced writes lost")
+            > 0
+    );
+    assert_eq!(counts(&report).compared, 30);
+}
+
+#[test]
+fn seed_means_the_same_faults_after_a_protocol_change() {
+    let [before, after] = ["fixes={}", "fixes={repair=false,leases=false}"].map(|change| {
+        let report = sweep(&scenario("re/hardened", &[change]), 0..40);
+        ["crash", "wipe", "join", "leave", "pause", "full disk", "one-way partition", "timer drift"]
+            .map(|fault| counts(&report).occurrences(fault))
+    });
+    assert_eq!(before, after);
+    assert!(before.iter().all(|&count| count > 0));
+}
+
+#[test]
+fn report_is_the_same_for_any_thread_count() {
+    let [alone, together] = [1, 5].map(|threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        let report =
+            pool.install(|| sweep(&scenario("re/hardened", &["fixes.check-owner=false"]), 0..60));
+        let traces: Vec<_> = report
+            .properties
+            .iter()
+            .filter_map(|found| Some(found.violation.as_ref()?.trace.to_string()))
+            .collect();
+        (report.to_string(), traces)
+    });
+    assert!(!alone.1.is_empty());
+    assert_eq!(alone, together);
+}
+
+#[test]
+fn hardened_protocol_survives_synthetic_churn() {
+    let report = sweep(&scenario("re/churn", &SMALL_CHURN), 0..4);
+    assert_as_expected(&report);
+    assert!(
+        ["join", "leave", "replica handed off", "replica repaired"].iter().all(|name| counts(
+            &report
+        )
+        .occurrences(name)
+            > 20)
+    );
+}
+
+#[test]
+fn failure_under_churn_is_shrunk_and_replays_under_madsim() {
+    let report = sweep(
+        &scenario("re/churn", &[&SMALL_CHURN[..], &["fixes.confirm-handoff=false"]].concat()),
+        0..2,
+    );
+    let violation = report.property("refines-spec").unwrap().violation.as_ref().unwrap();
+    assert!(violation.trace.step_count() <= 6, "{}", violation.transcript);
+    assert_eq!(
+        Harness::default().replay(&violation.trace, &[], ReplayEngine::Sim).unwrap().difference,
+        None
+    );
+}
+
+#[test]
+fn files_drive_membership_and_latency() {
+    let churn = Availability::parse(
+        "churn",
+        "p 1 0 9000\nq 1 0 9000\nr 2 0 2000 4000 6000\ns 1 5000 9000\nt 0",
+    )
+    .unwrap();
+    let scenario = scenario(
+        "re/churn",
+        &[
+            "params.documents=1",
+            "params.max_replicas=1",
+            "params.replicas=1",
+            "workload={lookup=200}",
+        ],
+    );
+    let median_latency = |round_trip| {
+        let latency =
+            RoundTrips::parse("latency", &vec![[round_trip; 4].join(" "); 4].join("\n"), None)
+                .unwrap();
+        let mut options = SimOptions::new(0..1);
+        (options.churn, options.latency) = (Some(&churn), Some(&latency));
+        let report = Harness::default().sim(&scenario, &options).unwrap();
+        assert_eq!(
+            ["crash", "leave", "join"].map(|name| counts(&report).occurrences(name)),
+            [2, 2, 2]
+        );
+        let text = report.to_string();
+        let row = text.lines().find(|line| line.contains("latency_ms")).unwrap();
+        row.split_whitespace().nth(3).unwrap().parse::<u32>().unwrap()
+    };
+    // A probe and a retrieval are two round trips, with up to a tenth more for jitter.
+    assert!((200..=225).contains(&median_latency("100")));
+    assert!((600..=665).contains(&median_latency("300")));
+}
