@@ -29,7 +29,7 @@ pub(crate) fn check<P: Protocol>(
     let began = Instant::now();
     let setup = prepare::<P>(scenario)?;
     let instances = setup.instances()?;
-    let checked = model::check(&instances, &setup.bounds, options.max_states, &|states| {
+    let checked = P::search(&instances, &setup.bounds, options.max_states, &|states| {
         (options.progress)(states as u64)
     });
     let mut properties = Vec::new();

@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
+use replicheck_model::chord::{ChordRing, ChordSpec};
 use replicheck_model::re::ReplicaEnumeration;
+use replicheck_model::storage::{Dhash, Dynamic};
 use replicheck_model::{FixInfo, Property, Protocol};
 
 use crate::error::suggest;
@@ -79,7 +81,12 @@ pub struct Harness {
 
 impl Default for Harness {
     fn default() -> Self {
-        Self { protocols: Vec::new() }.with::<ReplicaEnumeration>()
+        Self { protocols: Vec::new() }
+            .with::<ReplicaEnumeration>()
+            .with::<Dynamic>()
+            .with::<Dhash>()
+            .with::<ChordRing>()
+            .with::<ChordSpec>()
     }
 }
 

@@ -50,6 +50,18 @@ pub(crate) fn replay<P: Protocol>(
     let run =
         Counterexample { steps: trace.steps::<P>()?, repeats_from: trace.outcome().repeats_after };
 
+    let stranger = run.steps.iter().position(|step| {
+        step.action.node().is_some_and(|node| node.index() >= setup.nodes.total())
+    });
+    if let Some(step) = stranger.filter(|_| overrides.is_empty()) {
+        return Err(trace
+            .step_error(
+                step,
+                format!("names a node that is not one of the {}", setup.nodes.total()),
+            )
+            .into());
+    }
+
     let mut story = Transcript::new(instance, run.repeats_from);
     let mut reports = Vec::new();
     let mut ending = follow(instance, property, &run, |report, cluster| {

@@ -161,6 +161,10 @@ impl Trace {
         InputError::on_line(&self.place, self.header.0, cause)
     }
 
+    pub(crate) fn step_error(&self, step: usize, cause: impl ToString) -> InputError {
+        InputError::on_line(&self.place, self.steps[step].0, cause)
+    }
+
     pub(crate) fn steps<P: Protocol>(&self) -> Result<Vec<Step<P::Actor>>, InputError> {
         let what = format!("a step of `{}`", P::NAME);
         self.steps

@@ -39,6 +39,8 @@ fn who_and_what<A: Actor>(action: &Action<A>) -> (String, String) {
         Action::Deliver(envelope) => envelope.message.to_string(),
         Action::Drop(envelope) => format!("{} is lost", envelope.message),
         Action::Duplicate(envelope) => format!("{} is duplicated", envelope.message),
+        Action::Reroute(envelope, to) => format!("{} is routed to {to}", envelope.message),
+        Action::Believe(_, members) => format!("takes the ring to be {}", members.iter().join(" ")),
         Action::Fire(_, timer) => timer.to_string(),
         Action::Crash(_) => "crashes".to_owned(),
         Action::Wipe(_) => "loses its disk".to_owned(),
@@ -79,15 +81,16 @@ impl<'a, P: Protocol> Transcript<'a, P> {
     /// Adds a step, and the cluster as it left it.
     pub(crate) fn add(&mut self, report: &Report<P::Actor>, cluster: &Cluster<P>) {
         let protocol = &self.instance.protocol;
-        let (who, mut what) = who_and_what(&report.step.action);
-        if let Some(step) = self.recall_sending(&report.step.action) {
+        let action = &report.step.action;
+        let (who, mut what) = P::describe_action(action).unwrap_or_else(|| who_and_what(action));
+        if let Some(step) = self.recall_sending(action) {
             what += &format!(" (sent at step {step})");
         }
         let mut clauses = vec![(what, None)];
         let mut sent = report.sent();
         for effect in &report.effects {
             let clause = match effect {
-                Effect::Send(to, message) => Some(format!("sends {message} to {to}")),
+                Effect::Send(to, message, _) => Some(format!("sends {message} to {to}")),
                 Effect::Write { key, old, new } => {
                     protocol.describe_write(key, old.as_ref(), new.as_ref())
                 }
@@ -138,7 +141,9 @@ impl<'a, P: Protocol> Transcript<'a, P> {
             self.headline(property, violation),
             property.statement
         );
-        if let Arrangement::Order(order) = &self.instance.arrangement {
+        if let Arrangement::Order(order) = &self.instance.arrangement
+            && !P::IS_SPECIFICATION
+        {
             let _ = writeln!(text, "  The ring, clockwise: {}", order.join(" "));
         }
         let mut rows = self.rows();

@@ -8,7 +8,7 @@ use derive_where::derive_where;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::{Context, NodeId};
+use crate::{Context, Disk, Key, NodeId};
 
 /// Plain data. The checker merges equal states, so derive these traits: a field that `Eq` cannot
 /// see is a behaviour that the checker cannot see.
@@ -50,6 +50,11 @@ pub trait Actor: Sized + Send + Sync + 'static {
 
     /// Handles one event. The result may depend on nothing but the arguments.
     fn handle(&self, memory: &mut Self::Memory, event: Event<Self>, cx: &mut Context<'_, Self>);
+
+    /// Whether a node with this disk would take a routed message that is passing through it.
+    fn intercepts(&self, _disk: &Disk<Self>, _message: &Self::Message) -> bool {
+        false
+    }
 }
 
 /// Something that happens to an actor.
@@ -72,8 +77,8 @@ pub enum Event<A: Actor> {
 pub enum Effect<A: Actor> {
     /// The actor was given this event; the effects up to the next `Handled` are its answer.
     Handled(Event<A>),
-    /// A message for the network to carry to the given node.
-    Send(NodeId, A::Message),
+    /// A message for the network to carry to the given node, with its key if it is routed.
+    Send(NodeId, A::Message, Option<Key>),
     /// A message that the node sent to itself, and handles in this step.
     SendLocal(A::Message),
     /// A timer was started or restarted.

@@ -51,18 +51,31 @@ impl<A: Actor> Context<'_, A> {
 
     /// Sends `message` to a node.
     pub fn send(&mut self, to: NodeId, message: A::Message) {
+        self.post(to, message, None);
+    }
+
+    /// Sends `message` to the next member in this node's view, which is itself if it is alone. A
+    /// node outside the ring has none.
+    pub fn send_to_successor(&mut self, message: A::Message) {
+        if let Some(seat) = self.view.member(self.me) {
+            self.send(self.view.successor(seat.position).node, message);
+        }
+    }
+
+    fn post(&mut self, to: NodeId, message: A::Message, key: Option<Key>) {
         if to == self.me && self.sent_locally < LOCAL_MESSAGES_PER_STEP {
             self.sent_locally += 1;
             self.inbox.push_back(Event::Message(to, message.clone()));
             self.emit(Effect::SendLocal(message));
         } else {
-            self.emit(Effect::Send(to, message));
+            self.emit(Effect::Send(to, message, key));
         }
     }
 
-    /// Sends `message` to the owner of `key` in this node's view.
+    /// Sends `message` to the owner of `key`: the one in this node's view or, on an overlay,
+    /// whichever the overlay's routing leads to.
     pub fn route(&mut self, key: Key, message: A::Message) {
-        self.send(self.view.owner(key).node, message);
+        self.post(self.view.owner(key).node, message, Some(key));
     }
 
     /// Starts `timer`, or restarts it. The checker ignores `after`.

@@ -5,19 +5,26 @@
 //! the simulator can schedule it. Every driver runs it inside a [`Host`], which owns the node's
 //! disk, timers and view of the [`Ring`].
 //!
-//! [`re`] is replica enumeration.
+//! [`re`] is replica enumeration, [`storage`] is dynamic replication and DHash, and [`chord`] is
+//! the overlay.
 
 mod actor;
+pub mod chord;
+mod claim;
 mod context;
 mod disk;
 mod host;
+mod ids;
 mod node;
 pub mod re;
 mod ring;
+pub mod storage;
 
 pub use actor::{Actor, Effect, Event, Named, Value};
+pub use claim::Claim;
 pub use context::{Choice, Chooser, Context};
 pub use disk::{Disk, DiskFull};
 pub use host::{Host, Input, Output};
+pub use ids::{DocId, Index, LookupId, Version};
 pub use node::{BadName, NodeId};
 pub use ring::{Epoch, Key, Member, Ring};

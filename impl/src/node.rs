@@ -29,8 +29,8 @@ impl BadName {
 
 impl NodeId {
     /// The first `count` nodes, in order.
-    pub fn first(count: usize) -> impl Iterator<Item = Self> + Clone {
-        (0..).map(Self).take(count)
+    pub fn first(count: usize) -> impl ExactSizeIterator<Item = Self> + Clone {
+        (0..u32::try_from(count).unwrap_or(u32::MAX)).map(Self)
     }
 
     /// This node's place in a table of all nodes.

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::NodeId;
 
 /// A point on the ring of 2^64 addresses.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Key(pub u64);
 
 impl Key {
@@ -19,6 +19,12 @@ impl Key {
     /// How far clockwise `other` lies.
     pub fn distance_to(self, other: Self) -> u64 {
         other.0.wrapping_sub(self.0)
+    }
+
+    /// Whether this lies strictly inside the clockwise arc from `start` to `end`. If those are the
+    /// same, the arc is the whole of the rest of the ring.
+    pub fn is_between(self, start: Self, end: Self) -> bool {
+        start.distance_to(self).wrapping_sub(1) < start.distance_to(end).wrapping_sub(1)
     }
 
     /// The point `distance` further clockwise.
@@ -88,6 +94,17 @@ impl Ring {
         Self::at(self.epoch.next(), others.copied().collect())
     }
 
+    /// A view from the epoch before this one that has only `members`, or `None` if there are none.
+    pub fn seen_as(&self, members: Vec<Member>) -> Option<Self> {
+        Self::at(Epoch(self.epoch.0.saturating_sub(1)), members)
+    }
+
+    /// The same members, an epoch later.
+    #[must_use]
+    pub fn aged(&self) -> Self {
+        Self { epoch: self.epoch.next(), members: self.members.clone() }
+    }
+
     /// Orders views: the greater epoch is the later one.
     pub fn epoch(&self) -> Epoch {
         self.epoch
@@ -107,6 +124,14 @@ impl Ring {
     pub fn owner(&self, key: Key) -> &Member {
         let next = self.members.partition_point(|member| member.position < key);
         &self.members[next % self.members.len()]
+    }
+
+    /// The members after `node`, clockwise. There are none if it is not a member itself.
+    pub fn after(&self, node: NodeId) -> impl Iterator<Item = &Member> {
+        let place = self.members.iter().position(|member| member.node == node);
+        place
+            .into_iter()
+            .flat_map(|place| self.members[place + 1..].iter().chain(&self.members[..place]))
     }
 
     /// The first member strictly before `key`.

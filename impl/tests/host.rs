@@ -92,5 +92,5 @@ fn full_disk_refuses_writes_and_allows_erasing() {
 fn endless_local_loop_spills_into_the_network() {
     let effects = apply(&mut host_after(&[]), Input::Request(LOOP), 0).effects;
     assert!(effects.contains(&Effect::SendLocal(LOOP)));
-    assert_eq!(effects.last(), Some(&Effect::Send(NodeId(0), LOOP)));
+    assert_eq!(effects.last(), Some(&Effect::Send(NodeId(0), LOOP, None)));
 }

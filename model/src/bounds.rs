@@ -31,13 +31,15 @@ pub enum Fault {
     Pause,
     /// A disk refuses writes for a time.
     FullDisk,
-    /// A node's clock runs fast or slow. The checker has no clocks: `Timeout` stands for this.
+    /// A node's clock runs fast or slow. The checker has no clocks, and takes it as one `Timeout`.
     Drift,
+    /// A routed message passes through a node that intercepts it. The simulator needs an overlay.
+    Detour,
 }
 
 impl Fault {
     /// Every kind.
-    pub const ALL: [Self; 11] = [
+    pub const ALL: [Self; 12] = [
         Self::Drop,
         Self::Duplicate,
         Self::Timeout,
@@ -49,6 +51,7 @@ impl Fault {
         Self::Pause,
         Self::FullDisk,
         Self::Drift,
+        Self::Detour,
     ];
 
     /// Its key in a scenario.
@@ -65,6 +68,7 @@ impl Fault {
             Self::Pause => "pause",
             Self::FullDisk => "full_disk",
             Self::Drift => "drift",
+            Self::Detour => "detour",
         }
     }
 }

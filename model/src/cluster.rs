@@ -4,7 +4,7 @@ use std::hash::{Hash, Hasher};
 
 use derive_where::derive_where;
 
-use crate::{Action, Blocked, Envelope, Instance, Power, Protocol, Report, Step, World};
+use crate::{Action, Blocked, Envelope, Instance, Protocol, Report, Step, World};
 
 /// A [`World`] and the messages in flight. It knows no budgets: any possible step is allowed.
 /// Clusters that differ only in the age of their messages are equal.
@@ -64,7 +64,7 @@ impl<P: Protocol> Cluster<P> {
         let environment = self.world.environment();
         let mut actions = environment.recoveries();
         actions.extend(self.network.iter().cloned().map(Action::Deliver));
-        if self.network.iter().all(|envelope| environment.power(envelope.to) == Power::Paused) {
+        if environment.is_idle(self.network.iter().map(|envelope| (envelope.from, envelope.to))) {
             for host in self.world.hosts() {
                 actions.extend(
                     host.timers().iter().map(|timer| Action::Fire(host.id(), timer.clone())),

@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
-use replicheck_impl::{Actor, Epoch, Input, Key, NodeId, Ring};
+use itertools::Itertools;
+use replicheck_impl::{Actor, Epoch, Input, Key, Member, NodeId, Ring};
 
 use crate::{Action, Partition};
+
+const MOST_HELD_UP: usize = 1;
 
 /// Whether a node runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -52,17 +55,19 @@ pub struct Environment {
     ring: Ring,
     nodes: Vec<Condition>,
     partition: Option<Partition>,
+    /// If not, only a node that has left is told so.
+    members_learn: bool,
 }
 
 impl Environment {
     /// The members of `ring` are up, and every other node with a position is spare.
-    pub(crate) fn new(positions: Arc<[Key]>, ring: Ring) -> Self {
+    pub(crate) fn new(positions: Arc<[Key]>, ring: Ring, members_learn: bool) -> Self {
         let spare = Condition { power: Power::Spare, disk_full: false, known: ring.epoch() };
         let mut nodes = vec![spare; positions.len()];
         for member in ring.members() {
             nodes[member.node.index()].power = Power::Up;
         }
-        Self { positions, ring, nodes, partition: None }
+        Self { positions, ring, nodes, partition: None, members_learn }
     }
 
     /// The true membership.
@@ -71,7 +76,7 @@ impl Environment {
     }
 
     /// Every node, in the ring or not.
-    pub fn nodes(&self) -> impl Iterator<Item = NodeId> + Clone + use<> {
+    pub fn nodes(&self) -> impl ExactSizeIterator<Item = NodeId> + Clone + use<> {
         NodeId::first(self.nodes.len())
     }
 
@@ -96,6 +101,14 @@ impl Environment {
             || self.partition.as_ref().is_some_and(|partition| partition.cuts(from, to))
     }
 
+    /// Whether a timer that fires now is on time, with messages in flight on these links. It is if
+    /// none of them can arrive. Timers could pile messages up behind a fault without end, so past
+    /// a few it counts as early again.
+    pub fn is_idle(&self, mut links: impl ExactSizeIterator<Item = (NodeId, NodeId)>) -> bool {
+        links.len() <= MOST_HELD_UP
+            && links.all(|(from, to)| self.power(to) == Power::Paused || self.loses(from, to))
+    }
+
     /// The actions that undo the faults in force and bring stale views up to date.
     pub fn recoveries<A: Actor>(&self) -> Vec<Action<A>> {
         let of_node = |node| {
@@ -114,6 +127,14 @@ impl Environment {
             Action::Partition(partition) => {
                 partition.side.iter().try_for_each(|&node| self.condition(node).map(drop))?;
                 network(self.partition.is_none(), "there is a partition already")?;
+            }
+            Action::Reroute(_, to) => self.condition(*to).map(drop)?,
+            Action::Believe(_, members) => {
+                members.iter().try_for_each(|&node| self.condition(node).map(drop))?;
+                network(
+                    !members.is_empty() && members.iter().all_unique(),
+                    "a view names each member once",
+                )?;
             }
             Action::Deliver(envelope) => {
                 let cut = |partition: &Partition| partition.cuts(envelope.from, envelope.to);
@@ -136,11 +157,16 @@ impl Environment {
             Action::Resume(_) if power != Power::Paused => "is not paused",
             Action::FillDisk(_) if disk_full => "has a full disk already",
             Action::FreeDisk(_) if !disk_full => "has no full disk",
-            Action::Learn(_) if known == self.ring.epoch() => "has nothing to learn",
+            Action::Learn(_)
+                if known == self.ring.epoch() || (!self.members_learn && is_member()) =>
+            {
+                "has nothing to learn"
+            }
             Action::Request(..)
             | Action::Deliver(_)
             | Action::Fire(..)
             | Action::Learn(_)
+            | Action::Believe(..)
             | Action::Pause(_)
                 if power != Power::Up =>
             {
@@ -161,6 +187,8 @@ impl Environment {
         let changed_ring = match action {
             Action::Join(node) => self.ring.with(*node, self.position(*node)),
             Action::Leave(node) => self.ring.without(*node),
+            // The believed view takes the epoch in between, so no two views of a node share one.
+            Action::Believe(..) => Some(self.ring.aged().aged()),
             _ => None,
         };
         if let Some(ring) = changed_ring {
@@ -187,26 +215,39 @@ impl Environment {
         }
         Ok(())
     }
-}
 
-/// What `action` does to its node, where `ring` is the membership after it.
-pub(crate) fn input<A: Actor>(action: &Action<A>, ring: &Ring) -> Option<Input<A>> {
-    Some(match action {
-        Action::Request(_, request) => Input::Request(request.clone()),
-        Action::Deliver(envelope) => Input::Message(envelope.from, envelope.message.clone()),
-        Action::Fire(_, timer) => Input::Timer(timer.clone()),
-        Action::Crash(_) => Input::Crash,
-        Action::Wipe(_) => Input::Wipe,
-        Action::Restart(_) => Input::Start,
-        Action::Join(_) | Action::Learn(_) => Input::Learn(ring.clone()),
-        Action::FillDisk(_) => Input::FillDisk,
-        Action::FreeDisk(_) => Input::FreeDisk,
-        Action::Drop(_)
-        | Action::Duplicate(_)
-        | Action::Leave(_)
-        | Action::Pause(_)
-        | Action::Resume(_)
-        | Action::Partition(_)
-        | Action::Heal => return None,
-    })
+    /// What `action` does to its node, once it has been applied here.
+    pub(crate) fn input<A: Actor>(&self, action: &Action<A>) -> Option<Input<A>> {
+        Some(match action {
+            Action::Request(_, request) => Input::Request(request.clone()),
+            Action::Deliver(envelope) => Input::Message(envelope.from, envelope.message.clone()),
+            Action::Fire(_, timer) => Input::Timer(timer.clone()),
+            Action::Crash(_) => Input::Crash,
+            Action::Wipe(_) => Input::Wipe,
+            Action::Restart(_) => Input::Start,
+            Action::Join(_) | Action::Learn(_) => Input::Learn(self.ring.clone()),
+            Action::Believe(_, members) => {
+                let seat = |&node: &NodeId| {
+                    let (position, there) =
+                        (self.position(node), self.ring.owner(self.position(node)));
+                    Member {
+                        position,
+                        node,
+                        joined: if there.node == node { there.joined } else { Epoch::FOUNDING },
+                    }
+                };
+                Input::Learn(self.ring.seen_as(members.iter().map(seat).collect())?)
+            }
+            Action::FillDisk(_) => Input::FillDisk,
+            Action::FreeDisk(_) => Input::FreeDisk,
+            Action::Drop(_)
+            | Action::Duplicate(_)
+            | Action::Reroute(..)
+            | Action::Leave(_)
+            | Action::Pause(_)
+            | Action::Resume(_)
+            | Action::Partition(_)
+            | Action::Heal => return None,
+        })
+    }
 }

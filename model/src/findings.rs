@@ -59,6 +59,9 @@ pub enum Finding {
     Violated(&'static str, String),
     /// The situation that the named property is about arose. One that never does is vacuous.
     Exercised(&'static str),
+    /// The named liveness property is unmet just after this step. The simulator looks at states only
+    /// at its deadline, and so needs telling of one that fails now and then.
+    Unsettled(&'static str),
     /// One of the protocol's [`SITUATIONS`](crate::Protocol::SITUATIONS) arose.
     Situation(&'static str),
     /// Faults did harm that no protocol could have prevented. It is reported, and is no violation.

@@ -91,11 +91,12 @@ impl<P: Protocol> Instance<P> {
     ) -> Result<Vec<Self>, Invalid> {
         let orders = match arrangement {
             Arrangement::Hashed => return Ok(vec![Self::hashed(protocol, nodes)?]),
-            Arrangement::Spread if is_large(protocol, nodes) => {
-                return Ok(vec![Self::hashed(protocol, nodes)?]);
-            }
+
             Arrangement::Order(names) => vec![names.clone()],
-            Arrangement::Spread => vec![spread(protocol, nodes)],
+            Arrangement::Spread => match spread(protocol, nodes) {
+                Some(order) => vec![order],
+                None => return Self::every(protocol, nodes, &Arrangement::Hashed),
+            },
             Arrangement::All => all_orders(protocol, nodes)?,
         };
         orders.into_iter().map(|order| Self::in_order(protocol, nodes, order)).collect()
@@ -107,10 +108,11 @@ impl<P: Protocol> Instance<P> {
         nodes: Headcount,
         below: &mut dyn FnMut(usize) -> usize,
     ) -> Result<Self, Invalid> {
-        if is_large(protocol, nodes) {
+        let salts =
+            (0..SAMPLED_SALTS as u64).cycle().skip(below(SAMPLED_SALTS)).take(SAMPLED_SALTS);
+        let Some(mut order) = first_listable(protocol, nodes, salts) else {
             return Self::hashed(protocol, nodes);
-        }
-        let mut order = address_order(protocol, below(SAMPLED_SALTS) as u64);
+        };
         let first_gap = order.len().min(1);
         for node in NodeId::first(nodes.total()) {
             order.insert(first_gap + below(order.len() + 1 - first_gap), node.to_string());
@@ -165,7 +167,7 @@ impl<P: Protocol> Instance<P> {
             clockwise.iter().filter(|name| addresses.contains(name)).cloned().collect();
         let salts =
             if addresses.len() <= MOST_ORDERED_ADDRESSES { SALTS } else { SAMPLED_SALTS as u64 };
-        let salt = (0..salts).find(|&salt| address_order(protocol, salt) == target).ok_or_else(|| {
+        let salt = (0..salts).find(|&salt| address_order(protocol, salt).as_ref() == Some(&target)).ok_or_else(|| {
             let problem = format!("puts the addresses in an order that the allocation function never gave in {salts} tries");
             Invalid::new("ring", problem)
         })?;
@@ -176,22 +178,29 @@ impl<P: Protocol> Instance<P> {
     }
 }
 
-fn is_large<P: Protocol>(protocol: &P, nodes: Headcount) -> bool {
-    protocol.addresses().len() + nodes.total() > MOST_LISTED
+/// The order of addresses under the first of `salts` that keeps them apart, if it is worth listing.
+fn first_listable<P: Protocol>(
+    protocol: &P,
+    nodes: Headcount,
+    mut salts: impl Iterator<Item = u64>,
+) -> Option<Vec<String>> {
+    let is_small = protocol.addresses().len() + nodes.total() <= MOST_LISTED;
+    is_small.then(|| salts.find_map(|salt| address_order(protocol, salt)))?
 }
 
 fn address_names<P: Protocol>(protocol: &P) -> Vec<String> {
     protocol.addresses().into_iter().map(|(name, _)| name).collect()
 }
 
-/// The addresses' names, clockwise from the first listed.
-fn address_order<P: Protocol>(protocol: &P, salt: u64) -> Vec<String> {
+/// The addresses' names, clockwise from the first listed, unless two of them coincide.
+fn address_order<P: Protocol>(protocol: &P, salt: u64) -> Option<Vec<String>> {
     let mut salted = protocol.clone();
     salted.set_salt(salt);
     let mut addresses = salted.addresses();
     let origin = addresses.first().map_or(Key(0), |(_, key)| *key);
     addresses.sort_by_key(|(_, key)| origin.distance_to(*key));
-    addresses.into_iter().map(|(name, _)| name).collect()
+    let distinct = addresses.windows(2).all(|pair| pair[0].1 != pair[1].1);
+    distinct.then(|| addresses.into_iter().map(|(name, _)| name).collect())
 }
 
 /// Spaces each run of nodes evenly between the addresses on either side of it.
@@ -224,23 +233,22 @@ fn interleave(addresses: &[String], gaps: &[usize], founders: usize) -> Vec<Stri
     order
 }
 
-fn spread<P: Protocol>(protocol: &P, nodes: Headcount) -> Vec<String> {
-    let mut addresses = address_names(protocol);
-    if addresses.len() > MOST_ORDERED_ADDRESSES
-        || !address_orders(protocol).any(|order| order == addresses)
-    {
-        addresses = address_order(protocol, 0);
-    }
+fn spread<P: Protocol>(protocol: &P, nodes: Headcount) -> Option<Vec<String>> {
+    let (any, listed) =
+        (first_listable(protocol, nodes, 0..SAMPLED_SALTS as u64)?, address_names(protocol));
+    let can_be_as_listed = listed.len() <= MOST_ORDERED_ADDRESSES
+        && address_orders(protocol).any(|order| order == listed);
+    let addresses = if can_be_as_listed { listed } else { any };
     let count = addresses.len().max(1);
     let founder =
         |n: usize| ((n + 1) * count / nodes.founders).saturating_sub(1).max(n).min(count - 1);
     let gaps: Vec<_> =
         (0..nodes.founders).map(founder).chain((0..nodes.spares).map(|n| n % count)).collect();
-    interleave(&addresses, &gaps, nodes.founders)
+    Some(interleave(&addresses, &gaps, nodes.founders))
 }
 
 fn address_orders<P: Protocol>(protocol: &P) -> impl Iterator<Item = Vec<String>> {
-    (0..SALTS).map(|salt| address_order(protocol, salt))
+    (0..SALTS).filter_map(|salt| address_order(protocol, salt))
 }
 
 /// Founders are named clockwise from the first address, since renaming them gives nothing new.
@@ -268,5 +276,12 @@ fn all_orders<P: Protocol>(protocol: &P, nodes: Headcount) -> Result<Vec<Vec<Str
         });
         orders = seatings.take(MOST_LAYOUTS + 1).collect();
     }
-    if orders.len() > MOST_LAYOUTS { Err(too_many()) } else { Ok(orders) }
+    match orders.len() {
+        0 => Err(Invalid::new(
+            "ring",
+            "is `all`, but some of the addresses always coincide; use `hashed`",
+        )),
+        1..=MOST_LAYOUTS => Ok(orders),
+        _ => Err(too_many()),
+    }
 }

@@ -5,19 +5,23 @@
 //! and memoised, as a [`stateright::Model`]; [`check`] searches that and gives each property a
 //! [`Verdict`].
 //!
-//! Only [`re`] knows a protocol.
+//! Only [`re`], [`storage`] and [`chord`] know a protocol.
 
 mod bounds;
+pub mod chord;
 mod cluster;
 mod environment;
 mod findings;
 mod guard;
 mod layout;
+mod params;
 mod protocol;
 pub mod re;
+mod reliance;
 pub mod search;
 mod space;
 mod step;
+pub mod storage;
 mod verdict;
 mod world;
 

@@ -8,7 +8,7 @@ use std::time::Duration;
 use replicheck_impl::{Actor, Effect, Host, Key, NodeId, Ring};
 use serde::de::DeserializeOwned;
 
-use crate::{Action, Bounds, Findings, Property, World};
+use crate::{Action, Bounds, Checked, Findings, Instance, Property, World};
 
 /// A repair to a published protocol that can be switched alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,7 +26,8 @@ pub enum Engine {
     Checker,
     /// Single runs, each with a few faults.
     Simulator,
-    /// A single long run in which nodes come and go all the time.
+    /// Single runs in which addresses change hands without notice all the time: under churn, or on
+    /// an overlay.
     Churn,
 }
 
@@ -87,6 +88,8 @@ pub struct Observation<'a, A: Actor> {
 pub struct Draw<'a> {
     /// The true membership.
     pub ring: &'a Ring,
+    /// How many requests of any kind came before this one.
+    pub sequence: u32,
     /// Gives a random number below its argument.
     pub below: &'a mut dyn FnMut(usize) -> usize,
     /// The usual one-way delay between two nodes.
@@ -116,6 +119,12 @@ pub trait Protocol: Clone + Send + Sync + 'static {
     const PROPERTIES: &'static [Property];
     /// The situations worth counting. Reports show those that never arose, too.
     const SITUATIONS: &'static [&'static str] = &[];
+
+    /// Whether members are told of each other's joins and departures. An overlay finds out itself.
+    const READS_VIEWS: bool = true;
+
+    /// Whether this is an atomic specification that runs as a single actor, with no ring or network.
+    const IS_SPECIFICATION: bool = false;
 
     /// The keys of `[fixes]`. `hardened` has them all on.
     fn fixes() -> Vec<FixInfo> {
@@ -179,6 +188,22 @@ pub trait Protocol: Clone + Send + Sync + 'static {
 
     /// How `world` falls short of a liveness property, if it does.
     fn unmet(&self, _goal: &Property, _world: &World<Self>) -> Option<String> {
+        None
+    }
+
+    /// Searches exhaustively. Override this only with a faster search of the same steps: every
+    /// counterexample is replayed through the actor.
+    fn search(
+        instances: &[Instance<Self>],
+        bounds: &Bounds,
+        max_states: usize,
+        progress: &dyn Fn(usize),
+    ) -> Checked<Self::Actor> {
+        crate::check(instances, bounds, max_states, progress)
+    }
+
+    /// Who takes a step and what it is, where the usual words would mislead.
+    fn describe_action(_action: &Action<Self::Actor>) -> Option<(String, String)> {
         None
     }
 

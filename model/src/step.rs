@@ -62,6 +62,8 @@ pub enum Action<A: Actor> {
     Drop(Envelope<A>),
     /// A message in flight becomes two.
     Duplicate(Envelope<A>),
+    /// Routing takes a message to another node than its sender expected.
+    Reroute(Envelope<A>, NodeId),
     /// A timer fires.
     Fire(NodeId, A::Timer),
     /// A node stops. The step's choice, if any, is how many unsynced writes survive.
@@ -76,6 +78,8 @@ pub enum Action<A: Actor> {
     Leave(NodeId),
     /// A node's view catches up with the ring.
     Learn(NodeId),
+    /// An overlay gives a node a view with just these members, which need not be true.
+    Believe(NodeId, Vec<NodeId>),
     /// A node freezes; its messages and timers wait.
     Pause(NodeId),
     /// A paused node carries on.
@@ -103,20 +107,31 @@ impl<A: Actor> Action<A> {
             | Self::Join(node)
             | Self::Leave(node)
             | Self::Learn(node)
+            | Self::Believe(node, _)
             | Self::Pause(node)
             | Self::Resume(node)
             | Self::FillDisk(node)
             | Self::FreeDisk(node) => Some(*node),
-            Self::Drop(_) | Self::Duplicate(_) | Self::Partition(_) | Self::Heal => None,
+            Self::Drop(_)
+            | Self::Duplicate(_)
+            | Self::Reroute(..)
+            | Self::Partition(_)
+            | Self::Heal => None,
         }
+    }
+
+    /// Whether two nodes may from now on answer for one address, with neither handing over.
+    pub fn may_split_ownership(&self) -> bool {
+        matches!(self, Self::Leave(_) | Self::Believe(..))
     }
 
     /// The message that must be in flight for this to happen.
     pub fn envelope(&self) -> Option<&Envelope<A>> {
         match self {
-            Self::Deliver(envelope) | Self::Drop(envelope) | Self::Duplicate(envelope) => {
-                Some(envelope)
-            }
+            Self::Deliver(envelope)
+            | Self::Drop(envelope)
+            | Self::Duplicate(envelope)
+            | Self::Reroute(envelope, _) => Some(envelope),
             _ => None,
         }
     }

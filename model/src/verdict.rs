@@ -5,10 +5,10 @@ use std::collections::BTreeSet;
 use derive_where::derive_where;
 use replicheck_impl::Actor;
 
-use crate::search::{Cutoff, Exploration, explore};
-use crate::space::Move;
+use crate::search::{Cutoff, Explorable, Exploration, Label, explore};
 use crate::{
-    Bounds, Finding, Instance, NO_PANIC, Property, PropertyKind, Protocol, Space, Step, World,
+    Bounds, Finding, Findings, Instance, NO_PANIC, Property, PropertyKind, Protocol, Space, Step,
+    World,
 };
 
 /// A run that breaks a property.
@@ -47,11 +47,28 @@ pub struct Checked<A: Actor> {
     pub beyond_assumptions: BTreeSet<&'static str>,
 }
 
+/// A graph whose actions are steps, and whose labels are findings.
+pub(crate) trait Judged<A: Actor>: Explorable {
+    fn step(&self, action: &Self::Action) -> Step<A>;
+    fn findings(&self, label: Label) -> Findings;
+    /// Those of `goals` that `state` falls short of.
+    fn unmet(&self, goals: &[Property], state: &Self::State) -> Vec<Property>;
+}
+
 /// Searches each instance within `bounds` on the current rayon pool, stopping once there are more
 /// than `max_states` states in all. `progress` is told the number of states now and then.
 pub fn check<P: Protocol>(
     instances: &[Instance<P>],
     bounds: &Bounds,
+    max_states: usize,
+    progress: &dyn Fn(usize),
+) -> Checked<P::Actor> {
+    check_graphs(instances, |instance| Space::new(instance, bounds), max_states, progress)
+}
+
+pub(crate) fn check_graphs<P: Protocol, M: Judged<P::Actor>>(
+    instances: &[Instance<P>],
+    graph_of: impl Fn(&Instance<P>) -> M,
     max_states: usize,
     progress: &dyn Fn(usize),
 ) -> Checked<P::Actor> {
@@ -64,18 +81,17 @@ pub fn check<P: Protocol>(
     };
     let (mut exercised, mut cutoff) = (BTreeSet::from([NO_PANIC.name]), None);
     for (index, instance) in instances.iter().enumerate() {
-        let space = Space::new(instance, bounds);
+        let space = graph_of(instance);
         let room = max_states.saturating_sub(checked.states);
         let graph = explore(&space, room, &|states| progress(checked.states + states));
         checked.states += graph.states();
         cutoff = graph.cutoff().or(cutoff);
 
         let (_, starts) = World::start(instance);
-        let on_start = starts.iter().map(|report| &report.findings);
-        for finding in on_start
-            .chain(graph.labels().map(|label| space.findings(label)))
-            .flat_map(|found| found.iter())
-        {
+        let met: Vec<_> = graph.labels().map(|label| (label, space.findings(label))).collect();
+        let all =
+            starts.iter().map(|report| &report.findings).chain(met.iter().map(|(_, found)| found));
+        for finding in all.flat_map(Findings::iter) {
             match *finding {
                 Finding::Exercised(name) => exercised.insert(name),
                 Finding::Situation(name) => checked.situations.insert(name),
@@ -92,7 +108,7 @@ pub fn check<P: Protocol>(
                 );
             }
         }
-        for (property, run) in counterexamples(instance, &space, &graph) {
+        for (property, run) in counterexamples(instance.properties(), &space, &graph, &met) {
             checked.record(property, index, run);
         }
         // Only option 0 of a founder's first choices is searched.
@@ -128,26 +144,24 @@ impl<A: Actor> Checked<A> {
     }
 }
 
-fn counterexamples<P: Protocol>(
-    instance: &Instance<P>,
-    space: &Space<P>,
-    graph: &Exploration<'_, Space<P>>,
-) -> Vec<(Property, Counterexample<P::Actor>)> {
-    let run = |moves: Vec<Move<P>>, repeats_from| Counterexample {
+fn counterexamples<A: Actor, M: Judged<A>>(
+    properties: Vec<Property>,
+    space: &M,
+    graph: &Exploration<'_, M>,
+    met: &[(Label, Findings)],
+) -> Vec<(Property, Counterexample<A>)> {
+    let run = |moves: Vec<M::Action>, repeats_from| Counterexample {
         steps: moves.iter().map(|taken| space.step(taken)).collect(),
         repeats_from,
     };
-    let (invariants, mut goals): (Vec<_>, Vec<_>) = instance
-        .properties()
-        .into_iter()
-        .partition(|property| property.kind == PropertyKind::Safety);
+    let (invariants, mut goals): (Vec<_>, Vec<_>) =
+        properties.into_iter().partition(|property| property.kind == PropertyKind::Safety);
     let mut found = Vec::new();
     for property in invariants {
-        let first =
-            graph.labels().find(|&label| space.findings(label).violation(property.name).is_some());
+        let first = met.iter().find(|(_, found)| found.violation(property.name).is_some());
         found.extend(
             first
-                .and_then(|label| graph.path_to_label(label))
+                .and_then(|(label, _)| graph.path_to_label(*label))
                 .map(|path| (property, run(path, None))),
         );
     }
@@ -156,11 +170,14 @@ fn counterexamples<P: Protocol>(
     }
     let fair = graph.fair_states();
     for state in fair.iter() {
-        let world = space.world(&graph.state(state));
-        for goal in goals.extract_if(.., |goal| instance.protocol.unmet(goal, &world).is_some()) {
+        if goals.is_empty() {
+            break;
+        }
+        for goal in space.unmet(&goals, &graph.state(state)) {
+            goals.retain(|other| *other != goal);
             let lasso = fair.lasso(state);
             let repeats_from = Some(lasso.stem.len());
-            found.push((goal, run([lasso.stem, lasso.cycle].concat(), repeats_from)));
+            found.push((goal, run(itertools::concat([lasso.stem, lasso.cycle]), repeats_from)));
         }
     }
     found

@@ -1,11 +1,11 @@
 //! The nodes, their environment and the watching specification: a cluster less its network.
 
 use derive_where::derive_where;
-use replicheck_impl::{Actor, Chooser, Disk, Effect, Host, Output, Ring};
+use replicheck_impl::{Actor, Chooser, Disk, Effect, Host, Output};
 
 use crate::{
     Action, Blocked, Envelope, Environment, Finding, Findings, Instance, NO_PANIC, Observation,
-    Power, Protocol, Step, environment, guard,
+    Power, Protocol, Step, guard,
 };
 
 /// What came of one step.
@@ -35,27 +35,32 @@ pub(crate) fn sent<A: Actor>(
     action: &Action<A>,
     effects: &[Effect<A>],
 ) -> impl Iterator<Item = Envelope<A>> {
-    effects.iter().filter_map(|effect| match effect {
-        Effect::Send(to, message) => {
+    let rerouted = match action {
+        Action::Reroute(envelope, to) => Some(Envelope { to: *to, ..envelope.clone() }),
+        _ => None,
+    };
+    rerouted.into_iter().chain(effects.iter().filter_map(|effect| match effect {
+        Effect::Send(to, message, _) => {
             Some(Envelope { from: action.node()?, to: *to, message: message.clone() })
         }
         _ => None,
-    })
+    }))
 }
 
-/// Gives a node its part of `action`, in a cluster of `nodes` whose membership is then `ring`.
+/// Gives a node its part of `action`, where `environment` has already had its own.
 /// Returns what it did, and its panic message if it has one.
 pub(crate) fn run_node<A: Actor>(
     actor: &A,
     host: &mut Host<A>,
     action: &Action<A>,
-    (ring, nodes): (&Ring, usize),
+    environment: &Environment,
     chooser: &mut Chooser<'_>,
 ) -> (Output<A>, Option<String>) {
     let mut output = Output::default();
-    let Some(input) = environment::input(action, ring) else { return (output, None) };
+    let Some(input) = environment.input(action) else { return (output, None) };
     let panic = guard::panic_in(|| host.apply(actor, input, chooser, &mut output));
-    let stray = sent(action, &output.effects).find(|envelope| envelope.to.index() >= nodes);
+    let stray = sent(action, &output.effects)
+        .find(|envelope| envelope.to.index() >= environment.nodes().len());
     let panic = panic
         .or(stray.map(|envelope| format!("sent a message to {}, which is no node", envelope.to)));
     (output, panic)
@@ -90,7 +95,7 @@ impl<P: Protocol> World<P> {
     /// Starts the founders, taking option 0 of any choice, and reports what each did.
     pub fn start(instance: &Instance<P>) -> (Self, Vec<Report<P::Actor>>) {
         let Instance { protocol, positions, ring, .. } = instance;
-        let environment = Environment::new(positions.clone(), ring.clone());
+        let environment = Environment::new(positions.clone(), ring.clone(), P::READS_VIEWS);
         let mut records = vec![Vec::new(); positions.len()];
         for (node, key, record) in protocol.initial_records(ring) {
             records[node.index()].push((key, record));
@@ -149,7 +154,7 @@ impl<P: Protocol> World<P> {
         action: Action<P::Actor>,
         chooser: &mut Chooser<'_>,
     ) -> Report<P::Actor> {
-        let around = (self.environment.ring(), self.hosts.len());
+        let around = &self.environment;
         let mut host = action.node().map(|node| &mut self.hosts[node.index()]);
         let ran =
             host.as_mut().map(|host| run_node(protocol.actor(), host, &action, around, chooser));

@@ -58,8 +58,13 @@ pub(super) struct Row<'a> {
 /// separator, or else at white space. Any other comma is a decimal comma.
 fn rows<'a>(place: &'a str, text: &'a str) -> impl Iterator<Item = Row<'a>> {
     (1..).zip(text.lines()).filter_map(move |(line, text)| {
+        let text =
+            text.split(" #").next().and_then(|text| text.split("\t#").next()).unwrap_or(text);
         let is_filler = |letter: char| letter.is_whitespace() || ",;\"".contains(letter);
-        let spaced = || text.split(',').any(|field| field.trim().contains(char::is_whitespace));
+        let spaced = || {
+            text.split(',')
+                .any(|field| !is_quoted(field.trim()) && field.trim().contains(char::is_whitespace))
+        };
         let pieces: Vec<_> = if text.contains(';') {
             text.split(';').collect()
         } else if spaced() {
@@ -74,10 +79,16 @@ fn rows<'a>(place: &'a str, text: &'a str) -> impl Iterator<Item = Row<'a>> {
     })
 }
 
+fn is_quoted(field: &str) -> bool {
+    field.starts_with('"') && field.ends_with('"') && field.matches('"').count() == 2
+}
+
 /// Leaves out leading rows with no number in them: a title, or column headings.
 pub(super) fn data_rows<'a>(place: &'a str, text: &'a str) -> impl Iterator<Item = Row<'a>> {
-    rows(place, text)
-        .skip_while(|row| (0..row.fields.len()).all(|field| row.number(field).is_err()))
+    let has_number = |field: &&str| {
+        field.split([',', ' ', '\t']).any(|word| word.parse::<f64>().is_ok_and(f64::is_finite))
+    };
+    rows(place, text).skip_while(move |row| !row.fields.iter().any(has_number))
 }
 
 impl Row<'_> {

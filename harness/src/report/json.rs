@@ -36,6 +36,7 @@ fn add_sweep(object: &mut Value, sweep: &Sweep) {
     object["seeds_halted"] = json!(sweep.halted);
     object["steps"] = json!(sweep.tally.steps);
     object["messages"] = json!(sweep.tally.messages);
+    object["overlay_messages"] = json!(sweep.tally.overlay_messages);
     if let Some(churn) = sweep.churn {
         object["churn"] = json!({ "duration_s": churn.duration.as_secs(), "nodes": churn.nodes, "mean_online": churn.mean_online });
     }

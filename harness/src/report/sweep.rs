@@ -72,6 +72,7 @@ impl Histogram {
 pub(crate) struct Tally {
     pub(crate) steps: u64,
     pub(crate) messages: u64,
+    pub(crate) overlay_messages: u64,
     pub(crate) faults: Counts,
     pub(crate) situations: Counts,
     pub(crate) beyond_assumptions: Counts,
@@ -87,6 +88,7 @@ impl Tally {
     pub(crate) fn merge(&mut self, other: Self) {
         self.steps += other.steps;
         self.messages += other.messages;
+        self.overlay_messages += other.overlay_messages;
         self.faults.merge(other.faults);
         self.situations.merge(other.situations);
         self.beyond_assumptions.merge(other.beyond_assumptions);

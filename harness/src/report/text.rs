@@ -139,6 +139,13 @@ impl Display for Sweep {
             "\n  {steps} steps, {messages} messages; {} of the seeds run twice and replayed in the model",
             number(self.compared)
         )?;
+        if self.tally.overlay_messages > 0 {
+            writeln!(
+                f,
+                "  {} messages of the overlay, routed hops included",
+                number(self.tally.overlay_messages)
+            )?;
+        }
         if self.halted > 0 {
             writeln!(
                 f,

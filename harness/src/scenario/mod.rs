@@ -16,7 +16,7 @@ pub use self::overrides::Override;
 #[cfg(madsim)]
 pub(crate) use self::settings::ChurnSettings;
 pub use self::settings::Expectation;
-pub(crate) use self::settings::{Settings, Variant};
+pub(crate) use self::settings::{Overlay, Settings, Variant};
 pub(crate) use self::setup::Setup;
 use self::source::{Source, fold_case, parse_toml};
 use crate::InputError;
@@ -120,6 +120,10 @@ impl Scenario {
             }
         }
         scenario.with(&self.overrides)
+    }
+
+    fn is_for_simulator(&self) -> bool {
+        self.overlaid
     }
 
     /// Its keys for a trace's header, with `pinned` fixing whatever was left to the engine.

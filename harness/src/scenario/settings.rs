@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use replicheck_model::Arrangement;
+use replicheck_impl::chord::Chord;
+use replicheck_model::{Arrangement, Invalid, chord};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
@@ -18,6 +19,16 @@ pub(crate) enum Variant {
     #[default]
     Published,
     Hardened,
+}
+
+/// Where the simulator's views and routing come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Overlay {
+    /// Each view is the whole ring, a little late, and a routed message takes one hop.
+    Views,
+    /// The Chord actor.
+    Chord,
 }
 
 /// What a scenario says will become of a property.
@@ -68,6 +79,8 @@ pub(crate) struct SimSettings {
     /// How long after healing the liveness properties must hold.
     pub(crate) settle_s: u32,
     pub(crate) churn: Option<ChurnSettings>,
+    pub(crate) overlay: Overlay,
+    chord: chord::Params,
     // These are read once they have been laid over their namesakes.
     nodes: IgnoredAny,
     spares: IgnoredAny,
@@ -78,12 +91,21 @@ pub(crate) struct SimSettings {
     expect: IgnoredAny,
 }
 
+impl SimSettings {
+    /// The Chord actor, if the protocol is to run on it.
+    pub(crate) fn chord(&self) -> Result<Option<Chord>, Invalid> {
+        Ok(Some(self.chord.actor("sim.chord", true)?).filter(|_| self.overlay == Overlay::Chord))
+    }
+}
+
 impl Default for SimSettings {
     fn default() -> Self {
         Self {
             longest_delay_ms: 3_000,
             settle_s: 60,
             churn: None,
+            overlay: Overlay::Views,
+            chord: chord::Params::default(),
             nodes: IgnoredAny,
             spares: IgnoredAny,
             ring: IgnoredAny,

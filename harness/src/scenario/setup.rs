@@ -9,7 +9,7 @@ use replicheck_model::{
 };
 
 use super::settings::VERSION;
-use super::{Expectation, Scenario, Settings, Variant};
+use super::{Expectation, Overlay, Scenario, Settings, Variant};
 use crate::InputError;
 use crate::error::suggest;
 use crate::input::MOST_NODES;
@@ -51,16 +51,34 @@ impl<P: Protocol> Setup<P> {
             .map_err(|invalid| self.blame(&invalid))
     }
 
-    /// The properties to report: those checked, and any that must be seen to fail.
+    /// The properties to report: those checked, and any that the scenario has an expectation of.
     pub(crate) fn properties(&self) -> Vec<Property> {
         let wanted = |property: &&Property| {
-            self.protocol.checks(property) || self.expectation(property) == Expectation::Violated
+            self.protocol.checks(property) || self.settings.expect.contains_key(property.name)
         };
         P::PROPERTIES.iter().filter(wanted).copied().chain([NO_PANIC]).collect()
     }
 
     pub(crate) fn expectation(&self, property: &Property) -> Expectation {
         self.settings.expect.get(property.name).copied().unwrap_or_default()
+    }
+
+    fn describe_variant(&self) -> String {
+        let hardened = self.settings.variant == Variant::Hardened;
+        let (variant, link) =
+            if hardened { ("hardened", "without") } else { ("published", "with") };
+        let departures = self
+            .settings
+            .fixes
+            .iter()
+            .filter(|(_, on)| **on != hardened)
+            .map(|(name, _)| name)
+            .join(", ");
+        if departures.is_empty() {
+            variant.to_owned()
+        } else {
+            format!("{variant} {link} {departures}")
+        }
     }
 
     /// The bounds of a verdict, in one line.
@@ -96,7 +114,16 @@ impl<P: Protocol> Setup<P> {
         if faults.total() < Fault::ALL.iter().map(|&fault| faults.of(fault)).sum() {
             struck += &format!(" ({} in all)", faults.total());
         }
-        [nodes, self.protocol.summary(), requests, struck]
+        if P::IS_SPECIFICATION {
+            return [self.describe_variant(), self.protocol.summary(), requests]
+                .iter()
+                .filter(|part| *part != "no requests")
+                .join("; ");
+        }
+        if self.settings.sim.overlay == Overlay::Chord && self.scenario.is_for_simulator() {
+            nodes += " on Chord";
+        }
+        [self.describe_variant(), nodes, self.protocol.summary(), requests, struck]
             .iter()
             .filter(|part| !part.is_empty())
             .join("; ")
@@ -139,6 +166,7 @@ fn plan<P: Protocol>(settings: &Settings, engine: Engine) -> Result<(Headcount, 
         ));
     }
     check_times(settings)?;
+    settings.sim.chord()?;
     let all_fixes = P::fixes().into_iter().map(|fix| fix.name);
     let switched = known_keys("fixes", &settings.fixes, all_fixes.clone())?;
     let is_on =
@@ -151,7 +179,16 @@ fn plan<P: Protocol>(settings: &Settings, engine: Engine) -> Result<(Headcount, 
     let each = Fault::ALL.map(|fault| (fault, budgets.get(fault.name()).copied().unwrap_or(0)));
     let faults = Faults::new(each, budgets.get(TOTAL).copied());
 
-    let founders = settings.nodes.unwrap_or(DEFAULT_NODES);
+    if P::IS_SPECIFICATION {
+        Invalid::unless_within("nodes", settings.nodes.unwrap_or(1), 1, 1)?;
+        if faults.total() > 0 {
+            return Err(Invalid::new(
+                "faults",
+                "cannot strike an atomic specification; see its `[workload]`",
+            ));
+        }
+    }
+    let founders = settings.nodes.unwrap_or(if P::IS_SPECIFICATION { 1 } else { DEFAULT_NODES });
     let spares = settings.spares.unwrap_or(faults.of(Fault::Join) as usize);
     let most = if engine == Engine::Checker { MOST_NODES_CHECKED } else { MOST_NODES };
     Invalid::unless_within("nodes", founders, 1, most)?;
@@ -162,6 +199,23 @@ fn plan<P: Protocol>(settings: &Settings, engine: Engine) -> Result<(Headcount, 
         most - founders,
     )?;
     let nodes = Headcount { founders, spares };
+    let impossible = [
+        (
+            Fault::Join,
+            spares == 0 && faults.of(Fault::Leave) == 0,
+            "there is no spare, and no node leaves",
+        ),
+        (Fault::Leave, nodes.total() == 1, "the last member cannot leave"),
+        (Fault::Partition, nodes.total() == 1, "there is only one node"),
+    ];
+    if let Some((fault, _, why)) =
+        impossible.iter().find(|(fault, never, _)| *never && faults.of(*fault) > 0)
+    {
+        return Err(Invalid::new(
+            format!("faults.{}", fault.name()),
+            format!("can never happen: {why}"),
+        ));
+    }
     Ok((nodes, Plan { fixes, nodes: nodes.total(), bounds: Bounds { workload, faults }, engine }))
 }
 

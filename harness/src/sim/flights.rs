@@ -56,6 +56,10 @@ impl<A: Actor> Flights<A> {
         found.map(|(ticket, _)| *ticket).ok_or(Blocked::NOT_IN_FLIGHT)
     }
 
+    pub(super) fn get(&self, ticket: Ticket) -> Option<&Envelope<A>> {
+        self.flights.get(&ticket).map(|flight| &flight.envelope)
+    }
+
     pub(super) fn mark_launched(&mut self, ticket: Ticket) {
         self.flights.entry(ticket).and_modify(|flight| flight.launched = true);
     }

@@ -58,6 +58,8 @@ pub(super) struct Ledger<A: Actor> {
     pub(super) tally: Tally,
     /// For each broken property, how many steps it took.
     pub(super) violations: BTreeMap<&'static str, usize>,
+    /// For each liveness property, the last step that was reported to upset it.
+    pub(super) unsettled: BTreeMap<&'static str, usize>,
     pub(super) log: Option<Vec<Report<A>>>,
     /// Something that madsim did and the model forbids.
     pub(super) disagreement: Option<String>,
@@ -88,6 +90,9 @@ impl<A: Actor> Ledger<A> {
             match *finding {
                 Finding::Violated(name, _) => self.violated(name),
                 Finding::Exercised(name) => self.tally.exercised.count(name),
+                Finding::Unsettled(name) => {
+                    self.unsettled.insert(name, self.tally.steps as usize);
+                }
                 Finding::Situation(name) => self.tally.situations.count(name),
                 Finding::BeyondAssumptions(name) => self.tally.beyond_assumptions.count(name),
                 Finding::Began(operation) => {
@@ -116,7 +121,7 @@ impl<A: Actor> Ledger<A> {
         }
     }
 
-    pub(super) fn violated(&mut self, property: &'static str) {
+    fn violated(&mut self, property: &'static str) {
         self.violations.entry(property).or_insert(self.tally.steps as usize);
     }
 

@@ -8,11 +8,14 @@ mod churn;
 mod dice;
 mod flights;
 mod ledger;
+mod overlay;
 mod rig;
 mod run;
 mod script;
 mod sweep;
+mod timers;
 mod weather;
+mod wire;
 
 pub(crate) use script::disagreement;
 pub(crate) use sweep::sweep;

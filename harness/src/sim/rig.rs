@@ -7,7 +7,6 @@
 //! madsim has neither per-link delay nor duplication. So each node also has an *uplink*, a second
 //! madsim node that never fails, where a message waits out its delay before madsim carries it.
 
-use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -16,13 +15,14 @@ use madsim::net::{Endpoint, NetSim};
 use madsim::runtime::{Handle, NodeHandle, Runtime};
 use madsim::task::NodeId as MadsimId;
 use madsim::time::{TimeHandle, sleep};
-use replicheck_impl::{Actor, Effect, NodeId};
-use replicheck_model::{
-    Action, Blocked, Envelope, Fault, Instance, Power, Protocol, Report, Step, World,
-};
+use replicheck_impl::chord::{self, Chord};
+use replicheck_impl::{Actor, Effect, Input, NodeId};
+use replicheck_model::{Action, Blocked, Envelope, Instance, Power, Protocol, Report, Step, World};
 
 use super::flights::{Flights, Ticket};
-use super::ledger::{CUT_OFF, DELAYED, DROPPED, Detail, Ledger, REORDERED};
+use super::ledger::{CUT_OFF, Detail, Ledger};
+use super::overlay::Overlay;
+use super::timers::Timers;
 use super::weather::Weather;
 
 const TAG: u64 = 0;
@@ -33,9 +33,12 @@ pub(super) const MOMENT: Duration = Duration::from_millis(5);
 /// madsim forgets a finished task only when it is asked to count them.
 const STEPS_BETWEEN_SWEEPS: u64 = 1 << 16;
 
-/// Tells one setting of a timer from the next.
-#[derive(Clone, Copy, PartialEq, Eq)]
-struct Setting(u64);
+/// What madsim carries.
+pub(super) enum Packet<A: Actor> {
+    Message(Ticket, Envelope<A>),
+    /// One of Chord's, from the given node.
+    Overlay(NodeId, chord::Message),
+}
 
 /// Who decides when messages arrive and timers fire, and what an actor's choices are.
 pub(super) enum Control {
@@ -48,12 +51,11 @@ pub(super) struct State<P: Protocol> {
     pub(super) world: World<P>,
     pub(super) ledger: Ledger<P::Actor>,
     pub(super) control: Control,
-    flights: Flights<P::Actor>,
-    /// The latest setting of each timer. A task for an earlier one finds itself superseded.
-    timers: BTreeMap<(NodeId, <P::Actor as Actor>::Timer), Setting>,
+    pub(super) flights: Flights<P::Actor>,
+    pub(super) overlay: Option<Overlay>,
+    timers: Timers<<P::Actor as Actor>::Timer>,
     /// The step that a node takes as soon as madsim has started it.
     starting: Option<Action<P::Actor>>,
-    last_setting: Setting,
 }
 
 struct Wiring {
@@ -84,6 +86,7 @@ async fn bind(address: SocketAddr) -> Endpoint {
 /// state in thread-locals, so every run gets a thread of its own.
 pub(super) fn simulate<P: Protocol>(
     instance: &Instance<P>,
+    chord: Option<Chord>,
     seed: u64,
     control: Control,
     detail: Detail,
@@ -93,7 +96,7 @@ pub(super) fn simulate<P: Protocol>(
         let mut config = madsim::Config::default();
         config.net.send_latency = Duration::from_micros(1)..Duration::from_micros(100);
         Runtime::with_seed_and_config(seed, config).block_on(async {
-            let rig = Rig::build(instance, control, detail).await;
+            let rig = Rig::build(instance, chord, control, detail).await;
             drive(&rig).await;
             let ledger = std::mem::take(&mut rig.state().ledger);
             // Tasks and the runtime keep each other alive, so a sweep would leak every run.
@@ -111,7 +114,12 @@ pub(super) fn simulate<P: Protocol>(
 }
 
 impl<P: Protocol> Rig<P> {
-    async fn build(instance: &Instance<P>, control: Control, detail: Detail) -> Arc<Self> {
+    async fn build(
+        instance: &Instance<P>,
+        chord: Option<Chord>,
+        control: Control,
+        detail: Detail,
+    ) -> Arc<Self> {
         let (world, starts) = World::start(instance);
         let mut wiring = Vec::new();
         for node in world.environment().nodes() {
@@ -123,12 +131,12 @@ impl<P: Protocol> Rig<P> {
         }
         let state = State {
             flights: Flights::default(),
+            overlay: chord.map(|chord| Overlay::new(chord, world.environment())),
             world,
             ledger: Ledger::new(detail),
             control,
-            timers: BTreeMap::new(),
+            timers: Timers::default(),
             starting: None,
-            last_setting: Setting(0),
         };
         let rig = Arc::new(Self {
             protocol: instance.protocol.clone(),
@@ -143,6 +151,9 @@ impl<P: Protocol> Rig<P> {
             let state = &mut rig.state();
             state.ledger.record_findings(report, Duration::ZERO);
             rig.carry_out(state, report);
+            if let Some(founder) = report.step.action.node() {
+                rig.run_overlay(state, founder, Input::Start);
+            }
         }
         rig
     }
@@ -165,9 +176,13 @@ impl<P: Protocol> Rig<P> {
             self.step(&mut self.state(), action);
         }
         while let Ok((payload, _)) = inlet.recv_from_raw(TAG).await {
-            let (ticket, envelope) =
-                *payload.downcast().expect("only uplinks send to this address");
-            self.arrive(ticket, envelope);
+            let state = &mut self.state();
+            match *payload.downcast().expect("only uplinks send to this address") {
+                Packet::Message(ticket, envelope) => self.arrive(state, ticket, envelope),
+                Packet::Overlay(from, message) => {
+                    self.overlay_packet_arrived(state, (from, node), message)
+                }
+            }
         }
     }
 
@@ -215,6 +230,10 @@ impl<P: Protocol> Rig<P> {
                 state.flights.find(envelope)?;
                 state.flights.board(envelope);
             }
+            Action::Reroute(envelope, to) => {
+                state.flights.land(state.flights.find(envelope)?);
+                state.flights.board(&Envelope { to: *to, ..envelope.clone() });
+            }
             Action::Crash(node) | Action::Wipe(node) => Handle::current().kill(host(node)),
             Action::Pause(node) => Handle::current().pause(host(node)),
             Action::Resume(node) => Handle::current().resume(host(node)),
@@ -253,7 +272,7 @@ impl<P: Protocol> Rig<P> {
     }
 
     /// Tells the model what has just happened, and carries out the actor's effects.
-    fn step(self: &Arc<Self>, state: &mut State<P>, action: Action<P::Actor>) {
+    pub(super) fn step(self: &Arc<Self>, state: &mut State<P>, action: Action<P::Actor>) {
         state.ledger.halted |= state.flights.is_flooded();
         if state.ledger.halted {
             return;
@@ -274,6 +293,7 @@ impl<P: Protocol> Rig<P> {
                     Handle::current().metrics().num_tasks();
                 }
                 self.carry_out(state, &report);
+                self.tell_overlay(state, &report.step.action);
             }
             Err(blocked) => state
                 .ledger
@@ -289,15 +309,17 @@ impl<P: Protocol> Rig<P> {
                     let length = weather.real_time(node, *length);
                     self.arm(state, node, timer.clone(), length);
                 }
-                (Effect::CancelTimer(timer), _) => {
-                    state.timers.remove(&(node, timer.clone()));
-                }
+                (Effect::CancelTimer(timer), _) => state.timers.cancel(node, timer.clone()),
                 _ => {}
             }
         }
-        for envelope in report.sent() {
+        let keys = report.effects.iter().filter_map(|effect| match effect {
+            Effect::Send(_, _, key) => Some(*key),
+            _ => None,
+        });
+        for (envelope, key) in report.sent().zip(keys) {
             state.ledger.tally.messages += 1;
-            self.post(state, envelope);
+            self.post(state, envelope, key);
         }
     }
 
@@ -308,89 +330,51 @@ impl<P: Protocol> Rig<P> {
         timer: <P::Actor as Actor>::Timer,
         length: Duration,
     ) {
-        state.last_setting.0 += 1;
-        let (rig, setting, key) = (self.clone(), state.last_setting, (node, timer));
-        state.timers.insert(key.clone(), setting);
-        self.host(node).spawn(async move {
-            sleep(length).await;
-            let state = &mut rig.state();
-            if state.timers.get(&key) == Some(&setting) {
-                state.timers.remove(&key);
-                rig.step(state, Action::Fire(node, key.1));
+        let (rig, setting) = (self.clone(), state.timers.set(node, timer.clone()));
+        self.after(node, length, move |state| {
+            if state.timers.expire(node, timer.clone(), setting) {
+                rig.step(state, Action::Fire(node, timer));
             }
         });
     }
 
-    /// Decides a new message's fate. Under a script it just waits.
-    fn post(self: &Arc<Self>, state: &mut State<P>, envelope: Envelope<P::Actor>) {
-        let Control::Weather(weather) = &mut state.control else {
-            state.flights.board(&envelope);
-            return;
-        };
-        if weather.strikes(Fault::Drop) {
-            return self.lose(state, envelope, DROPPED);
-        }
-        let mut delay = weather.usual_delay(envelope.from, envelope.to);
-        let echo = weather.strikes(Fault::Duplicate).then(|| delay + weather.echo_delay());
-        if weather.strikes(Fault::Timeout) {
-            delay += weather.long_delay();
-            state.ledger.tally.faults.count(DELAYED);
-        }
-        if let Some(delay) = echo {
-            self.step(state, Action::Duplicate(envelope.clone()));
-            self.launch(state.flights.board(&envelope), envelope.clone(), delay);
-        }
-        self.launch(state.flights.board(&envelope), envelope, delay);
+    /// Does `work` on `node` after `length`, unless madsim has killed the node by then.
+    pub(super) fn after(
+        self: &Arc<Self>,
+        node: NodeId,
+        length: Duration,
+        work: impl FnOnce(&mut State<P>) + Send + 'static,
+    ) {
+        let rig = self.clone();
+        self.host(node).spawn(async move {
+            sleep(length).await;
+            work(&mut rig.state());
+        });
     }
 
-    fn launch(self: &Arc<Self>, ticket: Ticket, envelope: Envelope<P::Actor>, delay: Duration) {
-        let (rig, from, to) = (self.clone(), envelope.from, envelope.to);
-        self.wiring[from.index()].uplink.spawn(async move {
+    pub(super) fn uplink(&self, node: NodeId) -> &NodeHandle {
+        &self.wiring[node.index()].uplink
+    }
+
+    /// Gives `packet` to madsim after `delay`, and calls `then` at the instant that it has.
+    pub(super) fn transmit(
+        self: &Arc<Self>,
+        (from, to): (NodeId, NodeId),
+        delay: Duration,
+        packet: Packet<P::Actor>,
+        then: impl FnOnce(&mut State<P>) + Send + 'static,
+    ) {
+        let rig = self.clone();
+        self.uplink(from).spawn(async move {
             if delay > HANDLING {
                 sleep(delay - HANDLING).await;
             }
             let sent = rig.wiring[from.index()]
                 .outlet
-                .send_to_raw(address(to, 0), TAG, Box::new((ticket, envelope)))
+                .send_to_raw(address(to, 0), TAG, Box::new(packet))
                 .await;
             sent.expect("madsim reports no errors on sending");
-            // madsim discards in silence, so the model says what it must have discarded. If it
-            // delivers the message all the same, `arrive` notices.
-            let state = &mut rig.state();
-            if !state.world.environment().loses(from, to) {
-                state.flights.mark_launched(ticket);
-            } else if let Some(envelope) = state.flights.land(ticket) {
-                rig.lose(state, envelope, CUT_OFF);
-            }
+            then(&mut rig.state());
         });
-    }
-
-    fn arrive(self: &Arc<Self>, ticket: Ticket, envelope: Envelope<P::Actor>) {
-        let state = &mut self.state();
-        let Envelope { from, to, .. } = envelope;
-        if state.flights.land(ticket).is_none() {
-            return state.ledger.disagree(format!(
-                "madsim delivered {} to {to}, which the model had lost",
-                envelope.message
-            ));
-        }
-        // madsim looks at a cut on sending, and the model on arrival.
-        if state.world.environment().partition().is_some_and(|partition| partition.cuts(from, to)) {
-            return self.lose(state, envelope, CUT_OFF);
-        }
-        if state.flights.has_overtaken(ticket) {
-            state.ledger.tally.faults.count(REORDERED);
-        }
-        self.step(state, Action::Deliver(envelope));
-    }
-
-    fn lose(
-        self: &Arc<Self>,
-        state: &mut State<P>,
-        envelope: Envelope<P::Actor>,
-        why: &'static str,
-    ) {
-        state.ledger.tally.faults.count(why);
-        self.step(state, Action::Drop(envelope));
     }
 }

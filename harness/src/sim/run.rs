@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use madsim::time::{Instant, sleep, sleep_until};
 use replicheck_impl::NodeId;
+use replicheck_impl::chord::Chord;
 use replicheck_model::{
     Action, Direction, Draw, Fault, Instance, Partition, Power, PropertyKind, Protocol,
 };
@@ -30,6 +31,7 @@ pub(super) struct Stage<'a, P> {
     pub(super) setup: &'a Setup<P>,
     pub(super) instance: Arc<Instance<P>>,
     pub(super) churn: Option<Arc<Churn>>,
+    pub(super) chord: Option<Chord>,
     pub(super) latency: Option<&'a Arc<RoundTrips>>,
 }
 
@@ -49,38 +51,53 @@ pub(super) fn run<P: Protocol>(
     let geography = Geography::draw(seed, nodes.total(), stage.latency);
     let weather =
         Weather::new(seed, geography.clone(), mix, jitter, longest_delay, agenda.length());
-    simulate(&stage.instance, seed, Control::Weather(Box::new(weather)), detail, async |rig| {
-        let mut director = Director {
-            rig,
-            agenda,
-            now: Duration::ZERO,
-            dice,
-            request_dice: Dice::new(seed, Stream::Requests),
-            serials: BTreeMap::new(),
-            geography,
-            longest_delay,
-            churn: stage
-                .churn
-                .as_ref()
-                .map(|churn| (settings.sim.churn.unwrap_or_default(), churn.duration)),
-            up_to_date: NodeId::first(nodes.founders).collect(),
-            is_learning: vec![false; nodes.total()],
-        };
-        director.suffer().await;
-        director.heal().await;
-        sleep(seconds(settings.sim.settle_s)).await;
-        let state = &mut *rig.state();
-        for goal in stage
-            .instance
-            .properties()
-            .iter()
-            .filter(|property| property.kind == PropertyKind::Liveness)
-        {
-            if !state.ledger.halted && rig.protocol.unmet(goal, &state.world).is_some() {
-                state.ledger.violated(goal.name);
+    simulate(
+        &stage.instance,
+        stage.chord.clone(),
+        seed,
+        Control::Weather(Box::new(weather)),
+        detail,
+        async |rig| {
+            let mut director = Director {
+                rig,
+                agenda,
+                now: Duration::ZERO,
+                dice,
+                request_dice: Dice::new(seed, Stream::Requests),
+                serials: BTreeMap::new(),
+                geography,
+                longest_delay,
+                churn: stage
+                    .churn
+                    .as_ref()
+                    .map(|churn| (settings.sim.churn.unwrap_or_default(), churn.duration)),
+                up_to_date: NodeId::first(nodes.founders).collect(),
+                is_learning: vec![false; nodes.total()],
+            };
+            director.suffer().await;
+            director.heal().await;
+            let half_time = seconds(settings.sim.settle_s) / 2;
+            sleep(half_time).await;
+            rig.state().ledger.unsettled.clear();
+            sleep(half_time).await;
+            let state = &mut *rig.state();
+            for goal in stage
+                .instance
+                .properties()
+                .iter()
+                .filter(|property| property.kind == PropertyKind::Liveness)
+            {
+                let at_the_end = rig
+                    .protocol
+                    .unmet(goal, &state.world)
+                    .map(|_| state.ledger.tally.steps as usize);
+                let unmet_at = at_the_end.or(state.ledger.unsettled.get(goal.name).copied());
+                if let Some(step) = unmet_at.filter(|_| !state.ledger.halted) {
+                    state.ledger.violations.insert(goal.name, step);
+                }
             }
-        }
-    })
+        },
+    )
 }
 
 /// Plays the environment.
@@ -145,7 +162,8 @@ impl<P: Protocol> Director<'_, P> {
 
     /// Takes `action` if it is possible, and lets views catch up with whatever it changed.
     async fn act(&mut self, action: Action<P::Actor>) -> bool {
-        let done = self.rig.perform(action.clone()).await.is_ok();
+        let done =
+            !self.is_left_to_the_overlay(&action) && self.rig.perform(action.clone()).await.is_ok();
         match action {
             Action::Learn(node) => {
                 let was_due = std::mem::take(&mut self.is_learning[node.index()]);
@@ -164,6 +182,12 @@ impl<P: Protocol> Director<'_, P> {
             _ => {}
         }
         done
+    }
+
+    /// On an overlay, only a node that has left is told the truth.
+    fn is_left_to_the_overlay(&self, action: &Action<P::Actor>) -> bool {
+        let state = self.rig.state();
+        matches!(action, Action::Learn(node) if state.overlay.is_some() && state.world.environment().ring().member(*node).is_some())
     }
 
     fn power(&self, node: NodeId) -> Power {
@@ -207,11 +231,16 @@ impl<P: Protocol> Director<'_, P> {
 
     async fn request(&mut self, kind: &'static str) {
         let serial = *self.serials.entry(kind).and_modify(|serial| *serial += 1).or_default();
+        let sequence = self.serials.values().map(|serial| serial + 1).sum::<u32>() - 1;
         let ring = self.rig.state().world.environment().ring().clone();
         for _ in 0..CLIENT_ATTEMPTS {
             let below = &mut |limit| self.request_dice.below(limit);
-            let draw =
-                Draw { ring: &ring, below, delay: &|from, to| self.geography.delay(from, to) };
+            let draw = Draw {
+                ring: &ring,
+                sequence,
+                below,
+                delay: &|from, to| self.geography.delay(from, to),
+            };
             if let Some((node, request)) = self.rig.protocol.draw_request(kind, serial, draw)
                 && self.act(Action::Request(node, request)).await
             {
@@ -234,7 +263,7 @@ impl<P: Protocol> Director<'_, P> {
             Fault::Leave => (Action::Leave, None),
             Fault::Partition => return self.partition(nodes).await,
             Fault::Drift => return self.drift(nodes[0]),
-            Fault::Drop | Fault::Duplicate | Fault::Timeout => return,
+            Fault::Drop | Fault::Duplicate | Fault::Timeout | Fault::Detour => return,
         };
         for node in nodes {
             if self.act(blow(node)).await {

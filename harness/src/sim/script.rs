@@ -13,7 +13,7 @@ pub(crate) fn disagreement<P: Protocol>(
 ) -> Option<(usize, String)> {
     let mut refusal = None;
     let ledger =
-        simulate(instance, 0, Control::Script(Vec::new()), Detail::EveryStep, async |rig| {
+        simulate(instance, None, 0, Control::Script(Vec::new()), Detail::EveryStep, async |rig| {
             for Report { step, .. } in expected {
                 rig.state().control = Control::Script(step.choices.clone());
                 if let Err(blocked) = rig.perform(step.action.clone()).await {

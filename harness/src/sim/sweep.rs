@@ -16,7 +16,7 @@ use super::ledger::{Detail, FAULT_NAMES, Ledger};
 use super::run::{Stage, run};
 use crate::replay::confirm;
 use crate::report::Tally;
-use crate::scenario::Setup;
+use crate::scenario::{Overlay, Setup};
 use crate::shrink::shrink;
 use crate::trace::Origin;
 use crate::{
@@ -121,7 +121,10 @@ impl<P: Protocol> Sweeper<P> {
                 Override::count("spares", availability.nodes.len() - founders),
             ])?;
         }
-        let engine = if settings.is_some() || measured.is_some() {
+        let engine = if settings.is_some()
+            || measured.is_some()
+            || scenario.settings()?.sim.overlay == Overlay::Chord
+        {
             Engine::Churn
         } else {
             Engine::Simulator
@@ -155,7 +158,13 @@ impl<P: Protocol> Sweeper<P> {
             )),
             (measured, _) => measured.clone(),
         };
-        Ok(Stage { setup: &self.setup, instance, churn, latency: self.latency.as_ref() })
+        Ok(Stage {
+            setup: &self.setup,
+            instance,
+            churn,
+            chord: settings.sim.chord().map_err(blame)?,
+            latency: self.latency.as_ref(),
+        })
     }
 
     fn run_seed(&self, seed: u64) -> Result<Harvest, InputError> {
@@ -193,8 +202,13 @@ impl<P: Protocol> Sweeper<P> {
 
             let steps =
                 ledger.log.into_iter().flatten().take(length).map(|report| report.step).collect();
-            let shrunk =
-                shrink(&stage.instance, &property, steps, self.setup.bounds.faults.of(Fault::Drop));
+            // An overlay loses messages for reasons that the trace does not show.
+            let most_drops = if stage.chord.is_some() {
+                u32::MAX
+            } else {
+                self.setup.bounds.faults.of(Fault::Drop)
+            };
+            let shrunk = shrink(&stage.instance, &property, steps, most_drops);
             Ok((seed, stage.instance, shrunk))
         };
         let shrunk: Vec<_> = quickest.par_iter().map(shorten).collect::<Result<_, InputError>>()?;

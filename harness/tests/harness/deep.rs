@@ -2,12 +2,21 @@
 
 use std::path::PathBuf;
 
-use replicheck::{Availability, Harness, RoundTrips, Scenario, SimOptions};
+use replicheck::{Availability, Coverage, Harness, RoundTrips, Scenario, SimOptions};
 
 use crate::{assert_as_expected, check, pin, scenario, sweep};
 
 #[test]
 #[ignore = "searches tens of millions of states"]
+fn four_nodes_with_four_replicas_hold_over_ten_million_states() {
+    let report = check(&scenario("re/deep", &[]));
+    assert_as_expected(&report);
+    assert!(matches!(report.coverage, Coverage::Search { states: 10_000_000.., .. }));
+    pin("verdicts/re/deep", &report.to_string());
+}
+
+#[test]
+#[ignore = "searches hundreds of millions of states"]
 fn deep_scenarios_hold() {
     let deep = |scenario: &Scenario| scenario.is_slow() && !scenario.is_simulation_only();
     for report in
@@ -19,20 +28,24 @@ fn deep_scenarios_hold() {
 }
 
 #[test]
-#[ignore = "runs ten thousand seeds"]
-fn hardened_protocol_survives_ten_thousand_seeds() {
-    assert_as_expected(&sweep(&scenario("re/hardened", &[]), 0..10_000));
+#[ignore = "runs ten thousand seeds of each"]
+fn hardened_protocols_survive_ten_thousand_seeds() {
+    for name in ["re/hardened", "dynamic/hardened", "dhash/hardened"] {
+        assert_as_expected(&sweep(&scenario(name, &[]), 0..10_000));
+    }
 }
 
 #[test]
-#[ignore = "simulates a week of a thousand nodes"]
-fn hardened_protocol_survives_a_week_of_synthetic_churn() {
-    assert_as_expected(&sweep(&scenario("re/churn", &[]), 0..1));
+#[ignore = "simulates hundreds of nodes"]
+fn hardened_protocols_survive_synthetic_churn() {
+    for name in ["re/churn", "dynamic/churn"] {
+        assert_as_expected(&sweep(&scenario(name, &[]), 0..1));
+    }
 }
 
 #[test]
 #[ignore = "needs skype.avt and planetlab_rtt_490.txt in the folder named by REPLICHECK_DATA"]
-fn real_data_week_of_skype_churn_on_planetlab_latency() {
+fn real_data_skype_churn_on_planetlab_latency() {
     let data = PathBuf::from(
         std::env::var_os("REPLICHECK_DATA").expect("REPLICHECK_DATA names no folder"),
     );
@@ -40,6 +53,7 @@ fn real_data_week_of_skype_churn_on_planetlab_latency() {
     let latency = RoundTrips::read(&data.join("planetlab_rtt_490.txt"), None).unwrap();
     let mut options = SimOptions::new(0..1);
     (options.churn, options.latency) = (Some(&churn), Some(&latency));
+    assert_as_expected(&Harness::default().sim(&scenario("dynamic/churn", &[]), &options).unwrap());
     let report = Harness::default().sim(&scenario("re/churn", &[]), &options).unwrap();
     assert_as_expected(&report);
     assert!(

@@ -61,6 +61,7 @@ fn separators_titles_and_order_change_nothing() {
         "p,2,0,10.5,20,30\nq,0,,,,",
         "Uptime of the cluster\nid;count;start;end\np;2;0;10,5;20;30\n;;\nq;0",
         "\"p\", \"2\", \"0\", \"10.5\", \"20\", \"30\"\nq\t0",
+        "\"node p\",2,0,10.5,20,30\nq 0 # never seen",
         "p 4 25 30 20 26 0 10.5 15 15\nq 0",
     ] {
         assert_eq!(Availability::parse("c", text), Availability::parse("c", CHURN), "{text}");
@@ -92,6 +93,7 @@ fn malformed_churn_is_refused_with_its_line() {
         ("p 1 0 5\nq 1 0 soon", "c:2: field 4 is `soon`, which is not a number"),
         ("p 1 0 5\nq 1 0 NaN", "c:2: field 4 is `NaN`"),
         ("p 1 0 5\nq", "c:2: has one field"),
+        ("node p,1,0,5\nq,1,0,5", "c:1: field 2"),
         ("p 1 9 5", "c:1: interval 1 ends before it starts"),
         ("p 1 -1 5", "c:1: field 3 is -1, but a time is from 0"),
         ("p 1 0 1e300", "c:1: field 4"),

@@ -62,6 +62,7 @@ fn mistake_is_blamed_on_its_line() {
             "s.toml:5: `faults.dorp` is an unknown key; did you mean `drop`?",
         ),
         ("[sim]\nsettle_s = 0", "s.toml:3: `sim.settle_s` is 0"),
+        ("spares = 0\nfaults.join = 1", "s.toml:3: `faults.join` can never happen"),
         ("[sim.churn]", "s.toml:2: a scenario with `[sim.churn]` is too large to check"),
     ] {
         let error = complaint(&format!("protocol = 're'\n{rest}"), &[]);

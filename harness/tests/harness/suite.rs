@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
 use replicheck::model::Protocol;
+use replicheck::model::chord::{ChordRing, ChordSpec};
 use replicheck::model::re::ReplicaEnumeration;
+use replicheck::model::storage::{Dhash, Dynamic};
 use replicheck::{CheckOptions, Coverage, Harness, Report, Scenario, Status, Verdict};
 
 use crate::{assert_as_expected, check, pin, saved_traces, scenario};
@@ -36,30 +38,91 @@ fn verdict_tables_are_unchanged() {
     }
 }
 
-#[test]
-fn every_property_fails_somewhere_and_holds_in_the_hardened_protocol() {
-    let hardened = CHECKED.iter().find(|report| report.name == "re/hardened").unwrap();
-    for property in ReplicaEnumeration::PROPERTIES {
+/// Each of a protocol's properties fails in some scenario under one of `folders` and holds in
+/// another, and each fix has an ablation.
+fn assert_fully_exercised<P: Protocol>(folders: &[&str]) {
+    let reports: Vec<_> = CHECKED
+        .iter()
+        .filter(|report| folders.iter().any(|folder| report.name.starts_with(folder)))
+        .collect();
+    for property in P::PROPERTIES {
+        let verdicts: Vec<_> = reports
+            .iter()
+            .filter_map(|report| Some(report.property(property.name)?.verdict))
+            .collect();
         assert!(
-            violations().iter().any(|(_, name)| *name == property.name),
-            "`{}` never fails",
+            verdicts.contains(&Verdict::Violated),
+            "{}: `{}` never fails",
+            P::NAME,
             property.name
         );
+        assert!(
+            verdicts.contains(&Verdict::Holds) || UNCLAIMED.contains(&property.name),
+            "{}: `{}` never holds",
+            P::NAME,
+            property.name
+        );
+    }
+    for fix in P::fixes() {
+        let name = format!("{}no-{}", folders[0], fix.name);
+        assert!(
+            violations().iter().any(|(scenario, _)| *scenario == name),
+            "{name} breaks nothing"
+        );
+    }
+}
+
+/// The original Chord claimed these, and the corrected one does not.
+const UNCLAIMED: [&str; 3] = ["ordered-merges", "ordered-appendages", "valid-successor-list"];
+
+#[test]
+fn every_property_can_fail_and_every_fix_is_needed() {
+    assert_fully_exercised::<ReplicaEnumeration>(&["re/"]);
+    assert_fully_exercised::<Dynamic>(&["dynamic/"]);
+    // The two are judged by the same code, and nothing known makes DHash restless.
+    assert_fully_exercised::<Dhash>(&["dhash/", "dynamic/estimated-size"]);
+    assert_fully_exercised::<ChordSpec>(&["chord/"]);
+    assert_fully_exercised::<ChordRing>(&["chord/"]);
+}
+
+#[test]
+fn hardened_replica_enumeration_keeps_every_property_at_once() {
+    let hardened = CHECKED.iter().find(|report| report.name == "re/hardened").unwrap();
+    for property in ReplicaEnumeration::PROPERTIES {
         assert_eq!(hardened.property(property.name).unwrap().verdict, Verdict::Holds);
     }
 }
 
 #[test]
-fn every_fix_has_an_ablation_that_it_alone_cures() {
-    for fix in ReplicaEnumeration::fixes() {
-        let name = format!("re/no-{}", fix.name);
-        assert!(
-            violations().iter().any(|(scenario, _)| *scenario == name),
-            "{name} breaks nothing"
-        );
-        let cured = check(&scenario(&name, &[&format!("fixes.{}=true", fix.name), "expect={}"]));
-        assert_as_expected(&cured);
+fn every_ablation_and_field_schedule_is_cured_by_its_fix() {
+    for report in CHECKED
+        .iter()
+        .filter(|report| report.name.contains("/no-") || report.name.starts_with("field/"))
+    {
+        let mut cured = vec!["fixes={}", "expect={}"];
+        match report.name.as_str() {
+            "chord/no-corrected-rules" => cured.push("params.essential_only=true"),
+            // The ring comes together again, but it has been two.
+            "chord/no-reunite" => cured.push("expect.at-most-one-ring=violated"),
+            _ => {}
+        }
+        assert_as_expected(&check(&scenario(&report.name, &cured)));
     }
+    assert_eq!(CHECKED.iter().filter(|report| report.name.starts_with("field/")).count(), 7);
+}
+
+#[test]
+fn timer_may_fire_while_an_outage_holds_a_message_up() {
+    for fault in ["partition", "pause", "drift"] {
+        let report = check(&scenario("re/no-fencing", &[&format!("faults={{{fault}=1}}")]));
+        assert_eq!(report.property("contiguous").unwrap().verdict, Verdict::Violated, "{fault}");
+    }
+}
+
+#[test]
+fn expectation_of_a_property_that_is_not_checked_is_vacuous() {
+    let report = check(&scenario("re/documents", &["expect.lookup-ends=holds"]));
+    assert_eq!(report.property("lookup-ends").unwrap().verdict, Verdict::Vacuous);
 }
 
 #[test]
@@ -87,7 +150,10 @@ fn search_that_is_cut_short_never_says_holds() {
 
 #[test]
 fn property_whose_situation_never_arises_is_vacuous() {
-    let report = check(&scenario("re/documents", &["workload={lookup=1}", "params.clients=[]"]));
+    let report = check(&scenario(
+        "re/documents",
+        &["workload={lookup=1}", "spares=1", "params.clients=['d']"],
+    ));
     assert_eq!(report.property("no-false-miss").unwrap().verdict, Verdict::Vacuous);
     assert_eq!(report.status(), Status::Inconclusive);
     assert!(

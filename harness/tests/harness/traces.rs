@@ -36,7 +36,10 @@ fn every_saved_trace_replays_in_both_engines() {
 #[test]
 fn no_published_or_ablated_trace_survives_hardening() {
     for (name, trace) in saved_traces() {
-        if name.starts_with("re/published") || name.starts_with("re/no-") {
+        let has_a_fix =
+            name.contains("/published") || name.contains("/no-") || name.starts_with("field/");
+        // No fix keeps a partition from making two rings for a while.
+        if has_a_fix && name != "chord/no-reunite.at-most-one-ring" {
             let (step, _) = difference(&trace.to_string(), &["variant=hardened", "fixes={}"]);
             assert!((1..=trace.step_count()).contains(&step), "{name}");
         }
@@ -73,6 +76,20 @@ fn steps_that_do_not_return_are_no_cycle() {
 }
 
 #[test]
+fn wipe_excuses_only_a_deletion_that_relied_on_the_wiped_copy() {
+    let text = text_of("no-confirm-below.durable");
+    let mut lines: Vec<_> = text.lines().collect();
+    // The deletion has begun when the wipe strikes, but has asked nobody below.
+    let wipe = lines.remove(lines.iter().rposition(|line| line.contains("{\"wipe\"")).unwrap());
+    lines.insert(2, wipe);
+    let trace = Trace::parse("swapped", &lines.join("\n")).unwrap();
+    assert_eq!(
+        Harness::default().replay(&trace, &[], ReplayEngine::Model).unwrap().difference,
+        None
+    );
+}
+
+#[test]
 fn malformed_trace_is_refused_with_its_line() {
     let good = text_of("published.first-replica");
     let cut_short = good.lines().take(3).collect::<Vec<_>>().join("\n");
@@ -95,6 +112,7 @@ fn malformed_trace_is_refused_with_its_line() {
         ),
         (good[..good.len() - 9].to_owned(), "t:4: is not a step"),
         (format!("{good}{}", "[".repeat(100_000)), "t:5: is not a step"),
+        (good.replacen("[\"a\",", "[\"zz\",", 1), "t:2: names a node that is not one of the 3"),
         (cut_short, "t:3: the header counts 3 steps, but the file ends after 2"),
     ] {
         let replayed = Trace::parse("t", &text)

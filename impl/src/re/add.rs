@@ -1,11 +1,12 @@
 //! Listing 1: count the replicas, lock the top one, create the next, unlock.
 //!
-//! The node that adds keeps no state: each answer says what to do next.
+//! Each answer says what to do next, so the node that adds needs state only in order to give up.
 
 use super::lock::Purpose;
 use super::node::Node;
 use super::{
-    Content, DocId, Fix, Index, Locking, Message, Note, Presence, Reply, SlotId, Token, Verdict,
+    Content, DocId, Fix, Index, Locking, Message, Note, Presence, Reply, SlotId, Timer, Token,
+    Verdict,
 };
 use crate::NodeId;
 
@@ -31,10 +32,32 @@ impl Node<'_, '_> {
         match (presence, id.below()) {
             (Presence::Present, _) => self.count(id.above()),
             (Presence::Absent, Some(top)) => match self.re.locking {
-                Locking::Locks => self.route(top, Message::Lock(top, fence)),
+                Locking::Locks => self.ask_for_lock(top, fence),
                 Locking::LockFree => self.route(top, Message::Read(top)),
             },
             _ => self.cx.reply(Reply::Add(id.doc, Verdict::Refused)),
+        }
+    }
+
+    fn ask_for_lock(&mut self, top: SlotId, fence: Token) {
+        if let Some(patience) = self.re.timing.lock_wait {
+            self.memory.awaited_locks.insert(top);
+            self.cx.set_timer(Timer::LockWait(top), patience);
+        }
+        self.route(top, Message::Lock(top, fence));
+    }
+
+    /// Returns whether the addition was still waiting.
+    fn stop_waiting(&mut self, top: SlotId) -> bool {
+        self.cx.cancel_timer(Timer::LockWait(top));
+        self.memory.awaited_locks.remove(&top)
+            || self.re.timing.lock_wait.is_none()
+            || self.re.locking == Locking::LockFree
+    }
+
+    pub(super) fn abandon_add(&mut self, top: SlotId) {
+        if self.stop_waiting(top) {
+            self.cx.reply(Reply::Add(top.doc, Verdict::Refused));
         }
     }
 
@@ -51,7 +74,9 @@ impl Node<'_, '_> {
     }
 
     pub(super) fn on_granted(&mut self, top: SlotId, token: Option<Token>, content: Content) {
-        self.route(top.above(), Message::Create(top.above(), token, content));
+        if self.stop_waiting(top) {
+            self.route(top.above(), Message::Create(top.above(), token, content));
+        }
     }
 
     pub(super) fn on_create(

@@ -30,18 +30,13 @@ pub struct Re {
 impl Re {
     /// The document's id d, which is also where its original lives.
     pub fn document_key(&self, doc: DocId) -> Key {
-        Key::hash_of([self.salt.to_be_bytes(), u64::from(doc.0).to_be_bytes()].as_flattened())
+        doc.key(self.salt)
     }
 
     /// The allocation function: h(1, d) = d, and h(m, d) = H(m ‖ d) above that.
     pub fn address(&self, slot: SlotId) -> Key {
         let document = self.document_key(slot.doc);
-        if slot.index == Index::FIRST {
-            return document;
-        }
-        Key::hash_of(
-            [u64::from(slot.index.0).to_be_bytes(), document.0.to_be_bytes()].as_flattened(),
-        )
+        if slot.index == Index::FIRST { document } else { slot.index.scatter(document) }
     }
 }
 
@@ -147,6 +142,8 @@ pub struct Timing {
     pub timeout: Duration,
     /// How long a lock lasts.
     pub lease: Duration,
+    /// How long an addition waits for its lock before it gives up, if it ever does.
+    pub lock_wait: Option<Duration>,
     /// The pause between rounds of repair.
     pub repair_period: Duration,
     /// The span over which demand is counted.

@@ -5,8 +5,8 @@
 //! nothing left. A departure gets no such wait, since the node that left may be dead.
 
 use super::node::Node;
-use super::{Claim, Fix, Message, Note, Record, RecordKey, Slot, SlotId, Timer, Token};
-use crate::{Epoch, NodeId};
+use super::{Fix, Message, Note, Record, RecordKey, Slot, SlotId, Timer, Token};
+use crate::{Claim, Epoch, NodeId};
 
 impl Node<'_, '_> {
     /// Offers every slot that this node no longer owns, and asks after those it is owed.
@@ -19,24 +19,20 @@ impl Node<'_, '_> {
                 self.discard(id);
             }
         }
-        if let Some(joined) = self.awaited_join() {
-            self.pass_claim_on(Claim {
-                newcomer: self.cx.me(),
-                joined,
-                view: self.cx.view().epoch(),
-            });
+        if let Some(claim) = self.pending_claim() {
+            self.cx.send_to_successor(Message::Claim(claim));
         }
         self.schedule_handoff();
     }
 
-    /// The epoch of this node's join, while the hand-off after it is incomplete.
-    pub(super) fn awaited_join(&self) -> Option<Epoch> {
-        if !self.fixed(Fix::AwaitHandoff) {
-            return None;
-        }
-        let joined = self.cx.view().member(self.cx.me())?.joined;
-        let cleared = self.cx.disk().get(&RecordKey::Cleared) == Some(&Record::Cleared(joined));
-        (joined != Epoch::FOUNDING && !cleared).then_some(joined)
+    /// This node's claim, while the hand-off after its join is incomplete.
+    pub(super) fn pending_claim(&self) -> Option<Claim> {
+        let cleared = match self.cx.disk().get(&RecordKey::Cleared) {
+            Some(Record::Cleared(joined)) => Some(*joined),
+            _ => None,
+        };
+        self.fixed(Fix::AwaitHandoff)
+            .then(|| Claim::pending(self.cx.me(), self.cx.view(), cleared))?
     }
 
     fn owes_slots(&self) -> bool {
@@ -44,7 +40,7 @@ impl Node<'_, '_> {
     }
 
     fn schedule_handoff(&mut self) {
-        if self.owes_slots() || self.awaited_join().is_some() {
+        if self.owes_slots() || self.pending_claim().is_some() {
             self.cx.ensure_timer(Timer::Handoff, self.re.timing.timeout);
         } else {
             self.cx.cancel_timer(Timer::Handoff);
@@ -101,38 +97,20 @@ impl Node<'_, '_> {
         self.schedule_repair();
     }
 
-    /// A node that is itself waiting cannot speak for those after it, so it passes the claim on.
-    /// One that has gone all the way round has been cleared by everybody.
     pub(super) fn on_claim(&mut self, claim: Claim) {
-        let view = self.cx.view();
-        let Some(seat) = view.member(claim.newcomer).filter(|seat| seat.joined == claim.joined)
-        else {
-            return;
-        };
-        // Slots may have gone to a later newcomer, whose addresses the claimant takes for its own.
-        if view.predecessor(seat.position).joined > claim.view {
-            return;
-        }
         let is_mine = claim.newcomer == self.cx.me();
-        if !is_mine && self.owes_slots() {
+        if !claim.is_current(self.cx.view()) || (!is_mine && self.owes_slots()) {
             return;
         }
-        if !is_mine && self.awaited_join().is_some() {
-            self.pass_claim_on(claim);
+        if !is_mine && self.pending_claim().is_some() {
+            self.cx.send_to_successor(Message::Claim(claim));
         } else {
             self.cx.send(claim.newcomer, Message::Cleared(claim.joined));
         }
     }
 
-    fn pass_claim_on(&mut self, claim: Claim) {
-        if let Some(seat) = self.cx.view().member(self.cx.me()) {
-            let successor = self.cx.view().successor(seat.position).node;
-            self.cx.send(successor, Message::Claim(claim));
-        }
-    }
-
     pub(super) fn on_cleared(&mut self, joined: Epoch) {
-        if self.awaited_join() == Some(joined)
+        if self.pending_claim().is_some_and(|claim| claim.joined == joined)
             && self.cx.write(RecordKey::Cleared, Record::Cleared(joined)).is_ok()
         {
             self.cx.sync();

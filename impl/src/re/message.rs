@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::{Content, DocId, Index, LookupId, Slot, SlotId, Token, Version};
-use crate::{Epoch, NodeId};
+use crate::{Claim, Epoch, NodeId};
 
 /// What a client asks of a node.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -66,17 +66,6 @@ pub enum Verdict {
     Done,
     /// It did not.
     Refused,
-}
-
-/// A newcomer's claim to the addresses that it owns in its own view.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Claim {
-    /// Who claims.
-    pub newcomer: NodeId,
-    /// When it joined.
-    pub joined: Epoch,
-    /// The epoch of its view.
-    pub view: Epoch,
 }
 
 /// What nodes send each other. A question goes to the owner of its slot; its answer names the
@@ -155,6 +144,8 @@ pub enum Message {
 pub enum Timer {
     /// The lock on a replica runs out.
     Lease(SlotId),
+    /// An addition has waited long enough for this lock.
+    LockWait(SlotId),
     /// A lookup's turn runs out.
     Lookup(LookupId),
     /// A replica's load window ends.
@@ -233,6 +224,7 @@ impl fmt::Display for Timer {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Lease(slot) => write!(f, "lease on {slot} expires"),
+            Self::LockWait(slot) => write!(f, "stops waiting for the lock on {slot}"),
             Self::Lookup(_) => f.write_str("lookup times out"),
             Self::Load(slot) => write!(f, "load window of {slot} ends"),
             Self::Repair => f.write_str("repair is due"),

@@ -20,7 +20,9 @@ mod state;
 mod update;
 
 pub use config::{Algorithm, Fix, LoadPolicy, Locking, LookupPolicy, Overload, Re, Timing};
-pub use ids::{DocId, Index, LookupId, SlotId, Token, Version};
-pub use message::{Claim, Message, Presence, Request, Retrieval, Timer, Verdict};
+pub use ids::{SlotId, Token};
+pub use message::{Message, Presence, Request, Retrieval, Timer, Verdict};
 pub use report::{Note, Outcome, Reply};
 pub use state::{Content, Memory, Record, RecordKey, Slot};
+
+pub use crate::{DocId, Index, LookupId, Version};

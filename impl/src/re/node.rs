@@ -60,6 +60,7 @@ impl Node<'_, '_> {
     fn expire(&mut self, timer: Timer) {
         match timer {
             Timer::Lease(id) => drop(self.memory.locks.remove(&id)),
+            Timer::LockWait(id) => self.abandon_add(id),
             Timer::Lookup(lookup) => self.on_lookup_timeout(lookup),
             Timer::Load(id) => self.end_load_window(id),
             Timer::Repair => self.repair(),
@@ -74,7 +75,7 @@ impl Node<'_, '_> {
             Message::Lock(id, above) => self.on_lock(from, id, Some(above)),
             Message::Read(id) => self.on_lock(from, id, None),
             Message::Granted(id, token, content) => self.on_granted(id, token, content),
-            Message::Denied(id) => self.cx.reply(Reply::Add(id.doc, Verdict::Refused)),
+            Message::Denied(id) => self.abandon_add(id),
             Message::Create(id, token, content) => self.on_create(from, id, token, content),
             Message::Created(id, token, verdict) => self.on_created(id, token, verdict),
             Message::Unlock(id, token) => self.on_unlock(id, token),
@@ -129,7 +130,7 @@ impl Node<'_, '_> {
 
     /// Whether this node may change the slot, or say that it is empty.
     pub(super) fn answers_for(&self, id: SlotId) -> bool {
-        self.accepts(id) && self.awaited_join().is_none()
+        self.accepts(id) && self.pending_claim().is_none()
     }
 
     pub(super) fn presence(&self, id: SlotId) -> Presence {

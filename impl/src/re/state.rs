@@ -1,6 +1,6 @@
 //! What a node remembers, on disk and in memory.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -63,6 +63,8 @@ impl Record {
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Memory {
     pub(super) locks: BTreeMap<SlotId, Lock>,
+    /// The locks that this node is waiting for, if it ever stops waiting.
+    pub(super) awaited_locks: BTreeSet<SlotId>,
     pub(super) lookups: BTreeMap<LookupId, Lookup>,
     /// Retrievals served in the current load window.
     pub(super) served: BTreeMap<SlotId, u32>,

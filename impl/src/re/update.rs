@@ -16,7 +16,8 @@ impl Node<'_, '_> {
             Verdict::Refused
         } else if slot.copy.is_some() || id.index == Index::FIRST {
             let verdict = self.store_newest(id, content).into();
-            if verdict == Verdict::Done && id.index < self.re.max_replicas {
+            let is_last = self.fixed(Fix::BoundCount) && id.index >= self.re.max_replicas;
+            if verdict == Verdict::Done && !is_last {
                 return self.route(id.above(), Message::Write(id.above(), content, origin));
             }
             verdict

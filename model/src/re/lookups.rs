@@ -32,6 +32,8 @@ struct Open {
     promised: Version,
     reachable: BTreeSet<(Index, NodeId)>,
     unanswered: BTreeSet<(Index, Question)>,
+    /// What a holder has sent it.
+    retrieved: Option<(Index, Version)>,
 }
 
 /// The lookups that have begun and not ended.
@@ -54,7 +56,15 @@ impl Lookups {
         let promised = replicas.spec.promised;
         self.0.insert(
             id,
-            Open { node, doc, nearest_first, promised, reachable, unanswered: BTreeSet::new() },
+            Open {
+                node,
+                doc,
+                nearest_first,
+                promised,
+                reachable,
+                unanswered: BTreeSet::new(),
+                retrieved: None,
+            },
         );
     }
 
@@ -99,7 +109,10 @@ impl Lookups {
         let Some(open) = self.0.get_mut(id) else { return };
         open.unanswered.remove(&(slot.index, question));
         match message {
-            Message::Probed(.., Presence::Present) | Message::Fetched(.., Retrieval::Found(_)) => {}
+            Message::Probed(.., Presence::Present) => {}
+            Message::Fetched(.., Retrieval::Found(content)) => {
+                open.retrieved = Some((slot.index, content.version))
+            }
             Message::Fetched(.., busy @ (Retrieval::Refused | Retrieval::Redirected)) => {
                 open.reachable.retain(|(index, _)| *index != slot.index);
                 if *busy == Retrieval::Redirected {
@@ -148,6 +161,11 @@ impl Lookups {
         findings.push(Finding::Succeeded(operation(id)));
         findings.saw(if content.version < open.promised { FOUND_STALE } else { FOUND });
         findings.judge(NO_FALSE_MISS, None);
+        let invented = open.retrieved != Some((found, content.version));
+        findings.judge(
+            REFINES_SPEC,
+            invented.then(|| format!("no holder sent {}{found} {}", open.doc, content.version)),
+        );
         if !open.nearest_first.is_empty() && replicas.in_good_order(re) {
             let mut nearer = open.nearest_first.iter().take_while(|&&index| index != found);
             let missed =

@@ -22,7 +22,8 @@ pub use self::spec::{Change, Document, Spec};
 pub use self::watch::Watch;
 use self::workload::{ADD, DELETE, LOOKUP, OVERLOAD, UPDATE};
 use crate::{
-    Bounds, Draw, Engine, Findings, FixInfo, Invalid, Observation, Plan, Property, Protocol, World,
+    Bounds, Draw, Engine, Fault, Findings, FixInfo, Invalid, Observation, Plan, Property, Protocol,
+    World,
 };
 
 /// The protocol `re`.
@@ -82,6 +83,12 @@ impl Protocol for ReplicaEnumeration {
     fn summary(&self) -> String {
         let Params { max_replicas, replicas, documents, .. } = self.params;
         let mut summary = format!("R = {max_replicas}, {replicas} at the start");
+        if self.actor.locking == Locking::LockFree {
+            summary += ", lock-free";
+        }
+        if self.actor.lookup.algorithm != Algorithm::Full {
+            summary += &format!(", {:?} lookup", self.actor.lookup.algorithm);
+        }
         if documents > 1 {
             summary += &format!(", {documents} documents");
         }
@@ -105,14 +112,21 @@ impl Protocol for ReplicaEnumeration {
             || (load.add_at.is_some() && asked(LOOKUP));
         // Under churn, the first departure would suspend these for the rest of the run.
         let calm = self.engine != Engine::Churn || !self.params.excuse_faults;
+        let suffers =
+            |faults: [Fault; 2]| faults.iter().any(|&fault| self.bounds.faults.of(fault) > 0);
+        let changes = resizes || asked(UPDATE) || suffers([Fault::Crash, Fault::Join]);
+        let disturbs = self.engine == Engine::Churn || suffers([Fault::Wipe, Fault::Leave]);
         let any_replica = self.params.replicas > 0 || asked(UPDATE);
         match *property {
-            FIRST_REPLICA | CONTIGUOUS => calm && any_replica,
+            FIRST_REPLICA | CONTIGUOUS => {
+                calm && any_replica && (changes || (disturbs && !self.params.excuse_faults))
+            }
             UPDATE_REACHES_ALL => calm && asked(UPDATE),
             LOOKUP_CLOSEST => calm && any_replica && asked(LOOKUP) && self.asks_nearest_first(),
             NO_FALSE_MISS | LOOKUP_ENDS => asked(LOOKUP),
-            LOCKS_RELEASED => resizes && self.actor.locking == Locking::Locks,
-            _ => any_replica,
+            LOCKS_RELEASED => any_replica && resizes && self.actor.locking == Locking::Locks,
+            REFINES_SPEC => any_replica && (changes || disturbs || asked(LOOKUP)),
+            _ => any_replica && (changes || disturbs),
         }
     }
 

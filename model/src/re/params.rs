@@ -1,13 +1,12 @@
 //! A scenario's `[params]` and `[fixes]` for RE.
 
-use std::time::Duration;
-
 use replicheck_impl::NodeId;
 use replicheck_impl::re::{
     Algorithm, Fix, Index, LoadPolicy, Locking, LookupPolicy, Overload, Re, Timing,
 };
 use serde::Deserialize;
 
+use crate::params::{check_clients, timer};
 use crate::{Engine, Invalid, Plan};
 
 const MOST_REPLICAS: u16 = 1_000;
@@ -15,7 +14,6 @@ const MOST_DOCUMENTS: u32 = 100_000;
 /// The checker tries every ranking and every choice of probes, which is up to R! of each.
 const MOST_REPLICAS_CHECKED: u16 = 6;
 const MOST_DOCUMENTS_CHECKED: u32 = 8;
-const LONGEST_TIMER_MS: u64 = 30 * 24 * 3_600_000;
 
 pub(super) const FIXES: [(Fix, &str, &str); 15] = [
     (Fix::BoundCount, "bound-count", "An addition stops at R replicas."),
@@ -68,6 +66,7 @@ pub struct Params {
     overload: Overload,
     timeout_ms: u64,
     lease_ms: u64,
+    lock_wait_ms: Option<u64>,
     repair_period_ms: u64,
     load_window_ms: u64,
 }
@@ -92,6 +91,7 @@ impl Default for Params {
             overload: Overload::Redirect,
             timeout_ms: 500,
             lease_ms: 1_000,
+            lock_wait_ms: None,
             repair_period_ms: 4_000,
             load_window_ms: 4_000,
         }
@@ -111,17 +111,7 @@ impl Params {
         Invalid::unless_within("params.probes", self.probes, 1, MOST_REPLICAS.into())?;
         Invalid::unless_within("params.quorum", quorum, 1, self.probes)?;
         Invalid::unless_within("params.add_at", self.add_at.unwrap_or(1), 1, u32::MAX)?;
-        if let Some(stranger) =
-            self.clients.iter().flatten().find(|node| node.index() >= plan.nodes)
-        {
-            return Err(Invalid::new(
-                "params.clients",
-                format!("names {stranger}, which is not one of the {} nodes", plan.nodes),
-            ));
-        }
-        let timer = |key, ms| {
-            Invalid::unless_within(key, ms, 1, LONGEST_TIMER_MS).map(|()| Duration::from_millis(ms))
-        };
+        check_clients(self.clients.as_deref(), plan)?;
         Ok(Re {
             max_replicas: Index(self.max_replicas),
             salt: 0,
@@ -141,6 +131,10 @@ impl Params {
             timing: Timing {
                 timeout: timer("params.timeout_ms", self.timeout_ms)?,
                 lease: timer("params.lease_ms", self.lease_ms)?,
+                lock_wait: self
+                    .lock_wait_ms
+                    .map(|ms| timer("params.lock_wait_ms", ms))
+                    .transpose()?,
                 repair_period: timer("params.repair_period_ms", self.repair_period_ms)?,
                 load_window: timer("params.load_window_ms", self.load_window_ms)?,
             },

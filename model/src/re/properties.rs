@@ -41,11 +41,11 @@ pub(super) const DURABLE: Property =
         );
 pub(super) const CONVERGES: Property = Property::liveness(
     "converges",
-    "The replicas end up alike, numbered from 1 without a gap, each at its owner and nowhere else.",
+    "Whatever replicas there are end up alike, numbered from 1 without a gap, each at its owner and nowhere else.",
 );
 pub(super) const REFINES_SPEC: Property = Property::safety(
     "refines-spec",
-    "Every change to the replicas is a step of the specification.",
+    "Every change to the replicas is a step of the specification, and only replicas are served.",
 );
 
 pub(super) const ALL: &[Property] = &[

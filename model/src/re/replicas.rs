@@ -11,16 +11,8 @@ use replicheck_impl::re::{DocId, Index, SlotId, Version};
 use super::ReplicaEnumeration;
 use super::properties::*;
 use super::spec::{Change, Document};
+use crate::reliance::Cause;
 use crate::{Finding, Findings};
-
-/// Why a copy changed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Cause {
-    /// The protocol did it, or let a crash do it.
-    Protocol,
-    /// A wipe did it, directly or by destroying what a deletion or hand-off was relying on.
-    Wipe,
-}
 
 /// One document's copies.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -39,6 +31,18 @@ impl Replicas {
     /// Whether the promises that a wipe or a departure suspends are in force.
     pub(super) fn in_good_order(&self, re: &ReplicaEnumeration) -> bool {
         !self.spec.disturbed || !re.params.excuse_faults
+    }
+
+    /// Something has happened that could break the rules, whether or not it changes a replica.
+    pub(super) fn put_to_the_test(&self, re: &ReplicaEnumeration, findings: &mut Findings) {
+        if self.copies.is_empty() {
+            return;
+        }
+        let suspendable =
+            [FIRST_REPLICA, CONTIGUOUS].into_iter().filter(|_| self.in_good_order(re));
+        for property in suspendable.chain([PLACEMENT, BOUNDED, DURABLE, CONVERGES, REFINES_SPEC]) {
+            findings.judge(property, None);
+        }
     }
 
     pub(super) fn issue(&mut self, version: Version) {

@@ -5,16 +5,17 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use replicheck_impl::re::{
-    DocId, Message, Note, Re, Record, RecordKey, Reply, Request, Retrieval, SlotId, Timer, Verdict,
-    Version,
+    DocId, Index, Message, Note, Re, Record, RecordKey, Reply, Request, Retrieval, SlotId, Timer,
+    Verdict, Version,
 };
 use replicheck_impl::{Effect, Event, Host, NodeId};
 
 use super::ReplicaEnumeration;
 use super::lookups::{Lookups, operation};
 use super::properties::*;
-use super::replicas::{Cause, Replicas};
+use super::replicas::Replicas;
 use super::spec::Change;
+use crate::reliance::{Cause, Reliance};
 use crate::{Action, Finding, Findings, Observation};
 
 /// What the specification remembers of a run of RE.
@@ -22,12 +23,11 @@ use crate::{Action, Finding, Findings, Observation};
 pub struct Watch {
     pub(super) documents: BTreeMap<DocId, Replicas>,
     pub(super) lookups: Lookups,
-    /// The copies being deleted or handed off, each with what to blame if it proves the last.
-    leaving: BTreeMap<NodeId, BTreeMap<SlotId, Cause>>,
+    reliance: Reliance<Index>,
     any_departure: bool,
 }
 
-pub(super) fn copies(host: &Host<Re>) -> impl Iterator<Item = (SlotId, Version)> {
+fn copies(host: &Host<Re>) -> impl Iterator<Item = (SlotId, Version)> {
     host.disk().iter().filter_map(|(key, record)| match key {
         RecordKey::Slot(slot) => Some((*slot, record.copy()?.version)),
         RecordKey::Cleared => None,
@@ -59,30 +59,38 @@ impl Watch {
     ) {
         let Some(host) = seen.host else { return };
         match seen.action {
-            Action::Leave(_) if !self.any_departure => {
+            action if action.may_split_ownership() && !self.any_departure => {
                 self.any_departure = true;
                 self.documents
                     .values_mut()
                     .for_each(|replicas| replicas.spec.apply(Change::Disturb));
             }
             Action::Crash(node) | Action::Wipe(node) => self.lookups.node_stopped(*node, findings),
-            Action::Restart(_) => exercise_rules(host, findings),
             _ => {}
+        }
+        if matches!(
+            seen.action,
+            Action::Crash(_) | Action::Leave(_) | Action::Learn(_) | Action::Believe(..)
+        ) {
+            copies(host)
+                .for_each(|(slot, _)| self.document(slot.doc).put_to_the_test(re, findings));
         }
         let mut handling = None;
         for effect in seen.effects {
             match effect {
                 Effect::Handled(event) => {
                     handling = Some(event);
-                    self.handled(host.id(), event, findings);
+                    self.handled(re, host.id(), event, findings);
                 }
-                Effect::Send(_, message) | Effect::SendLocal(message) => self.lookups.sent(message),
+                Effect::Send(to, message, _) => self.sent(host.id(), *to, message, findings),
+                Effect::SendLocal(message) => self.sent(host.id(), host.id(), message, findings),
                 Effect::Write { key: RecordKey::Slot(slot), old, new } => {
                     let [old, new] =
                         [old, new].map(|record| record.as_ref().and_then(Record::copy));
                     let wiped = matches!(seen.action, Action::Wipe(_));
                     if wiped {
-                        self.wiped(slot.doc, old.is_some());
+                        self.document(slot.doc).spec.apply(Change::Disturb);
+                        self.document(slot.doc).put_to_the_test(re, findings);
                     }
                     if old != new {
                         count_write(handling, new.is_some(), findings);
@@ -104,11 +112,24 @@ impl Watch {
         if host.memory().is_some_and(|memory| memory.locked().next().is_some()) {
             findings.judge(LOCKS_RELEASED, None);
         }
-        self.track_leaving(re, host);
+        self.reliance.retain(host.id(), |(doc, index)| {
+            let slot = doc.slot(index);
+            re.owner(host.view(), slot) != host.id()
+                || host.memory().is_some_and(|memory| memory.is_deleting(slot))
+        });
     }
 
-    fn handled(&mut self, node: NodeId, event: &Event<Re>, findings: &mut Findings) {
+    fn handled(
+        &mut self,
+        re: &ReplicaEnumeration,
+        node: NodeId,
+        event: &Event<Re>,
+        findings: &mut Findings,
+    ) {
         match event {
+            Event::Request(Request::Add(doc) | Request::Delete(doc)) => {
+                self.document(*doc).put_to_the_test(re, findings)
+            }
             Event::Request(Request::Update(doc, content)) => {
                 self.document(*doc).issue(content.version)
             }
@@ -153,12 +174,26 @@ impl Watch {
         }
     }
 
-    /// No protocol can save a copy that is already on its way out on the word of a wiped node.
-    fn wiped(&mut self, doc: DocId, had_copy: bool) {
-        self.document(doc).spec.apply(Change::Disturb);
-        let leaving = self.leaving.values_mut().flatten();
-        for (_, cause) in leaving.filter(|(slot, _)| had_copy && slot.doc == doc) {
-            *cause = Cause::Wipe;
+    fn sent(&mut self, from: NodeId, to: NodeId, message: &Message, findings: &mut Findings) {
+        self.lookups.sent(message);
+        match *message {
+            Message::Kept(below, _, Verdict::Done) => {
+                self.reliance.vouch(from, to, (below.doc, below.index.above()))
+            }
+            Message::Taken(slot, _) => self.reliance.vouch(from, to, (slot.doc, slot.index)),
+            Message::Fetched(slot, _, Retrieval::Found(content))
+                if self.document(slot.doc).copies.get(&(slot.index, from))
+                    != Some(&content.version) =>
+            {
+                findings.judge(
+                    REFINES_SPEC,
+                    Some(format!(
+                        "{from} serves {slot} {}, which it does not hold",
+                        content.version
+                    )),
+                );
+            }
+            _ => {}
         }
     }
 
@@ -172,8 +207,10 @@ impl Watch {
         findings: &mut Findings,
     ) {
         let node = host.id();
-        let blamed = self.leaving.get(&node).and_then(|leaving| leaving.get(&slot)).copied();
-        let cause = if wiped { Cause::Wipe } else { blamed.unwrap_or(Cause::Protocol) };
+        let cause = match version {
+            Some(_) => Cause::Protocol,
+            None => self.reliance.gone(node, (slot.doc, slot.index), wiped),
+        };
         let held: BTreeSet<_> = self
             .document(slot.doc)
             .copies
@@ -195,32 +232,6 @@ impl Watch {
             }
         }
         self.document(slot.doc).set(re, (node, slot), version, cause, findings);
-    }
-
-    fn track_leaving(&mut self, re: &ReplicaEnumeration, host: &Host<Re>) {
-        let before = self.leaving.remove(&host.id()).unwrap_or_default();
-        let is_leaving = |slot: &SlotId| {
-            re.owner(host.view(), *slot) != host.id()
-                || host.memory().is_some_and(|memory| memory.is_deleting(*slot))
-        };
-        let leaving = copies(host).map(|(slot, _)| slot).filter(is_leaving);
-        let now: BTreeMap<_, _> = leaving
-            .map(|slot| (slot, before.get(&slot).copied().unwrap_or(Cause::Protocol)))
-            .collect();
-        if !now.is_empty() {
-            self.leaving.insert(host.id(), now);
-        }
-    }
-}
-
-/// These are about replicas that exist, so they are at stake from the moment a holder starts.
-fn exercise_rules(host: &Host<Re>, findings: &mut Findings) {
-    if copies(host).next().is_some() {
-        for property in
-            [PLACEMENT, FIRST_REPLICA, CONTIGUOUS, BOUNDED, DURABLE, CONVERGES, REFINES_SPEC]
-        {
-            findings.judge(property, None);
-        }
     }
 }
 

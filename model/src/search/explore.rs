@@ -9,8 +9,9 @@ use rustc_hash::FxHashSet;
 use super::store::{Hash, Jagged, Store};
 use super::{Explorable, Label, StateIndex, Task};
 
-const STATES_PER_JOB: usize = 256;
-const STATES_PER_BATCH: usize = 64 * STATES_PER_JOB;
+const JOBS_PER_BATCH: usize = 64;
+/// A batch is sized to find about this many states, which bounds its memory however the graph branches.
+const NEW_STATES_PER_BATCH: usize = 32_768;
 /// Leaves room below `u32::MAX` for the successors of the last state expanded.
 const MOST_STATES: usize = 4_000_000_000;
 
@@ -87,12 +88,16 @@ pub fn explore<'m, M: Explorable>(
         graph.admit(Hash::of(&bytes), &bytes, StateIndex(graph.states() as u32));
     }
     let limit = max_states.min(MOST_STATES);
+    let mut batch = 1;
     while graph.edges.len() < graph.states() && graph.states() <= limit {
         let start = graph.edges.len();
-        let end = graph.states().min(start + STATES_PER_BATCH);
-        let firsts = (start..end).into_par_iter().step_by(STATES_PER_JOB);
+        let end = graph.states().min(start + batch);
+        let per_job = (end - start).div_ceil(JOBS_PER_BATCH);
+        let firsts = (start..end).into_par_iter().step_by(per_job);
         let jobs: Vec<_> =
-            firsts.map(|first| graph.expand(first..end.min(first + STATES_PER_JOB))).collect();
+            firsts.map(|first| graph.expand(first..end.min(first + per_job))).collect();
+        let branching = jobs.iter().map(|job| job.fresh.len()).sum::<usize>() / (end - start) + 1;
+        batch = (NEW_STATES_PER_BATCH / branching).clamp(1, 2 * batch);
         for job in jobs {
             graph.merge(job, limit);
         }

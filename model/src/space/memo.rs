@@ -78,7 +78,7 @@ impl<P: Protocol> Space<P> {
         action: Id<Action<P::Actor>>,
         setting: Id<Setting>,
     ) -> Vec<Transition<P::Actor>> {
-        let around = (self.settings[setting].environment.ring(), self.initial.hosts.len());
+        let around = &self.settings[setting].environment;
         let mut transitions = Vec::new();
         let mut next_script = Some(Vec::new());
         while let Some(script) = next_script {

@@ -42,6 +42,7 @@ pub(super) struct Menu<A: Actor> {
     pub(super) after_drop: Option<Id<Setting>>,
     pub(super) after_duplicate: Option<Id<Setting>>,
     pub(super) after_timeout: Option<Id<Setting>>,
+    pub(super) after_detour: Option<Id<Setting>>,
 }
 
 impl<P: Protocol> Space<P> {
@@ -89,7 +90,8 @@ impl<P: Protocol> Space<P> {
             ring: self.rings.intern(environment.ring().clone()),
             after_drop: charged(Fault::Drop),
             after_duplicate: charged(Fault::Duplicate),
-            after_timeout: charged(Fault::Timeout),
+            after_timeout: charged(Fault::Timeout).or_else(|| charged(Fault::Drift)),
+            after_detour: charged(Fault::Detour),
         }
     }
 }
@@ -104,7 +106,9 @@ fn ways_to_strike<A: Actor>(fault: Fault, environment: &Environment) -> Vec<Acti
         Fault::Pause => on_each_node(Action::Pause),
         Fault::FullDisk => on_each_node(Action::FillDisk),
         Fault::Partition => partitions(environment).map(Action::Partition).collect(),
-        Fault::Drop | Fault::Duplicate | Fault::Timeout | Fault::Drift => Vec::new(),
+        Fault::Drop | Fault::Duplicate | Fault::Timeout | Fault::Drift | Fault::Detour => {
+            Vec::new()
+        }
     }
 }
 

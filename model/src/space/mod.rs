@@ -1,9 +1,8 @@
 //! The bounded cluster as a stateright model.
 //!
-//! It takes the steps of [`Cluster`], with three limits that keep it finite:
+//! It takes the steps of [`Cluster`], with two limits that keep it finite:
 //! - Faults and requests use up budgets. Losing a message to a partition or a stopped node is free.
 //! - A timer fires freely only while the network is idle; sooner, it uses up a `timeout`.
-//! - No node sends a paused node a message that is already waiting for it.
 
 mod intern;
 mod memo;
@@ -19,6 +18,7 @@ use self::memo::{Memo, Transition};
 use self::menu::{Menu, Offer, Role, Setting};
 use self::state::State;
 use crate::search::{Explorable, Label, Task};
+use crate::verdict::Judged;
 use crate::{
     Action, Bounds, Cluster, Envelope, Findings, Instance, Power, Property, Protocol, Step, World,
 };
@@ -109,10 +109,6 @@ impl<P: Protocol> Space<P> {
         }
     }
 
-    pub(crate) fn findings(&self, label: Label) -> &Findings {
-        &self.findings[Id::new(label.0)]
-    }
-
     fn fates(&self, message: Id<Envelope<P::Actor>>) -> &Fates<P::Actor> {
         self.envelopes.derived(message, |envelope| Fates {
             deliver: self.actions.intern(Action::Deliver(envelope.clone())),
@@ -128,6 +124,19 @@ impl<P: Protocol> Space<P> {
         })
     }
 
+    fn detours(&self, state: &State<P>, envelope: &Envelope<P::Actor>) -> Vec<ActionId<P::Actor>> {
+        let others = state
+            .hosts
+            .iter()
+            .map(|&host| &self.hosts[host])
+            .filter(|host| host.id() != envelope.to);
+        let willing =
+            others.filter(|host| self.protocol.actor().intercepts(host.disk(), &envelope.message));
+        willing
+            .map(|host| self.actions.intern(Action::Reroute(envelope.clone(), host.id())))
+            .collect()
+    }
+
     /// Adds a move for each way in which `offer` can be taken.
     fn take_up(
         &self,
@@ -136,17 +145,9 @@ impl<P: Protocol> Space<P> {
         message: Option<u8>,
         moves: &mut Vec<Move<P>>,
     ) {
-        let environment = &self.settings[state.setting].environment;
         let host = self.actions[offer.action].node().map(|node| state.hosts[node.index()]);
         for transition in self.transitions(host, offer) {
             let result = self.transition(transition);
-            let is_waiting = |sent: &Id<Envelope<P::Actor>>| {
-                state.network.contains(sent)
-                    && environment.power(self.envelopes[*sent].to) == Power::Paused
-            };
-            if result.sent.iter().any(is_waiting) {
-                continue;
-            }
             let (watch, findings) = self.judged((state.watch, transition));
             let mut offer = offer;
             if offer.role == Role::Request
@@ -183,7 +184,12 @@ impl<P: Protocol> Model for Space<P> {
         let charged = |action, setting: Option<_>| {
             Some(Offer { action, setting: setting?, role: Role::Fault })
         };
-        let mut idle = true;
+        let idle = environment.is_idle(
+            state
+                .network
+                .iter()
+                .map(|&message| (self.envelopes[message].from, self.envelopes[message].to)),
+        );
         for (place, &message) in (0..).zip(&state.network) {
             if place > 0 && state.network[usize::from(place) - 1] == message {
                 continue;
@@ -191,7 +197,7 @@ impl<P: Protocol> Model for Space<P> {
             let (Envelope { from, to, .. }, fates) =
                 (&self.envelopes[message], self.fates(message));
             let paused = environment.power(*to) == Power::Paused;
-            idle &= paused;
+
             let (arrival, loss) = if environment.loses(*from, *to) {
                 (None, free(fates.drop, Role::Fault))
             } else {
@@ -205,6 +211,16 @@ impl<P: Protocol> Model for Space<P> {
                 .flatten()
             {
                 self.take_up(state, offer, Some(place), moves);
+            }
+            if let Some(setting) = menu.after_detour {
+                for action in self.detours(state, &self.envelopes[message]) {
+                    self.take_up(
+                        state,
+                        Offer { action, setting, role: Role::Fault },
+                        Some(place),
+                        moves,
+                    );
+                }
             }
         }
         for (node, &host) in environment.nodes().zip(&state.hosts) {
@@ -267,5 +283,20 @@ impl<P: Protocol> Explorable for Space<P> {
 
     fn label(&self, taken: &Move<P>) -> Label {
         Label(taken.findings.0)
+    }
+}
+
+impl<P: Protocol> Judged<P::Actor> for Space<P> {
+    fn step(&self, taken: &Move<P>) -> Step<P::Actor> {
+        self.step(taken)
+    }
+
+    fn findings(&self, label: Label) -> Findings {
+        self.findings[Id::new(label.0)].clone()
+    }
+
+    fn unmet(&self, goals: &[Property], state: &State<P>) -> Vec<Property> {
+        let world = self.world(state);
+        goals.iter().copied().filter(|goal| self.protocol.unmet(goal, &world).is_some()).collect()
     }
 }

@@ -1,10 +1,12 @@
-//! Tests of the search, the specification and RE's lookups. One binary links faster than five.
+//! Tests of the search, the specifications and the protocols' parts. One binary links faster than many.
 
+mod chord;
 mod fairness;
 mod layouts;
 mod lookups;
 mod space;
 mod spec;
+mod storage;
 
 use proptest::test_runner::{Config, RngSeed};
 use replicheck_model::re::ReplicaEnumeration;

@@ -147,9 +147,7 @@ proptest! {
             let owed = moves.iter().filter(|(taken, _)| space.task(taken).is_some());
             let owed: HashSet<_> = owed.map(|(taken, _)| space.step(taken).action).collect();
             let obligations: HashSet<_> = cluster.obligations().into_iter().collect();
-            // During a pause the search holds back steps that would repeat a waiting message.
-            let paused = obligations.iter().any(|action| matches!(action, Action::Resume(_)));
-            prop_assert!(owed == obligations || (paused && owed.is_subset(&obligations)));
+            prop_assert_eq!(owed, obligations);
             if moves.is_empty() {
                 break;
             }

@@ -1,0 +1,200 @@
+//! Runs the Chord actor under a protocol, on the same madsim nodes.
+//!
+//! Chord is part of the environment here: it decides what each node takes the ring to be, and where
+//! a routed message ends up. A trace records only those outcomes, so it replays without Chord.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use itertools::Itertools;
+use madsim::time::sleep;
+use replicheck_impl::chord::{self, Chord, Memory, Parcel, Purpose, Tag};
+use replicheck_impl::{Actor, Disk, Effect, Host, Input, Key, NodeId, Output};
+use replicheck_model::{Action, Envelope, Environment, Fault, Protocol};
+
+use super::flights::Ticket;
+use super::ledger::CUT_OFF;
+use super::rig::{Control, Packet, Rig, State};
+use super::timers::Timers;
+
+/// A message that has not arrived after this many of Chord's timeouts died with one of its hops.
+const PATIENCE_TIMEOUTS: u32 = 32;
+
+pub(super) struct Overlay {
+    chord: Chord,
+    hosts: Vec<Host<Chord>>,
+    timers: Timers<chord::Timer>,
+    /// The view that each node's protocol was last given.
+    views: Vec<Vec<NodeId>>,
+    carried: BTreeMap<Tag, Ticket>,
+    last_tag: Tag,
+}
+
+impl Overlay {
+    pub(super) fn new(chord: Chord, environment: &Environment) -> Self {
+        Self {
+            chord,
+            hosts: environment
+                .nodes()
+                .map(|node| Host::new(node, environment.ring().clone(), Disk::default()))
+                .collect(),
+            timers: Timers::default(),
+            views: environment.nodes().map(|_| Vec::new()).collect(),
+            carried: BTreeMap::new(),
+            last_tag: Tag(0),
+        }
+    }
+
+    fn links(&self, node: NodeId) -> Option<&chord::Links> {
+        self.hosts[node.index()].memory().and_then(Memory::links)
+    }
+}
+
+impl<P: Protocol> Rig<P> {
+    /// Gives Chord its share of something that has just happened to a node.
+    pub(super) fn tell_overlay(self: &Arc<Self>, state: &mut State<P>, action: &Action<P::Actor>) {
+        let (Some(overlay), Some(node)) = (&mut state.overlay, action.node()) else { return };
+        let input = match action {
+            Action::Crash(_) | Action::Wipe(_) => Input::Crash,
+            Action::Restart(_) | Action::Join(_) | Action::Learn(_) => {
+                Input::Learn(state.world.environment().ring().clone())
+            }
+            _ => return,
+        };
+        overlay.views[node.index()].clear();
+        self.run_overlay(state, node, input);
+    }
+
+    /// Hands a routed message to Chord. Returns it if its sender is not in the ring.
+    pub(super) fn route(
+        self: &Arc<Self>,
+        state: &mut State<P>,
+        envelope: Envelope<P::Actor>,
+        key: Key,
+    ) -> Option<Envelope<P::Actor>> {
+        let from = envelope.from;
+        let Some(overlay) = state
+            .overlay
+            .as_mut()
+            .filter(|overlay| overlay.links(from).is_some() && from != envelope.to)
+        else {
+            return Some(envelope);
+        };
+        overlay.last_tag.0 += 1;
+        let (rig, tag, patience) =
+            (self.clone(), overlay.last_tag, overlay.chord.timeout * PATIENCE_TIMEOUTS);
+        overlay.carried.insert(tag, state.flights.board(&envelope));
+        self.uplink(from).spawn(async move {
+            sleep(patience).await;
+            let state = &mut rig.state();
+            if let Some(envelope) = state.unload(tag) {
+                rig.lose(state, envelope, CUT_OFF);
+            }
+        });
+        self.run_overlay(state, from, Input::Request(chord::Request { tag, key }));
+        None
+    }
+
+    pub(super) fn overlay_packet_arrived(
+        self: &Arc<Self>,
+        state: &mut State<P>,
+        (from, to): (NodeId, NodeId),
+        message: chord::Message,
+    ) {
+        if let chord::Message::Route(parcel @ Parcel { purpose: Purpose::Carry(tag), .. }) = message
+        {
+            let ticket = state.overlay.as_ref().and_then(|overlay| overlay.carried.get(&tag));
+            let disk = state.world.hosts()[to.index()].disk();
+            if ticket
+                .and_then(|&ticket| state.flights.get(ticket))
+                .is_some_and(|envelope| self.protocol.actor().intercepts(disk, &envelope.message))
+            {
+                return self.run_overlay(
+                    state,
+                    to,
+                    Input::Message(from, chord::Message::Hand(parcel)),
+                );
+            }
+        }
+        self.run_overlay(state, to, Input::Message(from, message));
+    }
+
+    pub(super) fn run_overlay(
+        self: &Arc<Self>,
+        state: &mut State<P>,
+        node: NodeId,
+        input: Input<Chord>,
+    ) {
+        let Some(overlay) = state.overlay.as_mut().filter(|_| !state.ledger.halted) else { return };
+        let mut output = Output::default();
+        overlay.hosts[node.index()].apply(&overlay.chord, input, &mut |_| 0, &mut output);
+        let mut arrived = Vec::new();
+        for effect in output.effects {
+            match (effect, &mut state.control) {
+                (Effect::SetTimer(timer, length), Control::Weather(weather)) => {
+                    let (rig, setting) = (self.clone(), overlay.timers.set(node, timer));
+                    self.after(node, weather.real_time(node, length), move |state| {
+                        if state
+                            .overlay
+                            .as_mut()
+                            .is_some_and(|overlay| overlay.timers.expire(node, timer, setting))
+                        {
+                            rig.run_overlay(state, node, Input::Timer(timer));
+                        }
+                    });
+                }
+                (Effect::CancelTimer(timer), _) => overlay.timers.cancel(node, timer),
+                (Effect::Send(to, message, _), Control::Weather(weather)) => {
+                    state.ledger.tally.overlay_messages += 1;
+                    if !weather.strikes(Fault::Drop) {
+                        let held = if weather.strikes(Fault::Timeout) {
+                            weather.long_delay()
+                        } else {
+                            Duration::ZERO
+                        };
+                        self.transmit(
+                            (node, to),
+                            held + weather.usual_delay(node, to),
+                            Packet::Overlay(node, message),
+                            |_| {},
+                        );
+                    }
+                }
+                (Effect::Reply(tag), _) => arrived.push(tag),
+                _ => {}
+            }
+        }
+        self.share_view(state, node);
+        for tag in arrived {
+            self.hand_over(state, tag, node);
+        }
+    }
+
+    fn share_view(self: &Arc<Self>, state: &mut State<P>, node: NodeId) {
+        let Some(overlay) = &mut state.overlay else { return };
+        let Some(links) = overlay.links(node) else { return };
+        let peers =
+            [links.predecessor, links.me].into_iter().chain(links.successors.iter().copied());
+        let view = peers.map(|peer| peer.node).sorted().dedup().collect_vec();
+        if view != overlay.views[node.index()] {
+            overlay.views[node.index()].clone_from(&view);
+            self.step(state, Action::Believe(node, view));
+        }
+    }
+
+    fn hand_over(self: &Arc<Self>, state: &mut State<P>, tag: Tag, to: NodeId) {
+        // A hop that was wrongly taken for dead makes a second copy, which finds nothing to deliver.
+        let Some(envelope) = state.unload(tag) else { return };
+        if envelope.to != to {
+            self.step(state, Action::Reroute(envelope.clone(), to));
+        }
+        self.deliver(state, Envelope { to, ..envelope });
+    }
+}
+
+impl<P: Protocol> State<P> {
+    fn unload(&mut self, tag: Tag) -> Option<Envelope<P::Actor>> {
+        self.flights.land(self.overlay.as_mut()?.carried.remove(&tag)?)
+    }
+}

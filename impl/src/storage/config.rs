@@ -1,0 +1,152 @@
+//! What all nodes agree on in advance.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use serde::Deserialize;
+
+use super::{Allocation, Allocator};
+use crate::{DocId, Index, Key, NodeId, Ring};
+
+/// An estimate of the ring's size looks at this many successors.
+const ESTIMATE_SAMPLE: usize = 4;
+
+/// The actor for both schemes.
+#[derive(Clone, Debug)]
+pub struct Storage {
+    /// Where copies go.
+    pub scheme: Scheme,
+    /// Mixed into item keys.
+    pub salt: u64,
+    /// If given, the only items are the first so many, and maintenance passes over the key ranges
+    /// that have none. That changes no outcome, and spares the checker their messages.
+    pub known_items: Option<u32>,
+    /// Whether nodes give up the copies that they should not have. Without it they only pile up.
+    pub global_maintenance: bool,
+    /// How many times a fetch searches the whole group, if it ever gives up. The back-off stops
+    /// growing there too.
+    pub attempts: u32,
+    /// Timer lengths.
+    pub timing: Timing,
+    /// The departures from the paper that are switched on.
+    pub fixes: BTreeSet<Fix>,
+}
+
+impl Storage {
+    /// The paper's d.
+    pub fn key(&self, item: DocId) -> Key {
+        item.key(self.salt)
+    }
+}
+
+/// Where copies go.
+#[derive(Clone, Copy, Debug)]
+pub enum Scheme {
+    /// To the addresses that an allocation function gives.
+    Dynamic(Dynamic),
+    /// To the owner's successors.
+    Dhash(Dhash),
+}
+
+/// The settings of dynamic replication.
+#[derive(Clone, Copy, Debug)]
+pub struct Dynamic {
+    /// The allocation function.
+    pub allocation: Allocation,
+    /// The paper's n. Without it, each node estimates it.
+    pub ring_size: Option<u32>,
+    /// The paper's R_MIN: indices 1 to this are the core.
+    pub min_replicas: Index,
+    /// The paper's R_MAX.
+    pub max_replicas: Index,
+    /// Whether a fetch searches the core before the periphery.
+    pub core_first: bool,
+    /// Whether a holder answers a fetch that is routed through it.
+    pub preemptive_return: bool,
+    /// The size of Bloom filters.
+    pub bloom_bits_per_item: u8,
+    /// Where their false positives come from.
+    pub false_positives: FalsePositives,
+}
+
+impl Dynamic {
+    /// The allocation function, if n is given.
+    pub fn fixed_allocator(&self) -> Option<Allocator> {
+        self.ring_size.map(|nodes| self.allocator_for(nodes))
+    }
+
+    pub(super) fn allocator_for(&self, nodes: u32) -> Allocator {
+        Allocator { allocation: self.allocation, nodes, max_replicas: self.max_replicas }
+    }
+
+    /// The allocation function as `node` evaluates it. An estimate of n comes from how close its
+    /// successors are, and is rounded to a power of two so that most nodes agree.
+    pub fn allocator(&self, node: NodeId, view: &Ring) -> Allocator {
+        let estimate = || {
+            let (count, furthest) =
+                (1_u128..).zip(view.after(node).take(ESTIMATE_SAMPLE)).last()?;
+            let covered = view.member(node)?.position.distance_to(furthest.position);
+            let nodes = (count << 64) / u128::from(covered.max(1));
+            Some(1 << (nodes * 3 / 2).ilog2().min(31))
+        };
+        self.allocator_for(self.ring_size.or_else(estimate).unwrap_or(1))
+    }
+}
+
+/// Where the false positives of a Bloom filter come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum FalsePositives {
+    /// From its hashes alone.
+    Real,
+    /// Also from a choice, which lasts for as long as the filter's seed does. A few items in a
+    /// small search would otherwise never meet one.
+    Choice,
+}
+
+/// The settings of DHash.
+#[derive(Clone, Copy, Debug)]
+pub struct Dhash {
+    /// The paper's r: an item is on its owner and this many successors.
+    pub successors: usize,
+    /// Whether an owner leaves alone a successor that it has found in step, until its own items
+    /// change. The paper has no such shortcut; deployed systems do.
+    pub remember_syncs: bool,
+}
+
+/// One repair to the published protocols. docs/findings.md has the trace that each one prevents.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Fix {
+    /// A surplus copy is deleted only once the owner has confirmed the offer.
+    ConfirmOffer,
+    /// Dynamic: only a node that owns the item in its own view takes an offer. Under DHash that is
+    /// part of `ConfirmOffer`.
+    CheckOwner,
+    /// A confirmation counts only in the view in which the offer was made.
+    RecheckRelease,
+    /// Only the owner takes a write, and a confirmation releases only the version offered.
+    GuardWrites,
+    /// A deletion leaves a record that maintenance spreads like any other version.
+    Tombstones,
+    /// A newcomer answers "unknown" until its successor has given it its items.
+    AwaitHandoff,
+    /// A fetch ends after [`Storage::attempts`] searches.
+    GiveUp,
+    /// Dynamic: each Bloom filter has a fresh seed.
+    Reseed,
+    /// Dynamic: a peripheral holder compares its copies with the owner's.
+    RefreshSpares,
+    /// DHash: having found a successor in step spares one comparison, and no more.
+    ExpireMemory,
+}
+
+/// Timer lengths. No safety property depends on them.
+#[derive(Clone, Copy, Debug)]
+pub struct Timing {
+    /// How long a fetch waits for one holder; also the pause between passes, and between claims.
+    pub timeout: Duration,
+    /// The first pause between the attempts of a fetch. Each later one is twice as long.
+    pub back_off: Duration,
+    /// The maintenance interval.
+    pub interval: Duration,
+}

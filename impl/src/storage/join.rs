@@ -1,0 +1,48 @@
+//! A newcomer fetches its items from its successor before it says that any is absent.
+
+use super::node::Node;
+use super::{Fix, Item, Message, Note, Record, RecordKey, Timer};
+use crate::{Claim, Epoch};
+
+impl Node<'_, '_> {
+    pub(super) fn pending_claim(&self) -> Option<Claim> {
+        let cleared = match self.cx.disk().get(&RecordKey::Cleared) {
+            Some(Record::Cleared(joined)) => Some(*joined),
+            _ => None,
+        };
+        self.fixed(Fix::AwaitHandoff)
+            .then(|| Claim::pending(self.cx.me(), self.cx.view(), cleared))?
+    }
+
+    pub(super) fn claim(&mut self) {
+        let Some(claim) = self.pending_claim() else { return self.cx.cancel_timer(Timer::Claim) };
+        self.cx.set_timer(Timer::Claim, self.config.timing.timeout);
+        self.cx.send_to_successor(Message::Claim(claim, Vec::new()));
+    }
+
+    pub(super) fn on_claim(&mut self, claim: Claim, mut items: Vec<Item>) {
+        let view = self.cx.view();
+        if !claim.is_current(view) {
+            return;
+        }
+        items.extend(
+            self.items().filter(|item| view.owner(self.config.key(item.id)).node == claim.newcomer),
+        );
+        if claim.newcomer != self.cx.me() && self.pending_claim().is_some() {
+            self.cx.send_to_successor(Message::Claim(claim, items));
+        } else {
+            self.cx.send(claim.newcomer, Message::Cleared(claim.joined, items));
+        }
+    }
+
+    pub(super) fn on_cleared(&mut self, joined: Epoch, items: &[Item]) {
+        if self.pending_claim().is_some_and(|claim| claim.joined == joined)
+            && items.iter().all(|&item| self.store(item).is_ok())
+            && self.cx.write(RecordKey::Cleared, Record::Cleared(joined)).is_ok()
+        {
+            self.cx.sync();
+            self.cx.cancel_timer(Timer::Claim);
+            self.cx.note(Note::Settled);
+        }
+    }
+}

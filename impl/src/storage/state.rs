@@ -1,0 +1,68 @@
+//! What a node remembers, on disk and in memory.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::Span;
+use super::fetch::Fetch;
+use crate::{DocId, Epoch, LookupId, NodeId, Version};
+
+/// One version of an item. The version stands for its bytes, and the greatest wins.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Item {
+    /// Which item.
+    pub id: DocId,
+    /// Which write.
+    pub version: Version,
+    /// Whether that write was a deletion.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub deleted: bool,
+}
+
+impl fmt::Display for Item {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}{}", self.id, self.version, if self.deleted { " (deleted)" } else { "" })
+    }
+}
+
+/// Names a durable record.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum RecordKey {
+    /// Holds a [`Record::Copy`] or a [`Record::Orphan`].
+    Item(DocId),
+    /// Holds a [`Record::Cleared`].
+    Cleared,
+}
+
+/// A durable record. A node keeps one copy of an item, however many of its addresses it owns.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Record {
+    /// A copy in good standing.
+    Copy(Item),
+    /// A peripheral copy with no replica below it, which is not served.
+    Orphan(Item),
+    /// The hand-off that followed this node's join at the given epoch is complete.
+    Cleared(Epoch),
+}
+
+impl Record {
+    /// The item that this record holds, if any.
+    pub fn item(&self) -> Option<Item> {
+        match self {
+            Self::Copy(item) | Self::Orphan(item) => Some(*item),
+            Self::Cleared(_) => None,
+        }
+    }
+}
+
+/// What a crash loses.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Memory {
+    pub(super) fetches: BTreeMap<LookupId, Fetch>,
+    /// The items that have met a chosen false positive.
+    pub(super) unlucky: BTreeSet<DocId>,
+    /// The digest with which each successor was last found in step.
+    pub(super) in_step: BTreeMap<(NodeId, Span), u64>,
+}
