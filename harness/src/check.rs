@@ -18,7 +18,10 @@ fn prepare<P: Protocol>(scenario: &Scenario) -> Result<Setup<P>, Error> {
         return Err(scenario.error("sim.churn", cause).into());
     }
     let setup = Setup::new(scenario, Engine::Checker)?;
-    Setup::<P>::new(&scenario.for_simulator()?, Engine::Simulator)?;
+    // An override is meant for this run, and need not suit the simulator's keys.
+    if !scenario.is_overridden() {
+        Setup::<P>::new(&scenario.for_simulator()?, Engine::Simulator)?;
+    }
     Ok(setup)
 }
 

@@ -60,7 +60,7 @@ pub enum Finding {
     /// The situation that the named property is about arose. One that never does is vacuous.
     Exercised(&'static str),
     /// The named liveness property is unmet just after this step. The simulator looks at states only
-    /// at its deadline, and so needs telling of one that fails now and then.
+    /// now and then, and so needs telling of one that fails for a single step.
     Unsettled(&'static str),
     /// One of the protocol's [`SITUATIONS`](crate::Protocol::SITUATIONS) arose.
     Situation(&'static str),

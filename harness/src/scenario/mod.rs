@@ -122,6 +122,10 @@ impl Scenario {
         scenario.with(&self.overrides)
     }
 
+    pub(crate) fn is_overridden(&self) -> bool {
+        !self.overrides.is_empty()
+    }
+
     fn is_for_simulator(&self) -> bool {
         self.overlaid
     }

@@ -9,6 +9,8 @@ use replicheck_model::{Action, Cluster, Counterexample, Protocol, Step};
 use super::Shrinker;
 
 const MOST_FAIR_STEPS: usize = 2_000;
+/// It hashes the cluster and judges the goal, which costs as much as this many plain steps.
+const EFFORT_OF_A_FAIR_STEP: usize = 40;
 /// Hashing the cluster at every step of a longer run costs more than it saves.
 const LONGEST_STEM_TO_TIDY: usize = 200;
 
@@ -42,7 +44,7 @@ impl<P: Protocol> Shrinker<'_, P> {
         let mut visits: Vec<Visit<P::Actor>> = Vec::new();
         let mut last_done = HashMap::new();
         let (cycle_start, goal_unmet) = loop {
-            self.effort += cluster.world().hosts().len();
+            self.effort += cluster.world().hosts().len() + EFFORT_OF_A_FAIR_STEP;
             let state = fingerprint(&cluster);
             let closes =
                 |start: &usize| visits[*start].state == state && is_fair(&visits[*start..]);

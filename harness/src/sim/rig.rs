@@ -191,6 +191,9 @@ impl<P: Protocol> Rig<P> {
     pub(super) async fn perform(self: &Arc<Self>, action: Action<P::Actor>) -> Result<(), Blocked> {
         let starts = {
             let state = &mut self.state();
+            if state.ledger.halted {
+                return Err(Blocked::Network("the run has ended early"));
+            }
             state.world.admits(&action)?;
             match action {
                 Action::Restart(node) | Action::Join(node)

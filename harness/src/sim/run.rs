@@ -25,6 +25,8 @@ const JITTER: f64 = 1.0;
 const CHURN_JITTER: f64 = 0.1;
 /// How many nodes a client tries before it gives up on finding one that runs.
 const CLIENT_ATTEMPTS: usize = 8;
+/// A prime, so that the looks do not keep step with a round number of milliseconds.
+const LOOKS_AT_THE_GOALS: u32 = 13;
 
 /// Everything that decides a run, besides its seed.
 pub(super) struct Stage<'a, P> {
@@ -76,28 +78,30 @@ pub(super) fn run<P: Protocol>(
             };
             director.suffer().await;
             director.heal().await;
-            let half_time = seconds(settings.sim.settle_s) / 2;
-            sleep(half_time).await;
-            rig.state().ledger.unsettled.clear();
-            sleep(half_time).await;
-            let state = &mut *rig.state();
-            for goal in stage
-                .instance
-                .properties()
-                .iter()
-                .filter(|property| property.kind == PropertyKind::Liveness)
-            {
-                let at_the_end = rig
-                    .protocol
-                    .unmet(goal, &state.world)
-                    .map(|_| state.ledger.tally.steps as usize);
-                let unmet_at = at_the_end.or(state.ledger.unsettled.get(goal.name).copied());
-                if let Some(step) = unmet_at.filter(|_| !state.ledger.halted) {
-                    state.ledger.violations.insert(goal.name, step);
-                }
-            }
+            settle(rig, &stage.instance, seconds(settings.sim.settle_s)).await;
         },
     )
+}
+
+/// The liveness properties must hold throughout the last fifth of the time. One look at the
+/// deadline would often miss a state that a cycle only passes through.
+async fn settle<P: Protocol>(rig: &Rig<P>, instance: &Instance<P>, time: Duration) {
+    let mut goals = instance.properties();
+    goals.retain(|property| property.kind == PropertyKind::Liveness);
+    sleep(time - time / 5).await;
+    rig.state().ledger.unsettled.clear();
+    for _ in 0..LOOKS_AT_THE_GOALS {
+        sleep(time / 5 / LOOKS_AT_THE_GOALS).await;
+        let state = &mut *rig.state();
+        for goal in &goals {
+            let now =
+                rig.protocol.unmet(goal, &state.world).map(|_| state.ledger.tally.steps as usize);
+            let unmet_at = now.or(state.ledger.unsettled.get(goal.name).copied());
+            if let Some(step) = unmet_at.filter(|_| !state.ledger.halted) {
+                state.ledger.violations.insert(goal.name, step);
+            }
+        }
+    }
 }
 
 /// Plays the environment.

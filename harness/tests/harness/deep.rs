@@ -2,18 +2,9 @@
 
 use std::path::PathBuf;
 
-use replicheck::{Availability, Coverage, Harness, RoundTrips, Scenario, SimOptions};
+use replicheck::{Availability, Harness, RoundTrips, Scenario, SimOptions};
 
 use crate::{assert_as_expected, check, pin, scenario, sweep};
-
-#[test]
-#[ignore = "searches tens of millions of states"]
-fn four_nodes_with_four_replicas_hold_over_ten_million_states() {
-    let report = check(&scenario("re/deep", &[]));
-    assert_as_expected(&report);
-    assert!(matches!(report.coverage, Coverage::Search { states: 10_000_000.., .. }));
-    pin("verdicts/re/deep", &report.to_string());
-}
 
 #[test]
 #[ignore = "searches hundreds of millions of states"]

@@ -92,6 +92,12 @@ fn simulator_alone_finds_every_violation_and_shrinks_it() {
 }
 
 #[test]
+fn run_that_floods_its_network_survives_its_remaining_faults() {
+    let report = sweep(&scenario("dynamic/hardened", &["params.interval_ms=1"]), 2..3);
+    assert_eq!(report.status(), Status::Inconclusive);
+}
+
+#[test]
 fn every_replication_protocol_runs_on_chord() {
     for name in ["re/hardened", "dynamic/hardened", "dhash/hardened"] {
         let report = sweep(&scenario(name, &["sim.overlay=chord", "sim.settle_s=120"]), 0..20);

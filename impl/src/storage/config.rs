@@ -10,6 +10,7 @@ use crate::{DocId, Index, Key, NodeId, Ring};
 
 /// An estimate of the ring's size looks at this many successors.
 const ESTIMATE_SAMPLE: usize = 4;
+const LARGEST_ESTIMATE_LOG2: u32 = 19;
 
 /// The actor for both schemes.
 #[derive(Clone, Debug)]
@@ -87,7 +88,7 @@ impl Dynamic {
                 (1_u128..).zip(view.after(node).take(ESTIMATE_SAMPLE)).last()?;
             let covered = view.member(node)?.position.distance_to(furthest.position);
             let nodes = (count << 64) / u128::from(covered.max(1));
-            Some(1 << (nodes * 3 / 2).ilog2().min(31))
+            Some(1 << (nodes * 3 / 2).ilog2().min(LARGEST_ESTIMATE_LOG2))
         };
         self.allocator_for(self.ring_size.or_else(estimate).unwrap_or(1))
     }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Span;
 use super::fetch::Fetch;
-use crate::{DocId, Epoch, LookupId, NodeId, Version};
+use crate::{Claim, DocId, LookupId, NodeId, Version};
 
 /// One version of an item. The version stands for its bytes, and the greatest wins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -43,8 +43,8 @@ pub enum Record {
     Copy(Item),
     /// A peripheral copy with no replica below it, which is not served.
     Orphan(Item),
-    /// The hand-off that followed this node's join at the given epoch is complete.
-    Cleared(Epoch),
+    /// This node has been given the items of this claim.
+    Cleared(Claim),
 }
 
 impl Record {

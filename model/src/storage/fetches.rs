@@ -77,7 +77,7 @@ impl Fetches {
         let tracked = items.get(&item);
         let exists = promised > Version::NONE
             && tracked.is_some_and(|tracked| {
-                tracked.spec.deletion == Version::NONE && !tracked.spec.held.is_empty()
+                tracked.spec.deletion < promised && !tracked.spec.held.is_empty()
             });
         let excused = any_departure || tracked.is_some_and(|tracked| tracked.wiped);
         let (situation, succeeded, objection) = match outcome {

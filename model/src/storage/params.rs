@@ -10,6 +10,8 @@ use crate::{Engine, Invalid, Plan};
 const MOST_ITEMS: u32 = 100_000;
 const MOST_ITEMS_CHECKED: u32 = 8;
 const MOST_REPLICAS: u16 = 64;
+/// Block allocation cuts a range into about this many pieces, all within one step.
+const MOST_RING_SIZE: u32 = 1 << 19;
 const MOST_ATTEMPTS: u32 = 16;
 
 /// Each fix, with the one scheme that has it, if the other has not.
@@ -140,7 +142,7 @@ impl Params {
             (self.ring_size.unwrap_or(16), self.bloom_bits_per_item.unwrap_or(10));
         let false_positives = self.false_positives.unwrap_or(FalsePositives::Choice);
         Invalid::unless_within("params.max_replicas", max_replicas, min_replicas, MOST_REPLICAS)?;
-        Invalid::unless_within("params.ring_size", ring_size, 1, u32::MAX)?;
+        Invalid::unless_within("params.ring_size", ring_size, 1, MOST_RING_SIZE)?;
         Invalid::unless_within("params.bloom_bits_per_item", bits, 1, 64)?;
         if plan.engine == Engine::Checker && false_positives == FalsePositives::Real {
             return Err(Invalid::new(

@@ -32,7 +32,7 @@ pub struct Copies {
     pub held: BTreeMap<Place, Version>,
     /// The newest version that a client has sent.
     pub issued: Version,
-    /// The newest deletion among those.
+    /// The newest deletion that a node has accepted.
     pub deletion: Version,
     /// The newest version acknowledged, less what faults have destroyed.
     pub promised: Version,
@@ -43,7 +43,7 @@ pub struct Copies {
 pub enum Change {
     /// A client sends a new version.
     Write(Version),
-    /// A client sends a deletion.
+    /// A node accepts a deletion.
     Delete(Version),
     /// A place gains a copy, or a newer one.
     Store(Place, Version),
@@ -90,7 +90,8 @@ impl Copies {
     /// Whether `change` is a step of the specification.
     pub fn allows(&self, change: Change) -> bool {
         match change {
-            Change::Write(version) | Change::Delete(version) => version > self.issued,
+            Change::Write(version) => version > self.issued,
+            Change::Delete(version) => version > self.deletion,
             Change::Store(place, version) => {
                 self.held.get(&place) < Some(&version) && version <= self.issued
             }

@@ -44,6 +44,17 @@ fn abandoned(message: &Message) -> Option<Item> {
     }
 }
 
+fn accepted_deletion(effect: &Effect<Storage>) -> Option<Item> {
+    match effect {
+        Effect::Send(_, Message::Written(item), _) | Effect::SendLocal(Message::Written(item))
+            if item.deleted =>
+        {
+            Some(*item)
+        }
+        _ => None,
+    }
+}
+
 impl Watch {
     pub(super) fn new(hosts: &[Host<Storage>]) -> Self {
         let mut watch = Self::default();
@@ -82,6 +93,10 @@ impl Watch {
                 }
                 _ => {}
             }
+            // A deletion counts from the step in which a node accepts it, which may erase before it answers.
+            for item in seen.effects.iter().filter_map(accepted_deletion) {
+                self.item(item.id).spec.apply(Change::Delete(item.version));
+            }
             for effect in seen.effects {
                 self.take_in(host.id(), effect, matches!(seen.action, Action::Wipe(_)), findings);
             }
@@ -107,12 +122,8 @@ impl Watch {
         findings: &mut Findings,
     ) {
         match effect {
-            Effect::Handled(Event::Request(Request::Write(Item { id, version, deleted }))) => {
-                self.item(*id).spec.apply(if *deleted {
-                    Change::Delete(*version)
-                } else {
-                    Change::Write(*version)
-                });
+            Effect::Handled(Event::Request(Request::Write(item))) => {
+                self.item(item.id).spec.apply(Change::Write(item.version))
             }
             Effect::Handled(Event::Request(Request::Fetch(id, item))) => {
                 let promised =
