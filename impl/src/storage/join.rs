@@ -2,21 +2,33 @@
 
 use super::node::Node;
 use super::{Fix, Item, Message, Note, Record, RecordKey, Timer};
-use crate::Claim;
+use crate::{Claim, Epoch, Key, NodeId};
 
 impl Node<'_, '_> {
-    /// The claim for which this node was last cleared.
-    fn cleared(&self) -> Option<Claim> {
+    /// The join for which this node was last cleared, and the key after which its arc then began.
+    fn cleared(&self) -> Option<(Epoch, Key)> {
         match self.cx.disk().get(&RecordKey::Cleared) {
-            Some(Record::Cleared(claim)) => Some(*claim),
+            Some(Record::Cleared(joined, after)) => Some((*joined, *after)),
             _ => None,
         }
     }
 
     pub(super) fn pending_claim(&self) -> Option<Claim> {
-        let cleared = self.cleared().map(|claim| claim.joined);
+        let cleared = self.cleared().map(|(joined, _)| joined);
         self.fixed(Fix::AwaitHandoff)
             .then(|| Claim::pending(self.cx.me(), self.cx.view(), cleared))?
+    }
+
+    /// A node that joined was given only the arc that it had at the time. The items of a newcomer
+    /// outside it are still further on.
+    fn was_given_the_items_of(&self, newcomer: NodeId) -> bool {
+        let position = |node| self.cx.view().member(node).map(|seat| seat.position);
+        let is_within = |(_, after)| {
+            position(newcomer)
+                .zip(position(self.cx.me()))
+                .is_some_and(|(theirs, mine)| theirs.is_between(after, mine))
+        };
+        self.pending_claim().is_none() && self.cleared().is_none_or(is_within)
     }
 
     pub(super) fn claim(&mut self) {
@@ -33,20 +45,23 @@ impl Node<'_, '_> {
         items.extend(
             self.items().filter(|item| view.owner(self.config.key(item.id)).node == claim.newcomer),
         );
-        // A node that knew of the newcomer when it made its own claim was never given those items.
-        let never_had_them = self.pending_claim().is_some()
-            || self.cleared().is_some_and(|mine| mine.view >= claim.joined);
-        if claim.newcomer != self.cx.me() && never_had_them {
+        if claim.newcomer != self.cx.me() && !self.was_given_the_items_of(claim.newcomer) {
             self.cx.send_to_successor(Message::Claim(claim, items));
         } else {
-            self.cx.send(claim.newcomer, Message::Cleared(claim, items));
+            self.cx.send(claim.newcomer, Message::Cleared(claim.joined, items));
         }
     }
 
-    pub(super) fn on_cleared(&mut self, cleared: Claim, items: &[Item]) {
-        if self.pending_claim().is_some_and(|claim| claim.joined == cleared.joined)
+    pub(super) fn on_cleared(&mut self, joined: Epoch, items: &[Item]) {
+        let view = self.cx.view();
+        let Some(after) =
+            view.member(self.cx.me()).map(|seat| view.predecessor(seat.position).position)
+        else {
+            return;
+        };
+        if self.pending_claim().is_some_and(|claim| claim.joined == joined)
             && items.iter().all(|&item| self.store(item).is_ok())
-            && self.cx.write(RecordKey::Cleared, Record::Cleared(cleared)).is_ok()
+            && self.cx.write(RecordKey::Cleared, Record::Cleared(joined, after)).is_ok()
         {
             self.cx.sync();
             self.cx.cancel_timer(Timer::Claim);

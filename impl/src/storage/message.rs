@@ -107,8 +107,8 @@ pub enum Message {
     Taken(Item, Epoch),
     /// A newcomer asks for its items. Each node that passes this on adds its own.
     Claim(Claim, Vec<Item>),
-    /// Answers `Claim`.
-    Cleared(Claim, Vec<Item>),
+    /// Answers `Claim`, for the join at the given epoch.
+    Cleared(Epoch, Vec<Item>),
 }
 
 /// The timers.

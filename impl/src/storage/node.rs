@@ -73,7 +73,7 @@ impl Node<'_, '_> {
             (Message::Offer(item, epoch), _) => self.on_offer(from, item, epoch),
             (Message::Taken(item, epoch), _) => self.on_taken(item, epoch),
             (Message::Claim(claim, items), _) => self.on_claim(claim, items),
-            (Message::Cleared(claim, items), _) => self.on_cleared(claim, &items),
+            (Message::Cleared(joined, items), _) => self.on_cleared(joined, &items),
 
             (Message::Visit(visit), Scheme::Dynamic(dynamic)) => self.on_visit(dynamic, visit),
             (Message::Report(item), Scheme::Dynamic(_)) => self.on_report(from, item),

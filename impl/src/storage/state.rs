@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Span;
 use super::fetch::Fetch;
-use crate::{Claim, DocId, LookupId, NodeId, Version};
+use crate::{DocId, Epoch, Key, LookupId, NodeId, Version};
 
 /// One version of an item. The version stands for its bytes, and the greatest wins.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -43,8 +43,8 @@ pub enum Record {
     Copy(Item),
     /// A peripheral copy with no replica below it, which is not served.
     Orphan(Item),
-    /// This node has been given the items of this claim.
-    Cleared(Claim),
+    /// After its join at the given epoch, this node was given its items from after the given key.
+    Cleared(Epoch, Key),
 }
 
 impl Record {
@@ -52,7 +52,7 @@ impl Record {
     pub fn item(&self) -> Option<Item> {
         match self {
             Self::Copy(item) | Self::Orphan(item) => Some(*item),
-            Self::Cleared(_) => None,
+            Self::Cleared(..) => None,
         }
     }
 }
