@@ -64,18 +64,20 @@ pub(crate) fn replay<P: Protocol>(
 
     let mut story = Transcript::new(instance, run.repeats_from);
     let mut reports = Vec::new();
-    let mut ending = follow(instance, property, &run, |report, cluster| {
+    let ending = follow(instance, property, &run, |report, cluster| {
         story.add(report, cluster);
         reports.push(report.clone());
     });
-    if engine == ReplayEngine::Sim {
+    let ending = match engine {
+        ReplayEngine::Model => ending,
         #[cfg(not(madsim))]
-        return Err(Error::NoSimulator);
+        ReplayEngine::Sim => return Err(Error::NoSimulator),
         #[cfg(madsim)]
-        if let Some((step, how)) = crate::sim::disagreement(instance, &reports) {
-            ending = Err((step, format!("the engines disagree: {how}")));
-        }
-    }
+        ReplayEngine::Sim => match crate::sim::disagreement(instance, &reports) {
+            Some((step, how)) => Err((step, format!("the engines disagree: {how}"))),
+            None => ending,
+        },
+    };
     let transcript = story.finish(setup.scenario.name(), property, ending.as_deref().ok());
     Ok(Replayed { transcript, difference: ending.err() })
 }

@@ -5,6 +5,7 @@ mod round_trips;
 mod text;
 
 pub use availability::Availability;
+#[cfg(madsim)]
 pub(crate) use availability::Session;
 pub use round_trips::{RoundTrips, Unit};
 pub(crate) use text::{MIB, printable, read_text};
