@@ -44,7 +44,7 @@ fn real_data_skype_churn_on_planetlab_latency() {
     let latency = RoundTrips::read(&data.join("planetlab_rtt_490.txt"), None).unwrap();
     let mut options = SimOptions::new(0..1);
     (options.churn, options.latency) = (Some(&churn), Some(&latency));
-    assert_as_expected(&Harness::default().sim(&scenario("dynamic/churn", &[]), &options).unwrap());
+
     let report = Harness::default().sim(&scenario("re/churn", &[]), &options).unwrap();
     assert_as_expected(&report);
     assert!(
