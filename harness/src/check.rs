@@ -35,6 +35,9 @@ pub(crate) fn check<P: Protocol>(
     let checked = P::search(&instances, &setup.bounds, options.max_states, &|states| {
         (options.progress)(states as u64)
     });
+    if let Some(impurity) = checked.impurity {
+        return Err(Error::Impure { scenario: scenario.name().to_owned(), impurity });
+    }
     let mut properties = Vec::new();
     let mut cut_short = None;
     for property in setup.properties() {
@@ -49,7 +52,7 @@ pub(crate) fn check<P: Protocol>(
             Some(model::Verdict::Incomplete(cutoff)) => {
                 cut_short = Some(match cutoff {
                     Cutoff::StateLimit => "the search reached --max-states",
-                    Cutoff::Declined => {
+                    Cutoff::Declined | Cutoff::Impure => {
                         "the search cannot follow a panic, a choice made on first starting, or over 64 messages in flight"
                     }
                 });
@@ -65,6 +68,7 @@ pub(crate) fn check<P: Protocol>(
             expected: setup.expectation(&property),
             verdict,
             violation,
+            untraced: None,
             seeds: None,
         });
     }

@@ -1,7 +1,9 @@
 //! What can go wrong, other than a property.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+
+use replicheck_model::Impurity;
 
 /// Why a command could not give a verdict.
 #[derive(Debug, thiserror::Error)]
@@ -26,12 +28,38 @@ pub enum Error {
         /// Which runs, and where they part.
         what: String,
     },
+    /// The protocol's code breaks the rules that a search relies on, so nothing can be said to hold.
+    #[error("{scenario}: {impurity}")]
+    Impure {
+        /// The scenario's name.
+        scenario: String,
+        /// Which rule, and the evidence.
+        impurity: Impurity,
+    },
+    /// A run has too much state to show step by step.
+    #[error(
+        "a run of {steps} steps on this many records is too large for this format; show it as text"
+    )]
+    TooLongToShow {
+        /// Its length.
+        steps: usize,
+    },
+    /// A review could not get at one of its two sides.
+    #[error("{0}")]
+    Review(String),
     /// The crate was built without `--cfg madsim`.
     #[error(
-        "this build has no simulator: it was compiled without `--cfg madsim`. Add that to \
-         RUSTFLAGS, or unset RUSTFLAGS so that .cargo/config.toml applies, and build again"
+        "this build has no simulator: it was compiled without `--cfg madsim`. Put `rustflags = [\"--cfg\", \
+         \"madsim\"]` under `[build]` in .cargo/config.toml, or add the flag to RUSTFLAGS if that is \
+         set, and build again"
     )]
     NoSimulator,
+}
+
+impl Error {
+    pub(crate) fn writing(path: &Path) -> impl FnOnce(std::io::Error) -> Self {
+        move |source| Self::Write { path: path.to_owned(), source }
+    }
 }
 
 /// Bad input, and where it is.

@@ -1,6 +1,7 @@
 //! The registry of protocols, and the library's entry points.
 
 use std::ops::Range;
+use std::path::{Path, PathBuf};
 
 use replicheck_model::chord::{ChordRing, ChordSpec};
 use replicheck_model::re::ReplicaEnumeration;
@@ -8,9 +9,11 @@ use replicheck_model::storage::{Dhash, Dynamic};
 use replicheck_model::{FixInfo, Property, Protocol};
 
 use crate::error::suggest;
+use crate::files::files_under;
+use crate::scenario::{Outline, outline};
 use crate::{
-    Availability, Error, InputError, Override, Replayed, Report, RoundTrips, Scenario, Trace,
-    check, replay,
+    Availability, Error, Explorer, InputError, Override, Replayed, Report, RoundTrips, Scenario,
+    Trace, Violation, check, explore, replay, script,
 };
 
 /// Is told, from any thread, how many states or seeds are done.
@@ -44,12 +47,23 @@ pub struct SimOptions<'a> {
     pub latency: Option<&'a RoundTrips>,
     /// Is told the number of seeds done.
     pub progress: Progress<'a>,
+    /// Whether each seed's cost is measured.
+    pub(crate) metered: bool,
+    /// Whether the named property's failures are worth shrinking.
+    pub(crate) wants_trace: &'a (dyn Fn(&str) -> bool + Sync),
 }
 
 impl SimOptions<'_> {
     /// Runs `seeds` with synthetic churn and latency.
     pub fn new(seeds: Range<u64>) -> Self {
-        Self { seeds, churn: None, latency: None, progress: &|_| {} }
+        Self {
+            seeds,
+            churn: None,
+            latency: None,
+            progress: &|_| {},
+            metered: false,
+            wants_trace: &|_| true,
+        }
     }
 }
 
@@ -70,6 +84,10 @@ pub(crate) struct Entry {
     check: fn(&Scenario, &CheckOptions<'_>) -> Result<Report, Error>,
     sim: fn(&Scenario, &SimOptions<'_>) -> Result<Report, Error>,
     replay: fn(&Trace, &[Override], ReplayEngine) -> Result<Replayed, Error>,
+    recurrence: fn(&Trace, &[Override]) -> Result<Option<Violation>, Error>,
+    play: fn(&Scenario, ReplayEngine) -> Result<Report, Error>,
+    outline: fn(&Scenario) -> Result<Outline, InputError>,
+    explorer: fn(&Scenario) -> Result<Explorer, Error>,
 }
 
 /// Runs scenarios of the protocols that it knows. The default knows the built-in ones.
@@ -77,11 +95,13 @@ pub(crate) struct Entry {
 /// Work is spread over the current rayon pool, and the results do not depend on its size.
 pub struct Harness {
     pub(crate) protocols: Vec<Entry>,
+    /// The folder of a user's own scenarios and traces.
+    project: Option<PathBuf>,
 }
 
 impl Default for Harness {
     fn default() -> Self {
-        Self { protocols: Vec::new() }
+        Self { protocols: Vec::new(), project: None }
             .with::<ReplicaEnumeration>()
             .with::<Dynamic>()
             .with::<Dhash>()
@@ -91,6 +111,13 @@ impl Default for Harness {
 }
 
 impl Harness {
+    /// A harness for a crate's own protocols, which [`with`](Self::with) adds. Its named scenarios
+    /// are those under `scenarios` in `folder`, and its saved traces those under `traces`. Give it
+    /// `env!("CARGO_MANIFEST_DIR")`, so that a review of a revision finds that revision's files.
+    pub fn project(folder: impl Into<PathBuf>) -> Self {
+        Self { protocols: Vec::new(), project: Some(folder.into()) }
+    }
+
     /// Adds a protocol, replacing any other of its name.
     #[must_use]
     pub fn with<P: Protocol>(mut self) -> Self {
@@ -105,18 +132,46 @@ impl Harness {
             #[cfg(not(madsim))]
             sim: |_, _| Err(Error::NoSimulator),
             replay: replay::replay::<P>,
+            recurrence: replay::recurrence::<P>,
+            play: script::play::<P>,
+            outline: outline::<P>,
+            explorer: explore::explorer::<P>,
         });
         self
     }
 
-    /// Searches every run within the scenario's bounds.
-    pub fn check(&self, scenario: &Scenario, options: &CheckOptions<'_>) -> Result<Report, Error> {
-        (self.entry(scenario)?.check)(scenario, options)
+    /// The scenarios that it knows by name: the project's, or else the built-in ones.
+    pub fn scenarios(&self) -> Result<Vec<Scenario>, InputError> {
+        let Some(project) = &self.project else { return Scenario::built_in() };
+        let folder = project.join("scenarios");
+        let files = if folder.exists() { files_under(&folder, "toml")? } else { Vec::new() };
+        files.iter().map(|file| Scenario::read(file)).collect()
     }
 
-    /// Runs the scenario under madsim once for each seed, and shrinks what fails.
+    /// Searches every run within the scenario's bounds, or takes the one run of its script.
+    pub fn check(&self, scenario: &Scenario, options: &CheckOptions<'_>) -> Result<Report, Error> {
+        let entry = self.entry(scenario)?;
+        if scenario.is_scripted() {
+            (entry.play)(scenario, ReplayEngine::Model)
+        } else {
+            (entry.check)(scenario, options)
+        }
+    }
+
+    /// Runs the scenario under madsim once for each seed, and shrinks what fails. A script is run
+    /// once, and madsim must agree with the model on every step.
     pub fn sim(&self, scenario: &Scenario, options: &SimOptions<'_>) -> Result<Report, Error> {
-        (self.entry(scenario)?.sim)(scenario, options)
+        let entry = self.entry(scenario)?;
+        if scenario.is_scripted() {
+            (entry.play)(scenario, ReplayEngine::Sim)
+        } else {
+            (entry.sim)(scenario, options)
+        }
+    }
+
+    /// Prepares the scenario for stateright's Explorer.
+    pub fn explorer(&self, scenario: &Scenario) -> Result<Explorer, Error> {
+        (self.entry(scenario)?.explorer)(scenario)
     }
 
     /// Takes a trace's steps again, in its scenario as changed by `overrides`.
@@ -127,6 +182,40 @@ impl Harness {
         engine: ReplayEngine,
     ) -> Result<Replayed, Error> {
         (self.entry(&trace.scenario()?.with(overrides)?)?.replay)(trace, overrides, engine)
+    }
+
+    /// The violation, if the trace's steps still lead to one. Unlike a replay, this passes over
+    /// steps that are no longer possible, so a change that only moves the bug does not hide it.
+    pub fn recurrence(
+        &self,
+        trace: &Trace,
+        overrides: &[Override],
+    ) -> Result<Option<Violation>, Error> {
+        (self.entry(&trace.scenario()?.with(overrides)?)?.recurrence)(trace, overrides)
+    }
+
+    pub(crate) fn outline(&self, scenario: &Scenario) -> Result<Outline, InputError> {
+        (self.entry(scenario)?.outline)(scenario)
+    }
+
+    /// The folder that holds `traces`.
+    pub(crate) fn root(&self) -> &Path {
+        self.project.as_deref().unwrap_or(Path::new(""))
+    }
+
+    pub(crate) fn trace_folder(&self) -> PathBuf {
+        self.root().join("traces")
+    }
+
+    /// Each file under `traces`, with its name: its path from there, less the extension.
+    pub(crate) fn saved_traces(&self) -> Result<Vec<(String, PathBuf)>, InputError> {
+        let folder = self.trace_folder();
+        let files = if folder.exists() { files_under(&folder, "jsonl")? } else { Vec::new() };
+        let name = |path: &Path| {
+            let relative = path.strip_prefix(&folder).unwrap_or(path).with_extension("");
+            itertools::join(relative.iter().map(|part| part.to_string_lossy()), "/")
+        };
+        Ok(files.into_iter().map(|path| (name(&path), path)).collect())
     }
 
     fn entry(&self, scenario: &Scenario) -> Result<&Entry, InputError> {

@@ -18,6 +18,10 @@
 //! println!("{}", property.violation.as_ref().unwrap().transcript);
 //! # Ok::<(), replicheck::Error>(())
 //! ```
+//!
+//! For a protocol of your own, implement [`actor::Actor`] and [`model::Checkable`], and add it to
+//! [`Harness::project`]. [`Harness::assert_check`] and its siblings are then the tests, and
+//! [`cli::main`] is the command line.
 
 // A build without the simulator still reads its settings and files, and has no other use for them.
 #![cfg_attr(not(madsim), allow(dead_code))]
@@ -25,24 +29,43 @@
 mod check;
 pub mod cli;
 mod error;
+mod executable;
+mod explore;
+mod fair_run;
+mod files;
 mod harness;
 mod input;
+mod page;
 mod replay;
 mod report;
+mod review;
 mod scenario;
-#[cfg(madsim)]
+mod script;
 mod shrink;
 #[cfg(madsim)]
 mod sim;
+mod story;
+mod testing;
 mod trace;
-mod transcript;
 
 pub use error::{Error, InputError};
+pub use explore::Explorer;
 pub use harness::{CheckOptions, Harness, Progress, ReplayEngine, SimOptions};
 pub use input::{Availability, RoundTrips, Unit};
 pub use replay::Replayed;
 pub use replicheck_impl as actor;
 pub use replicheck_model as model;
-pub use report::{Coverage, PropertyReport, Report, SeedCounts, Status, Sweep, Verdict, Violation};
+pub use report::{
+    Coverage, PropertyReport, Report, SeedCounts, Status, Sweep, Untraced, Verdict, Violation,
+};
 pub use scenario::{Expectation, Override, Scenario};
+pub use story::Story;
 pub use trace::Trace;
+
+/// What it takes to write an actor, state its properties and test it.
+pub mod prelude {
+    pub use replicheck_impl::{Actor, Context, Event, Host, NodeId};
+    pub use replicheck_model::{Checkable, Exchange, Judgement, Property, Sight};
+
+    pub use crate::Harness;
+}

@@ -1,34 +1,51 @@
 //! Runs a trace in the model, and says whether it still shows what it recorded.
 
 use std::collections::HashSet;
+use std::fmt;
 
+use replicheck_impl::Actor;
 use replicheck_model::{
     Action, Arrangement, Cluster, Counterexample, Engine, Instance, NO_PANIC, Property,
     PropertyKind, Protocol, Report,
 };
 
 use crate::error::suggest;
+use crate::input::printable;
 use crate::scenario::Setup;
+use crate::shrink::follow_loosely;
+use crate::story::{describe, steps};
 use crate::trace::Origin;
-use crate::transcript::{self, Transcript};
-use crate::{Error, Override, ReplayEngine, Trace, Violation};
+use crate::{Error, Override, ReplayEngine, Story, Trace, Violation};
 
-/// What a replay showed.
+/// What a replay showed. `Display` gives the transcript, and the difference if there is one.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Replayed {
-    /// The story, as far as it could be followed.
+    /// The run, as far as it could be followed.
+    pub story: Story,
+    /// The story as text.
     pub transcript: String,
     /// The number of the first step that differs and how, unless the outcome was reproduced.
     pub difference: Option<(usize, String)>,
 }
 
-/// Replays `trace` in the model and, for the simulator, requires the same of every step there.
-pub(crate) fn replay<P: Protocol>(
-    trace: &Trace,
-    overrides: &[Override],
-    engine: ReplayEngine,
-) -> Result<Replayed, Error> {
+impl fmt::Display for Replayed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.transcript)?;
+        let Some((step, how)) = &self.difference else { return Ok(()) };
+        writeln!(f, "\nThe first difference is at step {step}: {}.", printable(how))
+    }
+}
+
+/// A trace, read by its protocol.
+struct Loaded<P: Protocol> {
+    setup: Setup<P>,
+    instance: Instance<P>,
+    property: &'static Property,
+    run: Counterexample<P::Actor>,
+}
+
+fn load<P: Protocol>(trace: &Trace, overrides: &[Override]) -> Result<Loaded<P>, Error> {
     let setup = Setup::<P>::new(&trace.scenario()?.with(overrides)?, Engine::Simulator)?;
     if setup.settings.ring == Arrangement::All {
         return Err(setup
@@ -36,7 +53,7 @@ pub(crate) fn replay<P: Protocol>(
             .error("ring", "`ring` is `all`, but a trace runs on one layout")
             .into());
     }
-    let instance = &setup.instances()?[0];
+    let instance = setup.instances()?.swap_remove(0);
     let known = P::PROPERTIES.iter().chain([&NO_PANIC]);
     let property =
         known.clone().find(|property| property.name == trace.property()).ok_or_else(|| {
@@ -61,25 +78,76 @@ pub(crate) fn replay<P: Protocol>(
             )
             .into());
     }
+    Ok(Loaded { setup, instance, property, run })
+}
 
-    let mut story = Transcript::new(instance, run.repeats_from);
+/// Replays `trace` in the model and, for the simulator, requires the same of every step there.
+pub(crate) fn replay<P: Protocol>(
+    trace: &Trace,
+    overrides: &[Override],
+    engine: ReplayEngine,
+) -> Result<Replayed, Error> {
+    let Loaded { setup, instance, property, run } = load::<P>(trace, overrides)?;
     let mut reports = Vec::new();
-    let ending = follow(instance, property, &run, |report, cluster| {
-        story.add(report, cluster);
-        reports.push(report.clone());
-    });
-    let ending = match engine {
-        ReplayEngine::Model => ending,
-        #[cfg(not(madsim))]
-        ReplayEngine::Sim => return Err(Error::NoSimulator),
-        #[cfg(madsim)]
-        ReplayEngine::Sim => match crate::sim::disagreement(instance, &reports) {
-            Some((step, how)) => Err((step, format!("the engines disagree: {how}"))),
-            None => ending,
-        },
+    let ending = follow(&instance, property, &run, &mut reports);
+    let ending = match disagreement(&instance, &reports, engine)? {
+        Some((step, how)) => Err((step, format!("the engines disagree: {how}"))),
+        None => ending,
     };
-    let transcript = story.finish(setup.scenario.name(), property, ending.as_deref().ok());
-    Ok(Replayed { transcript, difference: ending.err() })
+    let taken: Vec<_> = reports.into_iter().map(|report| report.step).collect();
+    let mut story =
+        Story::tell(&setup, &instance, &taken, run.repeats_from.filter(|_| ending.is_ok()));
+    let outcome =
+        if ending.is_ok() { outcome(property, &run) } else { "not reproduced".to_owned() };
+    story.headline = format!("`{}` {outcome}", property.name);
+    story.statement = Some(property.statement.to_owned());
+    story.marks.extend(ending.clone().ok().map(|how| (taken.len(), how)));
+    Ok(Replayed { transcript: story.to_string(), story, difference: ending.err() })
+}
+
+fn outcome<A: Actor>(property: &Property, run: &Counterexample<A>) -> String {
+    let all = run.steps.len();
+    match run.repeats_from {
+        Some(stem) if stem < all => {
+            format!("violated in {}, then a cycle of {}", steps(stem), all - stem)
+        }
+        Some(_) => format!("violated in {}, after which nothing happens", steps(all)),
+        None if property.kind == PropertyKind::Liveness => {
+            format!("still unmet at the deadline, after {}", steps(all))
+        }
+        None => format!("violated in {}", steps(all)),
+    }
+}
+
+/// The first step that `engine` takes otherwise than the model did, and how.
+pub(crate) fn disagreement<P: Protocol>(
+    instance: &Instance<P>,
+    reports: &[Report<P::Actor>],
+    engine: ReplayEngine,
+) -> Result<Option<(usize, String)>, Error> {
+    match (engine, instance, reports) {
+        (ReplayEngine::Model, ..) => Ok(None),
+        #[cfg(not(madsim))]
+        (ReplayEngine::Sim, ..) => Err(Error::NoSimulator),
+        #[cfg(madsim)]
+        (ReplayEngine::Sim, ..) => Ok(crate::sim::disagreement(instance, reports)),
+    }
+}
+
+/// Whether the trace's steps still break its property, exactly or with those passed over that are
+/// no longer possible.
+pub(crate) fn recurrence<P: Protocol>(
+    trace: &Trace,
+    overrides: &[Override],
+) -> Result<Option<Violation>, Error> {
+    let Loaded { setup, instance, property, run } = load::<P>(trace, overrides)?;
+    // A run that merely stops short of a goal would do so under any repair that takes further steps.
+    let is_conclusive = property.kind == PropertyKind::Safety || run.repeats_from.is_some();
+    let run = match follow(&instance, property, &run, &mut Vec::new()) {
+        Ok(_) if is_conclusive => Some(run),
+        _ => follow_loosely(&instance, property, &run),
+    };
+    run.map(|run| confirm(&setup, &instance, property, &run, trace.origin())).transpose()
 }
 
 /// Makes a trace of what an engine found, and replays it from its own text before it is shown.
@@ -91,9 +159,9 @@ pub(crate) fn confirm<P: Protocol>(
     origin: Origin,
 ) -> Result<Violation, Error> {
     let trace = Trace::new(setup, instance, property, run, origin);
-    let Replayed { transcript, difference } = replay::<P>(&trace, &[], ReplayEngine::Model)?;
+    let Replayed { story, transcript, difference } = replay::<P>(&trace, &[], ReplayEngine::Model)?;
     match difference {
-        None => Ok(Violation { trace, transcript, saved_as: None }),
+        None => Ok(Violation { trace, transcript, story, saved_as: None }),
         Some((step, how)) => Err(Error::Divergence {
             scenario: setup.scenario.name().to_owned(),
             what: format!(
@@ -109,7 +177,7 @@ fn follow<P: Protocol>(
     instance: &Instance<P>,
     property: &Property,
     run: &Counterexample<P::Actor>,
-    mut on_step: impl FnMut(&Report<P::Actor>, &Cluster<P>),
+    reports: &mut Vec<Report<P::Actor>>,
 ) -> Result<String, (usize, String)> {
     let (protocol, last) = (&instance.protocol, run.steps.len());
     let (mut cluster, starts) = Cluster::start(instance);
@@ -131,15 +199,14 @@ fn follow<P: Protocol>(
         if run.repeats_from == Some(done) {
             cycle = Some(Cycle::new(&cluster));
         }
-        let differs =
-            |how: String| (done + 1, format!("({}) {how}", transcript::describe(&step.action)));
+        let differs = |how: String| (done + 1, format!("({}) {how}", describe(&step.action)));
         if let Some(cycle) = &mut cycle {
             cycle.visit(protocol, property, &cluster, Some(&step.action)).map_err(differs)?;
         }
         let report = cluster
             .apply(protocol, step)
             .map_err(|blocked| differs(format!("cannot happen: {blocked}")))?;
-        on_step(&report, &cluster);
+        reports.push(report.clone());
         if report.step.choices != step.choices {
             return Err(differs(format!(
                 "makes the choices {:?}, not {:?}",
@@ -202,10 +269,9 @@ impl<P: Protocol> Cycle<P> {
             return Err("the cycle does not return to where it began".to_owned());
         }
         match self.offered.iter().find(|action| !self.performed.contains(action)) {
-            Some(action) => Err(format!(
-                "the run is not stuck: it goes on with ({})",
-                transcript::describe(action)
-            )),
+            Some(action) => {
+                Err(format!("the run is not stuck: it goes on with ({})", describe(action)))
+            }
             None => Ok(self.unmet),
         }
     }

@@ -1,17 +1,17 @@
 //! Trace files: JSON Lines, with a header and then one step a line.
 
 use std::fmt;
-use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use replicheck_model::{Counterexample, Instance, Property, Protocol, Step};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
+use crate::files::write_whole;
 use crate::input::{MIB, printable, read_text};
 use crate::scenario::Setup;
-use crate::{Error, InputError, Scenario};
+use crate::{Error, Expectation, InputError, Scenario};
 
 const FORMAT: &str = "replicheck-trace";
 const VERSION: u64 = 1;
@@ -22,6 +22,7 @@ const VERSION: u64 = 1;
 pub(crate) enum Origin {
     Check,
     Sim { seed: u64 },
+    Script,
 }
 
 /// What a trace shows.
@@ -73,7 +74,7 @@ impl Trace {
             format: FORMAT.to_owned(),
             version: VERSION,
             name: setup.scenario.name().to_owned(),
-            scenario: setup.scenario.table_for_trace(pinned),
+            scenario: setup.scenario.pinned(pinned).table_for_trace(),
             origin,
             outcome: Outcome {
                 violated: property.name.to_owned(),
@@ -144,13 +145,25 @@ impl Trace {
         &self.header.1.outcome.violated
     }
 
+    /// What its scenario expects of that property. A trace of an expected violation records a
+    /// defect; any other is a regression test.
+    pub fn expectation(&self) -> Result<Expectation, InputError> {
+        Ok(self.scenario()?.settings()?.expect.get(self.property()).copied().unwrap_or_default())
+    }
+
+    pub(crate) fn origin(&self) -> Origin {
+        self.header.1.origin
+    }
+
     /// How many steps it has, counting a cycle once.
     pub fn step_count(&self) -> usize {
         self.steps.len()
     }
 
     pub(crate) fn is_same_run(&self, other: &Self) -> bool {
-        self.steps == other.steps && self.header.1.scenario == other.header.1.scenario
+        let texts =
+            |trace: &Self| trace.steps.iter().map(|(_, text)| text.clone()).collect::<Vec<_>>();
+        texts(self) == texts(other) && self.header.1.scenario == other.header.1.scenario
     }
 
     pub(crate) fn outcome(&self) -> &Outcome {
@@ -176,23 +189,32 @@ impl Trace {
     /// Writes it under `folder` as `<protocol>/<scenario>.<property>[.sim].jsonl`, whole or not at
     /// all, and returns the path.
     pub fn save(&self, folder: &Path) -> Result<PathBuf, Error> {
+        let path = self.path_under(folder, "");
+        write_whole(&path, &self.to_string()).map(|()| path)
+    }
+
+    /// As [`save`](Self::save), but numbers the file if another trace has its name.
+    pub fn keep(&self, folder: &Path) -> Result<PathBuf, Error> {
+        let mut path = self.path_under(folder, "");
+        for number in 2.. {
+            if !path.exists() {
+                break;
+            }
+            if Self::read(&path).is_ok_and(|kept| kept.is_same_run(self)) {
+                return Ok(path);
+            }
+            path = self.path_under(folder, &format!(".{number}"));
+        }
+        write_whole(&path, &self.to_string()).map(|()| path)
+    }
+
+    fn path_under(&self, folder: &Path, number: &str) -> PathBuf {
         let Header { name, origin, outcome, .. } = &self.header.1;
-        let suffix = if *origin == Origin::Check { "" } else { ".sim" };
-        let relative = format!("{name}.{}{suffix}.jsonl", outcome.violated);
-        let parts = Path::new(&relative)
-            .components()
-            .filter(|part| matches!(part, std::path::Component::Normal(_)));
-        let path = folder.join(parts.collect::<PathBuf>());
-        let parent = path.parent().unwrap_or(folder);
-        let write = || {
-            std::fs::create_dir_all(parent)?;
-            let mut file =
-                tempfile::Builder::new().make_in(parent, |path| std::fs::File::create_new(path))?;
-            file.write_all(self.to_string().as_bytes())?;
-            file.persist(&path).map(drop).map_err(|failed| failed.error)
-        };
-        write().map_err(|source| Error::Write { path: path.clone(), source })?;
-        Ok(path)
+        let suffix = if matches!(origin, Origin::Sim { .. }) { ".sim" } else { "" };
+        let relative = format!("{name}.{}{suffix}{number}.jsonl", outcome.violated);
+        let parts =
+            Path::new(&relative).components().filter(|part| matches!(part, Component::Normal(_)));
+        folder.join(parts.collect::<PathBuf>())
     }
 }
 

@@ -10,8 +10,8 @@ use serde::de::DeserializeOwned;
 
 use crate::{Context, Disk, Key, NodeId};
 
-/// Plain data. The checker merges equal states, so derive these traits: a field that `Eq` cannot
-/// see is a behaviour that the checker cannot see.
+/// Plain data. The checker merges equal states, so derive these traits: it refuses a type that
+/// hides a field from any of them.
 pub trait Value: Clone + Debug + Ord + Hash + Send + Sync + 'static {}
 
 impl<T: Clone + Debug + Ord + Hash + Send + Sync + 'static> Value for T {}
@@ -73,7 +73,7 @@ pub enum Event<A: Actor> {
 }
 
 /// Something that happened within a step. Specifications and transcripts read these in order.
-#[derive_where(Clone, Debug, PartialEq, Eq)]
+#[derive_where(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Effect<A: Actor> {
     /// The actor was given this event; the effects up to the next `Handled` are its answer.
     Handled(Event<A>),

@@ -138,7 +138,9 @@ pub trait Protocol: Clone + Send + Sync + 'static {
     fn actor(&self) -> &Self::Actor;
 
     /// The parameters that bound a verdict, in a few words.
-    fn summary(&self) -> String;
+    fn summary(&self) -> String {
+        String::new()
+    }
 
     /// Whether this scenario has any interest in `property`.
     fn checks(&self, _property: &Property) -> bool {
@@ -211,15 +213,21 @@ pub trait Protocol: Clone + Send + Sync + 'static {
     fn describe_write(
         &self,
         key: &RecordKey<Self>,
-        _old: Option<&Record<Self>>,
+        old: Option<&Record<Self>>,
         new: Option<&Record<Self>>,
     ) -> Option<String> {
-        Some(
-            new.map_or_else(
-                || format!("{key:?} is gone"),
-                |new| format!("stores {key:?} = {new:?}"),
-            ),
-        )
+        match new {
+            Some(new) => Some(format!("stores {}", self.describe_record(key, new)?)),
+            None => Some(format!("{} is gone", self.describe_record(key, old?)?)),
+        }
+    }
+
+    /// A record in a few words, for a picture of the ring, or `None` if it is only bookkeeping.
+    fn describe_record(&self, key: &RecordKey<Self>, record: &Record<Self>) -> Option<String> {
+        Some(match size_of::<RecordKey<Self>>() {
+            0 => format!("{record:?}"),
+            _ => format!("{key:?} = {record:?}"),
+        })
     }
 
     /// The heading of a transcript's state column.

@@ -5,10 +5,11 @@ use std::collections::BTreeSet;
 use derive_where::derive_where;
 use replicheck_impl::Actor;
 
+use crate::purity::audit;
 use crate::search::{Cutoff, Explorable, Exploration, Label, explore};
 use crate::{
-    Bounds, Finding, Findings, Instance, NO_PANIC, Property, PropertyKind, Protocol, Space, Step,
-    World,
+    Bounds, Finding, Findings, Impurity, Instance, NO_PANIC, Property, PropertyKind, Protocol,
+    Space, Step, World,
 };
 
 /// A run that breaks a property.
@@ -45,12 +46,17 @@ pub struct Checked<A: Actor> {
     pub situations: BTreeSet<&'static str>,
     /// The kinds of harm that arose and are beyond the assumptions.
     pub beyond_assumptions: BTreeSet<&'static str>,
+    /// Why the search cannot be trusted. If there is a reason, every verdict is incomplete.
+    pub impurity: Option<Impurity>,
 }
 
 /// A graph whose actions are steps, and whose labels are findings.
 pub(crate) trait Judged<A: Actor>: Explorable {
     fn step(&self, action: &Self::Action) -> Step<A>;
     fn findings(&self, label: Label) -> Findings;
+    fn impurity(&self) -> Option<Impurity> {
+        None
+    }
     /// Those of `goals` that `state` falls short of.
     fn unmet(&self, goals: &[Property], state: &Self::State) -> Vec<Property>;
 }
@@ -63,7 +69,12 @@ pub fn check<P: Protocol>(
     max_states: usize,
     progress: &dyn Fn(usize),
 ) -> Checked<P::Actor> {
-    check_graphs(instances, |instance| Space::new(instance, bounds), max_states, progress)
+    match instances.first().and_then(|instance| audit(instance, bounds)) {
+        Some(impurity) => Checked::vacuous(instances).spoilt_by(impurity),
+        None => {
+            check_graphs(instances, |instance| Space::new(instance, bounds), max_states, progress)
+        }
+    }
 }
 
 pub(crate) fn check_graphs<P: Protocol, M: Judged<P::Actor>>(
@@ -72,18 +83,15 @@ pub(crate) fn check_graphs<P: Protocol, M: Judged<P::Actor>>(
     max_states: usize,
     progress: &dyn Fn(usize),
 ) -> Checked<P::Actor> {
-    let properties = instances.first().map(Instance::properties).unwrap_or_default();
-    let mut checked = Checked {
-        states: 0,
-        verdicts: properties.into_iter().map(|property| (property, Verdict::Vacuous)).collect(),
-        situations: BTreeSet::new(),
-        beyond_assumptions: BTreeSet::new(),
-    };
+    let mut checked = Checked::vacuous(instances);
     let (mut exercised, mut cutoff) = (BTreeSet::from([NO_PANIC.name]), None);
     for (index, instance) in instances.iter().enumerate() {
         let space = graph_of(instance);
         let room = max_states.saturating_sub(checked.states);
         let graph = explore(&space, room, &|states| progress(checked.states + states));
+        if let Some(impurity) = space.impurity() {
+            return checked.spoilt_by(impurity);
+        }
         checked.states += graph.states();
         cutoff = graph.cutoff().or(cutoff);
 
@@ -131,6 +139,24 @@ pub(crate) fn check_graphs<P: Protocol, M: Judged<P::Actor>>(
 }
 
 impl<A: Actor> Checked<A> {
+    fn vacuous<P: Protocol>(instances: &[Instance<P>]) -> Self {
+        let properties = instances.first().map(Instance::properties).unwrap_or_default();
+        Self {
+            states: 0,
+            verdicts: properties.into_iter().map(|property| (property, Verdict::Vacuous)).collect(),
+            situations: BTreeSet::new(),
+            beyond_assumptions: BTreeSet::new(),
+            impurity: None,
+        }
+    }
+
+    fn spoilt_by(mut self, impurity: Impurity) -> Self {
+        for (_, verdict) in &mut self.verdicts {
+            *verdict = Verdict::Incomplete(Cutoff::Impure);
+        }
+        Self { impurity: Some(impurity), ..self }
+    }
+
     /// Keeps the shortest counterexample, and the earliest of equally short ones.
     fn record(&mut self, property: Property, instance: usize, run: Counterexample<A>) {
         let Some((_, verdict)) = self.verdicts.iter_mut().find(|(known, _)| *known == property)

@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 use std::ops::Range;
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 
 use crate::{CheckOptions, Override, ReplayEngine, Unit};
 
@@ -22,12 +22,12 @@ pub(super) struct Cli {
 
 #[derive(Debug, Subcommand)]
 pub(super) enum Command {
-    /// List the built-in scenarios, and each protocol's properties and fixes
+    /// List the named scenarios, and each protocol's properties and fixes
     List,
     /// Search every run within each scenario's bounds
     #[command(after_help = "Example: replicheck check re/hardened --set faults.total=0")]
     Check {
-        /// Built-in names, prefixes of them, files or folders [default: the quick suite]
+        /// Names, prefixes of them, files or folders [default: the quick suite]
         #[arg(value_name = "SCENARIO")]
         scenarios: Vec<String>,
         /// End a search as incomplete past this many states
@@ -39,7 +39,7 @@ pub(super) enum Command {
     /// Run each scenario under madsim, once a seed, and shrink what fails
     #[command(after_help = "Example: replicheck sim re/hardened --seeds 0..10000")]
     Sim {
-        /// Built-in names, prefixes of them, files or folders
+        /// Names, prefixes of them, files or folders
         #[arg(value_name = "SCENARIO", required = true)]
         scenarios: Vec<String>,
         /// The seeds from A up to but not including B, or one seed [default: 0..1000; under churn 0..1]
@@ -74,21 +74,136 @@ pub(super) enum Command {
         #[arg(long)]
         json: bool,
     },
-    /// Tell a trace's story
-    #[command(after_help = "Example: replicheck show traces/re/published.bounded.jsonl")]
+    /// Tell the story of a trace, or of a scenario's script
+    #[command(
+        after_help = "Example: replicheck show traces/re/published.bounded.jsonl --format html > trace.html"
+    )]
     Show {
-        /// A trace file
+        /// A trace file, or a scenario with a script
         trace: PathBuf,
         /// The form to print it in
         #[arg(long, default_value = "text", ignore_case = true)]
         format: Format,
+        /// Change a key of its scenario
+        #[arg(long = "set", value_name = "KEY=VALUE")]
+        overrides: Vec<Override>,
     },
+    /// Keep a failure's trace as a regression test
+    #[command(
+        after_help = "Example: replicheck promote replicheck-out/re/hardened.converges.sim.jsonl"
+    )]
+    Promote {
+        /// A trace file
+        trace: PathBuf,
+        /// Where to keep it [default: traces]
+        #[arg(long, value_name = "DIR")]
+        to: Option<PathBuf>,
+    },
+    /// Walk a scenario's states in a browser, with stateright's Explorer
+    #[command(after_help = "Example: replicheck explore re/published")]
+    Explore {
+        /// A name or a file
+        scenario: String,
+        /// The port on 127.0.0.1; 0 takes any free one
+        #[arg(long, default_value_t = 3000)]
+        port: u16,
+        /// Change a scenario key, as in faults.drop=2
+        #[arg(long = "set", value_name = "KEY=VALUE")]
+        overrides: Vec<Override>,
+    },
+    /// Report what a change did to the verdicts, the saved traces and the cost
+    #[command(
+        after_help = "Example: replicheck review --base HEAD\n\nExit status: 0 no regression, 1 a regression, 2 bad input, 3 inconclusive."
+    )]
+    Review(Box<ReviewArgs>),
+    /// What `review` asks of each side's build
+    #[command(hide = true)]
+    Survey { request: PathBuf, answer: PathBuf },
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
 pub(super) enum Format {
     /// A transcript
     Text,
+    /// A sequence diagram
+    Mermaid,
+    /// A page to step through, in one file
+    Html,
+    /// The Informal Trace Format of Apalache and Quint
+    Itf,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub(super) enum ReviewFormat {
+    /// Fits a pull-request comment
+    #[value(alias = "md")]
+    Markdown,
+    /// One file, with every counterexample to step through
+    Html,
+    /// One object
+    Json,
+}
+
+#[derive(Debug, Args)]
+#[command(group = ArgGroup::new("against").args(["base", "base_set"]).required(true).multiple(true))]
+pub(super) struct ReviewArgs {
+    /// Names, prefixes of them, files or folders [default: the quick suite]
+    #[arg(value_name = "SCENARIO")]
+    pub(super) scenarios: Vec<String>,
+    /// Compare the working tree with this git revision
+    #[arg(long, value_name = "REV")]
+    pub(super) base: Option<String>,
+    /// Change a scenario key on the base's side only, as in variant=published
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub(super) base_set: Vec<Override>,
+    /// Change a scenario key on both sides
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    pub(super) overrides: Vec<Override>,
+    /// The form to print the report in
+    #[arg(long, default_value = "markdown", ignore_case = true)]
+    pub(super) format: ReviewFormat,
+    /// The same as --format json
+    #[arg(long, conflicts_with = "format")]
+    pub(super) json: bool,
+    /// Also save the report in all three forms, and each new counterexample's trace
+    #[arg(long, value_name = "DIR")]
+    pub(super) out: Option<PathBuf>,
+    /// How many fault plans to simulate on each side; 0 leaves the cost out
+    #[arg(long, value_name = "N", default_value_t = 50, value_parser = clap::value_parser!(u64).range(..=1_000_000))]
+    pub(super) seeds: u64,
+    /// Let a prefix or a folder bring in the slow scenarios too
+    #[arg(long)]
+    pub(super) deep: bool,
+    /// End a search as incomplete past this many states
+    #[arg(long, value_name = "N", default_value_t = CheckOptions::default().max_states)]
+    pub(super) max_states: usize,
+    /// How many threads to use [default: one a core]
+    #[arg(long, value_name = "N", value_parser = parse_threads)]
+    pub(super) threads: Option<NonZeroUsize>,
+    /// The binary that is the harness [default: the one of this program's name]
+    #[arg(long, value_name = "NAME", requires = "base", help_heading = "Building")]
+    pub(super) bin: Option<String>,
+    /// The example that is the harness
+    #[arg(
+        long,
+        value_name = "NAME",
+        requires = "base",
+        conflicts_with = "bin",
+        help_heading = "Building"
+    )]
+    pub(super) example: Option<String>,
+    /// The Cargo profile
+    #[arg(
+        long,
+        value_name = "NAME",
+        default_value = "release",
+        requires = "base",
+        help_heading = "Building"
+    )]
+    pub(super) profile: String,
+    /// Where to put the folder replicheck-review [default: Cargo's target folder]
+    #[arg(long, value_name = "DIR", requires = "base", help_heading = "Building")]
+    pub(super) cache: Option<PathBuf>,
 }
 
 /// What `check` and `sim` share.
@@ -104,7 +219,7 @@ pub(super) struct RunArgs {
     #[arg(long, value_name = "N", value_parser = parse_threads)]
     pub(super) threads: Option<NonZeroUsize>,
     /// Where to save traces
-    #[arg(long, value_name = "DIR", default_value = "replicheck-out")]
+    #[arg(long, value_name = "DIR", default_value = super::OUT)]
     pub(super) out: PathBuf,
     /// Print one JSON object
     #[arg(long)]

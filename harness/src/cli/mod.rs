@@ -1,21 +1,24 @@
 //! The `replicheck` command line.
 
 mod args;
+mod review;
 mod suite;
+mod traces;
 
 use std::fmt::Write as _;
 use std::io::{self, Write};
-use std::path::Path;
+use std::num::NonZeroUsize;
 use std::process::ExitCode;
 
 use clap::Parser;
-use serde_json::json;
 
-use self::args::{Cli, Command, Format};
+use self::args::{Cli, Command};
 use crate::input::printable;
-use crate::{
-    Availability, Error, Harness, Override, ReplayEngine, RoundTrips, Scenario, Status, Trace,
-};
+use crate::scenario::{Purpose, select};
+use crate::{Availability, Error, Harness, InputError, Override, RoundTrips, Scenario, Status};
+
+/// Where traces go unless the user says otherwise.
+pub(crate) const OUT: &str = "replicheck-out";
 
 /// The contract with scripts.
 #[derive(Clone, Copy)]
@@ -41,7 +44,11 @@ pub fn main(harness: &Harness) -> ExitCode {
     let exit = run(harness, Cli::parse().command).unwrap_or_else(|error| {
         // With standard error closed too, the exit status is all that can be said.
         let _ = writeln!(io::stderr(), "error: {}", printable(&error.to_string()));
-        if matches!(error, Error::Divergence { .. }) { Exit::Unexpected } else { Exit::BadInput }
+        if matches!(error, Error::Divergence { .. } | Error::Impure { .. }) {
+            Exit::Unexpected
+        } else {
+            Exit::BadInput
+        }
     });
     ExitCode::from(exit as u8)
 }
@@ -58,12 +65,41 @@ fn run(harness: &Harness, command: Command) -> Result<Exit, Error> {
             suite::sim(harness, &scenarios, seeds, (churn.as_ref(), latency.as_ref()), &run)
         }
         Command::Replay { trace, engine, overrides, json } => {
-            replay(harness, &trace, &overrides, engine, json)
+            traces::replay(harness, &trace, &overrides, engine, json)
         }
-        Command::Show { trace, format: Format::Text } => {
-            replay(harness, &trace, &[], ReplayEngine::Model, false)
+        Command::Show { trace, format, overrides } => {
+            traces::show(harness, &trace, &overrides, format)
         }
+        Command::Promote { trace, to } => traces::promote(harness, &trace, to.as_deref()),
+        Command::Explore { scenario, port, overrides } => {
+            let explorer = harness.explorer(&one_scenario(harness, &scenario, &overrides)?)?;
+            let ready = |address| {
+                drop(print(&format!("Exploring at http://{address}. Ctrl-C stops it.\n")))
+            };
+            explorer.serve(port, ready).map(|()| Exit::AsExpected)
+        }
+        Command::Review(args) => review::review(harness, &args),
+        Command::Survey { request, answer } => review::survey(harness, &request, &answer),
     }
+}
+
+fn one_scenario(
+    harness: &Harness,
+    word: &str,
+    overrides: &[Override],
+) -> Result<Scenario, InputError> {
+    match &select(harness, &[word.to_owned()], Purpose { deep: true, simulating: true })?[..] {
+        [only] => only.with(overrides),
+        many => Err(InputError::new(
+            word,
+            format!("stands for {} scenarios; name one, such as {}", many.len(), many[0].name()),
+        )),
+    }
+}
+
+fn thread_pool(threads: Option<NonZeroUsize>) -> Result<rayon::ThreadPool, InputError> {
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.map_or(0, NonZeroUsize::get));
+    pool.build().map_err(|error| InputError::new("--threads", error))
 }
 
 /// A reader that has gone away is no error: the verdict still decides the exit status.
@@ -78,10 +114,11 @@ fn print(text: &str) -> Result<(), Error> {
 
 fn list(harness: &Harness) -> Result<Exit, Error> {
     let mut scenarios = Vec::new();
-    for scenario in Scenario::built_in()? {
+    for scenario in harness.scenarios()? {
         let tag = match (scenario.is_simulation_only(), scenario.is_slow()) {
             (true, _) => "(sim only) ",
             (_, true) => "(slow) ",
+            _ if scenario.is_scripted() => "(script) ",
             _ => "",
         };
         scenarios.push((
@@ -107,36 +144,6 @@ fn list(harness: &Harness) -> Result<Exit, Error> {
             let _ = writeln!(text, "  {name:width$}  {about}");
         }
     }
-    print(text.trim_start())?;
+    print(&printable(text.trim_start()))?;
     Ok(Exit::AsExpected)
-}
-
-fn replay(
-    harness: &Harness,
-    path: &Path,
-    overrides: &[Override],
-    engine: ReplayEngine,
-    as_json: bool,
-) -> Result<Exit, Error> {
-    let trace = Trace::read(path)?;
-    let replayed = harness.replay(&trace, overrides, engine)?;
-    let text = if as_json {
-        let object = json!({
-            "name": trace.scenario()?.name(),
-            "property": trace.property(),
-            "steps": trace.step_count(),
-            "reproduced": replayed.difference.is_none(),
-            "difference": replayed.difference.as_ref().map(|(step, how)| json!({ "step": step, "how": how })),
-            "transcript": replayed.transcript,
-        });
-        format!("{object:#}\n")
-    } else {
-        let difference = replayed
-            .difference
-            .as_ref()
-            .map(|(step, how)| format!("\nThe first difference is at step {step}: {how}.\n"));
-        replayed.transcript + &difference.unwrap_or_default()
-    };
-    print(&text)?;
-    Ok(if replayed.difference.is_none() { Exit::AsExpected } else { Exit::Unexpected })
 }

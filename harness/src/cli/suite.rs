@@ -1,19 +1,20 @@
 //! `check` and `sim`: runs each scenario, saves its traces, and prints the results.
 
 use std::fmt::Write;
-use std::num::NonZeroUsize;
+
 use std::ops::Range;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::args::RunArgs;
-use super::{Exit, print};
+use super::{Exit, print, thread_pool};
+use crate::executable::{Executable, quoted};
 use crate::report::{summary, to_json};
 use crate::scenario::{Purpose, Variant, select};
 use crate::{
-    Availability, CheckOptions, Error, Harness, InputError, Report, RoundTrips, Scenario,
-    SimOptions, Status, Violation,
+    Availability, CheckOptions, Coverage, Error, Harness, Report, RoundTrips, Scenario, SimOptions,
+    Status, Violation,
 };
 
 const DEFAULT_SEEDS: Range<u64> = 0..1_000;
@@ -28,7 +29,7 @@ pub(super) fn check(
     if words.is_empty() {
         words.push(String::new());
     }
-    let scenarios = select(&words, Purpose { deep: args.deep, simulating: false })?;
+    let scenarios = select(harness, &words, Purpose { deep: args.deep, simulating: false })?;
     run(&scenarios, args, |scenario| {
         let bar = progress_bar(scenario, None, "{spinner} {prefix}  {human_pos} states  {elapsed}");
         harness.check(
@@ -45,7 +46,7 @@ pub(super) fn sim(
     (churn, latency): (Option<&Availability>, Option<&RoundTrips>),
     args: &RunArgs,
 ) -> Result<Exit, Error> {
-    let scenarios = select(words, Purpose { deep: args.deep, simulating: true })?;
+    let scenarios = select(harness, words, Purpose { deep: args.deep, simulating: true })?;
     run(&scenarios, args, |scenario| {
         let under_churn = churn.is_some() || scenario.is_simulation_only();
         let seeds =
@@ -54,7 +55,12 @@ pub(super) fn sim(
         let bar = progress_bar(scenario, Some(seeds.end - seeds.start), template);
         harness.sim(
             scenario,
-            &SimOptions { seeds, churn, latency, progress: &|done| bar.set_position(done) },
+            &SimOptions {
+                churn,
+                latency,
+                progress: &|done| bar.set_position(done),
+                ..SimOptions::new(seeds)
+            },
         )
     })
 }
@@ -80,10 +86,7 @@ fn run(
         .iter()
         .map(|scenario| scenario.with(&args.overrides))
         .collect::<Result<_, _>>()?;
-    let pool = rayon::ThreadPoolBuilder::new()
-        .num_threads(args.threads.map_or(0, NonZeroUsize::get))
-        .build();
-    let pool = pool.map_err(|error| InputError::new("--threads", error))?;
+    let pool = thread_pool(args.threads)?;
     let (mut reports, mut unsaved) = (Vec::new(), Ok(()));
     for scenario in &scenarios {
         let mut report = pool.install(|| engine(scenario))?;
@@ -121,12 +124,25 @@ fn text(reports: &[Report]) -> String {
             }
         }
         for (violation, also) in stories {
-            let _ = writeln!(text, "{}", violation.transcript);
+            // A script's report has the whole run in it.
+            if !(alone && matches!(report.coverage, Coverage::Script(_))) {
+                let _ = writeln!(text, "{}", violation.transcript);
+            }
             if !also.is_empty() {
                 let _ = writeln!(text, "  The same steps break `{}`.", also.join("` and `"));
             }
             if let Some(path) = &violation.saved_as {
-                let _ = writeln!(text, "  Saved as {}\n", path.display());
+                let _ = writeln!(text, "  Saved as {}", path.display());
+                if report.surprises().any(|it| it.saved_as.as_ref() == Some(path)) {
+                    let program = Executable::current()
+                        .map_or_else(|| "replicheck".to_owned(), |it| it.invocation());
+                    let _ = writeln!(
+                        text,
+                        "  To keep it as a test: {program} promote {}",
+                        quoted(path)
+                    );
+                }
+                text.push('\n');
             }
         }
     }

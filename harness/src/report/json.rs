@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::{Coverage, PropertyReport, Report, Sweep};
+use super::{Coverage, PropertyReport, Report, Sweep, Untraced};
 
 pub(crate) fn to_json(reports: &[Report]) -> Value {
     json!({ "scenarios": reports.iter().map(scenario).collect::<Vec<_>>() })
@@ -21,6 +21,10 @@ fn scenario(report: &Report) -> Value {
             }
         }
         Coverage::Sweep(sweep) => add_sweep(&mut object, sweep),
+        Coverage::Script(story) => {
+            object["steps"] = json!(story.step_count());
+            object["transcript"] = json!(story.to_string());
+        }
     }
     object["seconds"] = json!(report.elapsed.as_secs_f64());
     let properties =
@@ -70,6 +74,9 @@ fn property(found: &PropertyReport) -> Value {
         if let Some(path) = &violation.saved_as {
             object["trace"] = json!(path.to_string_lossy());
         }
+    }
+    if let Some(Untraced { seed, steps, how }) = &found.untraced {
+        object["untraced"] = json!({ "seed": seed, "steps": steps, "how": how });
     }
     if let Some(seeds) = found.seeds {
         object["seeds_exercised"] = json!(seeds.exercised);

@@ -9,18 +9,21 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use replicheck_model::{Property, Protocol};
+use serde::{Deserialize, Serialize};
 
 pub(crate) use self::json::to_json;
+pub(crate) use self::sweep::Cost;
 pub use self::sweep::Sweep;
 #[cfg(madsim)]
 pub(crate) use self::sweep::{Membership, Tally};
 pub(crate) use self::text::summary;
 use crate::input::printable;
 use crate::scenario::{Setup, Variant};
-use crate::{Expectation, Trace};
+use crate::{Expectation, Story, Trace};
 
 /// What is known about a property.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Verdict {
     /// The whole bounded space was searched, and it held.
     Holds,
@@ -63,10 +66,24 @@ pub enum Status {
 pub struct Violation {
     /// Its steps.
     pub trace: Trace,
-    /// Its story.
+    /// Its story, as text.
     pub transcript: String,
+    /// The same, in a form that can also be drawn.
+    pub story: Story,
     /// Where the trace was saved, if it was.
     pub saved_as: Option<PathBuf>,
+}
+
+/// A violation in a run that is too long to make a trace of. Its seed gives the run again.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Untraced {
+    /// The seed that broke the property soonest.
+    pub seed: u64,
+    /// How many steps that took.
+    pub steps: usize,
+    /// How it was broken.
+    pub how: String,
 }
 
 /// In how many of a sweep's seeds something was true of a property.
@@ -95,6 +112,8 @@ pub struct PropertyReport {
     pub verdict: Verdict,
     /// The evidence, if it is violated.
     pub violation: Option<Violation>,
+    /// What stands in for the evidence, if the run is too long.
+    pub untraced: Option<Untraced>,
     /// For a sweep, how many seeds bore on it.
     pub seeds: Option<SeedCounts>,
 }
@@ -115,6 +134,7 @@ impl PropertyReport {
 
 /// How much was looked at.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub enum Coverage {
     /// An exhaustive search.
     #[non_exhaustive]
@@ -132,6 +152,8 @@ pub enum Coverage {
     },
     /// A sweep of seeds.
     Sweep(Sweep),
+    /// The one run that the scenario's `script` describes.
+    Script(Box<Story>),
 }
 
 /// What came of one scenario. `Display` gives its verdict table, which has no timings.
@@ -174,6 +196,13 @@ impl Report {
     /// What came of the named property.
     pub fn property(&self, name: &str) -> Option<&PropertyReport> {
         self.properties.iter().find(|report| report.property.name == name)
+    }
+
+    /// The violations that the scenario does not expect.
+    pub fn surprises(&self) -> impl Iterator<Item = &Violation> {
+        let unexpected =
+            self.properties.iter().filter(|found| found.status() == Status::Unexpected);
+        unexpected.filter_map(|found| found.violation.as_ref())
     }
 
     /// The worst status of any property.

@@ -105,6 +105,9 @@ impl Tally {
     }
 }
 
+/// What one seed cost, by the name of each measure that it has a value for.
+pub(crate) type Cost = BTreeMap<String, f64>;
+
 /// The size of a run under churn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Membership {
@@ -127,6 +130,8 @@ pub struct Sweep {
     pub(crate) fault_names: &'static [&'static str],
     pub(crate) situation_names: &'static [&'static str],
     pub(crate) tally: Box<Tally>,
+    /// One for each seed, if the sweep was metered.
+    pub(crate) costs: Vec<Cost>,
 }
 
 impl Sweep {

@@ -5,8 +5,9 @@ use std::fmt::{self, Display, Formatter};
 use indicatif::HumanCount;
 use itertools::Itertools;
 
-use super::{Coverage, PropertyReport, Report, Status, Sweep, Verdict};
+use super::{Coverage, PropertyReport, Report, Status, Sweep, Untraced, Verdict};
 use crate::Expectation;
+use crate::story::steps;
 
 const WIDTH: usize = 100;
 
@@ -35,6 +36,7 @@ impl Coverage {
             Self::Search { states, layouts, .. } => {
                 format!("{} states in {layouts} layouts", HumanCount(*states as u64))
             }
+            Self::Script(story) => format!("one scripted run of {}", steps(story.step_count())),
             Self::Sweep(sweep) => format!("seeds {}..{}", sweep.seeds.start, sweep.seeds.end),
         }
     }
@@ -53,10 +55,16 @@ impl PropertyReport {
     fn finding(&self) -> String {
         let mut text = self.verdict.to_string();
         if let Some(violation) = &self.violation {
-            let steps = violation.trace.step_count();
-            text += &format!(" in {steps} step{}", if steps == 1 { "" } else { "s" });
+            text += &format!(" in {}", steps(violation.trace.step_count()));
         }
         text += self.remark();
+        if let Some(Untraced { seed, steps, how }) = &self.untraced {
+            return text
+                + &format!(
+                    ": {how} (seed {seed}, step {}; too long a run to trace)",
+                    HumanCount(*steps as u64)
+                );
+        }
         match self.seeds {
             Some(seeds) if seeds.violated > 0 => {
                 let how = if seeds.partly_shrunk { "partly shrunk" } else { "shrunk" };
@@ -114,6 +122,7 @@ impl Display for Report {
         exceptions(f, self.properties.iter())?;
         match &self.coverage {
             Coverage::Sweep(sweep) => sweep.fmt(f),
+            Coverage::Script(story) => write!(f, "\n{}", story.table()),
             Coverage::Search { cut_short, situations, beyond_assumptions, .. } => {
                 let lists = [
                     ("  reached: ", &situations[..]),

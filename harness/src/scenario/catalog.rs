@@ -1,18 +1,16 @@
 //! The built-in scenarios, and what a name on the command line stands for.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use include_dir::{Dir, include_dir};
 use itertools::Itertools;
 
 use super::Scenario;
-use crate::InputError;
 use crate::error::suggest;
+use crate::files::files_under;
+use crate::{Harness, InputError};
 
 static BUILT_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/scenarios");
-
-/// Deeper than any real tree of scenarios, and an end to a loop of links.
-const DEEPEST_FOLDER: usize = 16;
 
 /// Which scenarios a prefix or a folder brings in.
 #[derive(Clone, Copy, Debug)]
@@ -46,18 +44,21 @@ impl Scenario {
 
 fn unknown(name: &str, all: &[Scenario]) -> InputError {
     let hint = suggest(name, all.iter().map(Scenario::name));
-    let hint =
-        if hint.ends_with('?') { &hint } else { "`replicheck list` shows the built-in ones" };
+    let hint = if hint.ends_with('?') { &hint } else { "the `list` command shows the named ones" };
     InputError::new(name, format!("no such scenario, file or folder; {hint}"))
 }
 
-/// The scenarios that `words` stand for: each is a built-in name, a file, a folder or a prefix of
-/// built-in names, tried in that order.
-pub(crate) fn select(words: &[String], purpose: Purpose) -> Result<Vec<Scenario>, InputError> {
-    let built_in = Scenario::built_in()?;
+/// The scenarios that `words` stand for: each is the name of one of the harness's own, a file, a
+/// folder or a prefix of such names, tried in that order.
+pub(crate) fn select(
+    harness: &Harness,
+    words: &[String],
+    purpose: Purpose,
+) -> Result<Vec<Scenario>, InputError> {
+    let known = harness.scenarios()?;
     let mut selected: Vec<Scenario> = Vec::new();
     for word in words {
-        for scenario in expand(word, &built_in, purpose)? {
+        for scenario in expand(word, &known, purpose)? {
             match selected.iter().find(|earlier| earlier.name == scenario.name) {
                 None => selected.push(scenario),
                 Some(earlier) if earlier.table == scenario.table => {}
@@ -74,28 +75,29 @@ pub(crate) fn select(words: &[String], purpose: Purpose) -> Result<Vec<Scenario>
     Ok(selected)
 }
 
-fn expand(
-    word: &str,
-    built_in: &[Scenario],
-    purpose: Purpose,
-) -> Result<Vec<Scenario>, InputError> {
+fn expand(word: &str, known: &[Scenario], purpose: Purpose) -> Result<Vec<Scenario>, InputError> {
     let (path, name) = (Path::new(word), word.to_ascii_lowercase());
-    if let Some(exact) = built_in.iter().find(|scenario| scenario.name == name) {
+    if let Some(exact) = known.iter().find(|scenario| scenario.name.eq_ignore_ascii_case(word)) {
         return Ok(vec![exact.clone()]);
     }
     if path.exists() && !path.is_dir() {
         return Ok(vec![Scenario::read(path)?]);
     }
-    let files = if path.is_dir() { toml_files(path, DEEPEST_FOLDER)? } else { Vec::new() };
+    let files = if path.is_dir() { files_under(path, "toml")? } else { Vec::new() };
     let mut group: Vec<_> = files.iter().map(|file| Scenario::read(file)).try_collect()?;
     if group.is_empty() {
-        group.extend(built_in.iter().filter(|scenario| scenario.name.starts_with(&name)).cloned());
+        group.extend(
+            known
+                .iter()
+                .filter(|scenario| scenario.name.to_ascii_lowercase().starts_with(&name))
+                .cloned(),
+        );
     }
     if group.is_empty() {
         return Err(if path.is_dir() {
             InputError::new(word, "the folder has no .toml file")
         } else {
-            unknown(word, built_in)
+            unknown(word, known)
         });
     }
     group.retain(|scenario| {
@@ -109,25 +111,4 @@ fn expand(
         ));
     }
     Ok(group)
-}
-
-fn toml_files(folder: &Path, depth: usize) -> Result<Vec<PathBuf>, InputError> {
-    let error = |cause: String| InputError::new(folder.display(), cause);
-    let depth = depth
-        .checked_sub(1)
-        .ok_or_else(|| error(format!("is more than {DEEPEST_FOLDER} folders deep")))?;
-    let entries = folder
-        .read_dir()
-        .and_then(|entries| entries.map_ok(|entry| entry.path()).collect::<Result<Vec<_>, _>>());
-    let mut files = Vec::new();
-    for path in
-        entries.map_err(|cause| error(format!("cannot be read: {cause}")))?.into_iter().sorted()
-    {
-        if path.is_dir() {
-            files.extend(toml_files(&path, depth)?);
-        } else if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml")) {
-            files.push(path);
-        }
-    }
-    Ok(files)
 }

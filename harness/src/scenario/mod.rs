@@ -1,6 +1,7 @@
 //! Scenarios: what to run, within which bounds, and what to expect.
 
 mod catalog;
+mod outline;
 mod overrides;
 mod settings;
 mod setup;
@@ -12,6 +13,7 @@ use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
 pub(crate) use self::catalog::{Purpose, select};
+pub(crate) use self::outline::{Limits, Outline, outline};
 pub use self::overrides::Override;
 #[cfg(madsim)]
 pub(crate) use self::settings::ChurnSettings;
@@ -93,6 +95,11 @@ impl Scenario {
         self.settings().is_ok_and(|settings| settings.sim.churn.is_some())
     }
 
+    /// Whether it is one run, written by hand.
+    pub fn is_scripted(&self) -> bool {
+        self.table.contains_key("script")
+    }
+
     /// The scenario with some keys changed. These also win over `[sim]`.
     pub fn with(&self, overrides: &[Override]) -> Result<Self, InputError> {
         let mut scenario = self.clone();
@@ -130,15 +137,17 @@ impl Scenario {
         self.overlaid
     }
 
-    /// Its keys for a trace's header, with `pinned` fixing whatever was left to the engine.
-    pub(crate) fn table_for_trace(
-        &self,
-        pinned: impl IntoIterator<Item = (&'static str, Value)>,
-    ) -> Table {
-        let mut table = self.table.clone();
-        table.shift_remove("sim");
-        table.extend(pinned.into_iter().map(|(key, value)| (key.to_owned(), value)));
-        table
+    /// The scenario with whole keys replaced, to fix what was left to an engine or a script.
+    pub(crate) fn pinned(&self, keys: impl IntoIterator<Item = (&'static str, Value)>) -> Self {
+        let mut scenario = self.clone();
+        scenario.table.extend(keys.into_iter().map(|(key, value)| (key.to_owned(), value)));
+        scenario
+    }
+
+    /// Its keys for a trace's header.
+    pub(crate) fn table_for_trace(mut self) -> Table {
+        self.table.retain(|key, _| key != "sim" && key != "script");
+        self.table
     }
 
     pub(crate) fn settings(&self) -> Result<Settings, InputError> {
@@ -157,6 +166,13 @@ impl Scenario {
             let key = itertools::join(within.map(str::to_owned).into_iter().chain(path), ".");
             self.error(&key, reworded(&key, &error.inner().to_string()))
         })
+    }
+
+    /// Blames a line of the script, counted from 0.
+    pub(crate) fn script_error(&self, line: usize, cause: impl ToString) -> InputError {
+        let mut error = self.error("script", cause);
+        error.line = error.line.map(|key| self.source.line_within("script", line).unwrap_or(key));
+        error
     }
 
     /// Blames the option or the line that gave the dotted `key` its value.

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::Table;
@@ -12,7 +13,7 @@ use crate::InputError;
 const DEEPEST_KEY: usize = 8;
 
 /// A new value for one dotted scenario key, parsed from `faults.drop=2`.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Override {
     key: String,
     text: String,

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use replicheck_impl::chord::Chord;
-use replicheck_model::{Arrangement, Invalid, chord};
+use replicheck_model::{Arrangement, Fault, Invalid, Property, chord};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
@@ -11,6 +11,7 @@ use super::Table;
 
 /// The only version of the scenario format so far.
 pub(super) const VERSION: u32 = 1;
+pub(super) const DEFAULT_NODES: usize = 3;
 
 /// Which fixes are on before `[fixes]` has its say.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -66,9 +67,23 @@ pub(crate) struct Settings {
     #[serde(default)]
     pub(super) faults: BTreeMap<String, u32>,
     #[serde(default)]
-    pub(super) expect: BTreeMap<String, Expectation>,
+    pub(crate) expect: BTreeMap<String, Expectation>,
+    pub(crate) script: Option<String>,
     #[serde(default)]
     pub(crate) sim: SimSettings,
+}
+
+impl Settings {
+    /// Whether `[expect]` names `property`.
+    pub(crate) fn expects(&self, property: &Property) -> bool {
+        self.expect.contains_key(property.name)
+    }
+
+    /// The spares that it has, or else enough to make `nodes` in all.
+    pub(crate) fn spares_for(&self, nodes: usize) -> usize {
+        let joins = self.faults.get(Fault::Join.name()).map_or(0, |&joins| joins as usize);
+        self.spares.unwrap_or(joins.max(nodes.saturating_sub(self.nodes.unwrap_or(DEFAULT_NODES))))
+    }
 }
 
 #[derive(Clone, Debug, Deserialize)]

@@ -8,18 +8,17 @@ use replicheck_model::{
     Property, Protocol,
 };
 
-use super::settings::VERSION;
+use super::settings::{DEFAULT_NODES, VERSION};
 use super::{Expectation, Overlay, Scenario, Settings, Variant};
 use crate::InputError;
 use crate::error::suggest;
 use crate::input::MOST_NODES;
 
-const DEFAULT_NODES: usize = 3;
 /// Every subset of the nodes is a partition to try, and no search of more would end anyway.
 const MOST_NODES_CHECKED: usize = 12;
 const MOST_OF_A_KIND: u32 = 10_000_000;
 const TEN_YEARS_S: u32 = 10 * 365 * 24 * 3_600;
-const TOTAL: &str = "total";
+pub(super) const TOTAL: &str = "total";
 
 /// A scenario that is ready to run.
 pub(crate) struct Setup<P> {
@@ -54,7 +53,7 @@ impl<P: Protocol> Setup<P> {
     /// The properties to report: those checked, and any that the scenario has an expectation of.
     pub(crate) fn properties(&self) -> Vec<Property> {
         let wanted = |property: &&Property| {
-            self.protocol.checks(property) || self.settings.expect.contains_key(property.name)
+            self.protocol.checks(property) || self.settings.expects(property)
         };
         P::PROPERTIES.iter().filter(wanted).copied().chain([NO_PANIC]).collect()
     }
@@ -63,7 +62,7 @@ impl<P: Protocol> Setup<P> {
         self.settings.expect.get(property.name).copied().unwrap_or_default()
     }
 
-    fn describe_variant(&self) -> String {
+    pub(super) fn describe_variant(&self) -> String {
         let hardened = self.settings.variant == Variant::Hardened;
         let (variant, link) =
             if hardened { ("hardened", "without") } else { ("published", "with") };

@@ -35,6 +35,21 @@ impl Source {
             }
         }
     }
+
+    /// Where the given line of the text under `key` stands.
+    pub(super) fn line_within(&self, key: &str, line: usize) -> Option<usize> {
+        let Self::Toml { text, .. } = self else { return None };
+        let root = DeTable::parse(text).ok()?;
+        let (_, value) =
+            root.get_ref().iter().find(|(name, _)| name.get_ref().eq_ignore_ascii_case(key))?;
+        let span = value.span();
+        // TOML drops a line break that comes straight after three opening quotes.
+        let is_dropped = text.get(span.start + 3..)?.starts_with(['\r', '\n']);
+        Some(
+            (line_of(text, span.start) + usize::from(is_dropped) + line)
+                .min(line_of(text, span.end)),
+        )
+    }
 }
 
 fn offset_of(table: &DeTable<'_>, path: &[&str]) -> Option<usize> {
@@ -44,7 +59,8 @@ fn offset_of(table: &DeTable<'_>, path: &[&str]) -> Option<usize> {
     Some(deeper.unwrap_or(key.span().start))
 }
 
-/// Lower-cases every key and every value but the description. Fails with a key that is then
+/// Lower-cases every key and every value but the description and the script.
+/// Fails with a key that is then
 /// there twice.
 pub(super) fn fold_case(table: Table) -> Result<Table, String> {
     let mut folded = Table::new();
@@ -60,7 +76,9 @@ pub(super) fn fold_case(table: Table) -> Result<Table, String> {
 
 pub(super) fn fold_value(key: &str, value: Value) -> Result<Value, String> {
     Ok(match value {
-        Value::String(text) if key != "description" => text.trim().to_ascii_lowercase().into(),
+        Value::String(text) if !matches!(key, "description" | "script") => {
+            text.trim().to_ascii_lowercase().into()
+        }
         Value::Object(table) => fold_case(table)?.into(),
         other => other,
     })

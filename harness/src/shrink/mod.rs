@@ -42,8 +42,7 @@ pub(crate) fn shrink<P: Protocol>(
     steps: Vec<Step<P::Actor>>,
     most_drops: u32,
 ) -> Shrunk<P> {
-    let mut shrinker =
-        Shrinker { instance, start: Cluster::start(instance).0, property, most_drops, effort: 0 };
+    let mut shrinker = Shrinker::new(instance, property, most_drops);
     let Some(mut best) = shrinker.attempt(steps.iter()) else {
         return Shrunk {
             partly: !steps.is_empty(),
@@ -54,12 +53,25 @@ pub(crate) fn shrink<P: Protocol>(
     Shrunk { run: best, partly: shrinker.effort > MOST_EFFORT }
 }
 
+/// The run that comes of following `run` loosely, if it still breaks `property`.
+pub(crate) fn follow_loosely<P: Protocol>(
+    instance: &Instance<P>,
+    property: &Property,
+    run: &Counterexample<P::Actor>,
+) -> Option<Counterexample<P::Actor>> {
+    Shrinker::new(instance, property, u32::MAX).attempt(stem(run).iter())
+}
+
 /// The steps that are not part of a cycle. A cycle is found afresh for each candidate.
 fn stem<A: replicheck_impl::Actor>(run: &Counterexample<A>) -> &[Step<A>] {
     &run.steps[..run.repeats_from.unwrap_or(run.steps.len())]
 }
 
-impl<P: Protocol> Shrinker<'_, P> {
+impl<'a, P: Protocol> Shrinker<'a, P> {
+    fn new(instance: &'a Instance<P>, property: &'a Property, most_drops: u32) -> Self {
+        Self { instance, start: Cluster::start(instance).0, property, most_drops, effort: 0 }
+    }
+
     /// Tries ever smaller stretches, down to single steps. Returns whether any went.
     fn remove_chunks(&mut self, best: &mut Counterexample<P::Actor>) -> bool {
         let before = best.steps.len();

@@ -1,11 +1,13 @@
 //! The record of one run: its counts, its first violations and, if asked, its every step.
 
 use std::collections::BTreeMap;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::time::Duration;
 
 use replicheck_impl::{Actor, Effect};
-use replicheck_model::{Action, Direction, Finding, Operation, Report};
+use replicheck_model::{Action, Direction, Finding, Operation, Report, Step};
 
+use super::meter::Meter;
 use crate::report::Tally;
 
 pub(super) const DROPPED: &str = "message dropped";
@@ -53,14 +55,36 @@ pub(super) enum Detail {
     EveryStep,
 }
 
+/// A step, and a hash of all that came of it. The effects themselves would fill the memory.
+#[derive_where::derive_where(Debug, PartialEq)]
+pub(super) struct Entry<A: Actor> {
+    pub(super) step: Step<A>,
+    outcome: u64,
+}
+
+impl<A: Actor> From<&Report<A>> for Entry<A> {
+    fn from(Report { step, effects, findings }: &Report<A>) -> Self {
+        let outcome = BuildHasherDefault::<DefaultHasher>::default().hash_one((effects, findings));
+        Self { step: step.clone(), outcome }
+    }
+}
+
+/// How a run broke a property.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct Breach {
+    pub(super) steps: usize,
+    pub(super) how: String,
+}
+
 #[derive_where::derive_where(Default)]
 pub(super) struct Ledger<A: Actor> {
     pub(super) tally: Tally,
-    /// For each broken property, how many steps it took.
-    pub(super) violations: BTreeMap<&'static str, usize>,
+    pub(super) violations: BTreeMap<&'static str, Breach>,
+    /// Present if the run's cost is wanted.
+    pub(super) meter: Option<Meter>,
     /// For each liveness property, the last step that was reported to upset it.
     pub(super) unsettled: BTreeMap<&'static str, usize>,
-    pub(super) log: Option<Vec<Report<A>>>,
+    pub(super) log: Option<Vec<Entry<A>>>,
     /// Something that madsim did and the model forbids.
     pub(super) disagreement: Option<String>,
     /// Whether a panic or a flood of messages ended the run early.
@@ -79,7 +103,7 @@ impl<A: Actor> Ledger<A> {
         self.count_faults(report);
         self.record_findings(report, now);
         if let Some(log) = &mut self.log {
-            log.push(report.clone());
+            log.push(report.into());
         }
     }
 
@@ -88,7 +112,7 @@ impl<A: Actor> Ledger<A> {
         self.halted |= report.panicked();
         for finding in report.findings.iter() {
             match *finding {
-                Finding::Violated(name, _) => self.violated(name),
+                Finding::Violated(name, ref how) => self.violated(name, how),
                 Finding::Exercised(name) => self.tally.exercised.count(name),
                 Finding::Unsettled(name) => {
                     self.unsettled.insert(name, self.tally.steps as usize);
@@ -121,8 +145,9 @@ impl<A: Actor> Ledger<A> {
         }
     }
 
-    fn violated(&mut self, property: &'static str) {
-        self.violations.entry(property).or_insert(self.tally.steps as usize);
+    fn violated(&mut self, property: &'static str, how: &str) {
+        let steps = self.tally.steps as usize;
+        self.violations.entry(property).or_insert_with(|| Breach { steps, how: how.to_owned() });
     }
 
     pub(super) fn disagree(&mut self, how: String) {

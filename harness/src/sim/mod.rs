@@ -8,6 +8,7 @@ mod churn;
 mod dice;
 mod flights;
 mod ledger;
+mod meter;
 mod overlay;
 mod rig;
 mod run;

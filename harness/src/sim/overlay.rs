@@ -10,7 +10,7 @@ use std::time::Duration;
 use itertools::Itertools;
 use madsim::time::sleep;
 use replicheck_impl::chord::{self, Chord, Memory, Parcel, Purpose, Tag};
-use replicheck_impl::{Actor, Disk, Effect, Host, Input, Key, NodeId, Output};
+use replicheck_impl::{Actor, Disk, Effect, Epoch, Host, Input, Key, NodeId, Output};
 use replicheck_model::{Action, Envelope, Environment, Fault, Protocol};
 
 use super::flights::Ticket;
@@ -25,8 +25,8 @@ pub(super) struct Overlay {
     chord: Chord,
     hosts: Vec<Host<Chord>>,
     timers: Timers<chord::Timer>,
-    /// The view that each node's protocol was last given.
-    views: Vec<Vec<NodeId>>,
+    /// The view that each node's protocol was last given, with when each member had joined.
+    views: Vec<Vec<(NodeId, Option<Epoch>)>>,
     carried: BTreeMap<Tag, Ticket>,
     last_tag: Tag,
 }
@@ -176,10 +176,16 @@ impl<P: Protocol> Rig<P> {
         let Some(links) = overlay.links(node) else { return };
         let peers =
             [links.predecessor, links.me].into_iter().chain(links.successors.iter().copied());
-        let view = peers.map(|peer| peer.node).sorted().dedup().collect_vec();
+        // A node that leaves and returns between two of Chord's rounds is a new member all the same.
+        let seat = |peer: chord::Peer| {
+            let there = state.world.environment().ring().owner(peer.position);
+            (peer.node, (there.node == peer.node).then_some(there.joined))
+        };
+        let view = peers.map(seat).sorted().dedup().collect_vec();
         if view != overlay.views[node.index()] {
-            overlay.views[node.index()].clone_from(&view);
-            self.step(state, Action::Believe(node, view));
+            let members = view.iter().map(|(member, _)| *member).collect();
+            overlay.views[node.index()] = view;
+            self.step(state, Action::Believe(node, members));
         }
     }
 

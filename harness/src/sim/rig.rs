@@ -20,7 +20,7 @@ use replicheck_impl::{Actor, Effect, Input, NodeId};
 use replicheck_model::{Action, Blocked, Envelope, Instance, Power, Protocol, Report, Step, World};
 
 use super::flights::{Flights, Ticket};
-use super::ledger::{CUT_OFF, Detail, Ledger};
+use super::ledger::{CUT_OFF, Ledger};
 use super::overlay::Overlay;
 use super::timers::Timers;
 use super::weather::Weather;
@@ -89,14 +89,14 @@ pub(super) fn simulate<P: Protocol>(
     chord: Option<Chord>,
     seed: u64,
     control: Control,
-    detail: Detail,
+    ledger: Ledger<P::Actor>,
     drive: impl AsyncFnOnce(&Arc<Rig<P>>) + Send,
 ) -> Ledger<P::Actor> {
     let run = || {
         let mut config = madsim::Config::default();
         config.net.send_latency = Duration::from_micros(1)..Duration::from_micros(100);
         Runtime::with_seed_and_config(seed, config).block_on(async {
-            let rig = Rig::build(instance, chord, control, detail).await;
+            let rig = Rig::build(instance, chord, control, ledger).await;
             drive(&rig).await;
             let ledger = std::mem::take(&mut rig.state().ledger);
             // Tasks and the runtime keep each other alive, so a sweep would leak every run.
@@ -118,7 +118,7 @@ impl<P: Protocol> Rig<P> {
         instance: &Instance<P>,
         chord: Option<Chord>,
         control: Control,
-        detail: Detail,
+        ledger: Ledger<P::Actor>,
     ) -> Arc<Self> {
         let (world, starts) = World::start(instance);
         let mut wiring = Vec::new();
@@ -133,7 +133,7 @@ impl<P: Protocol> Rig<P> {
             flights: Flights::default(),
             overlay: chord.map(|chord| Overlay::new(chord, world.environment())),
             world,
-            ledger: Ledger::new(detail),
+            ledger,
             control,
             timers: Timers::default(),
             starting: None,
@@ -295,6 +295,9 @@ impl<P: Protocol> Rig<P> {
                 if state.ledger.tally.steps.is_multiple_of(STEPS_BETWEEN_SWEEPS) {
                     Handle::current().metrics().num_tasks();
                 }
+                if let Some(meter) = &mut state.ledger.meter {
+                    meter.look(&self.protocol, &state.world, TimeHandle::current().elapsed());
+                }
                 self.carry_out(state, &report);
                 self.tell_overlay(state, &report.step.action);
             }
@@ -322,6 +325,9 @@ impl<P: Protocol> Rig<P> {
         });
         for (envelope, key) in report.sent().zip(keys) {
             state.ledger.tally.messages += 1;
+            if let Some(meter) = &mut state.ledger.meter {
+                meter.weigh(&envelope.message);
+            }
             self.post(state, envelope, key);
         }
     }

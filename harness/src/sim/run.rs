@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use madsim::time::{Instant, sleep, sleep_until};
+use madsim::time::{Instant, TimeHandle, sleep, sleep_until};
 use replicheck_impl::NodeId;
 use replicheck_impl::chord::Chord;
 use replicheck_model::{
@@ -14,8 +14,9 @@ use replicheck_model::{
 use super::agenda::{Agenda, Cue, draw_mix};
 use super::churn::{Churn, seconds};
 use super::dice::{Dice, Stream};
-use super::ledger::{DRIFT, Detail, Ledger};
-use super::rig::{Control, Rig, simulate};
+use super::ledger::{Breach, DRIFT, Detail, Ledger};
+use super::meter::Meter;
+use super::rig::{Control, Rig, State, simulate};
 use super::weather::{Geography, Weather};
 use crate::RoundTrips;
 use crate::scenario::{ChurnSettings, Setup};
@@ -35,6 +36,7 @@ pub(super) struct Stage<'a, P> {
     pub(super) churn: Option<Arc<Churn>>,
     pub(super) chord: Option<Chord>,
     pub(super) latency: Option<&'a Arc<RoundTrips>>,
+    pub(super) metered: bool,
 }
 
 pub(super) fn run<P: Protocol>(
@@ -53,12 +55,14 @@ pub(super) fn run<P: Protocol>(
     let geography = Geography::draw(seed, nodes.total(), stage.latency);
     let weather =
         Weather::new(seed, geography.clone(), mix, jitter, longest_delay, agenda.length());
+    let mut ledger = Ledger::new(detail);
+    ledger.meter = stage.metered.then(Meter::default);
     simulate(
         &stage.instance,
         stage.chord.clone(),
         seed,
         Control::Weather(Box::new(weather)),
-        detail,
+        ledger,
         async |rig| {
             let mut director = Director {
                 rig,
@@ -88,17 +92,24 @@ pub(super) fn run<P: Protocol>(
 async fn settle<P: Protocol>(rig: &Rig<P>, instance: &Instance<P>, time: Duration) {
     let mut goals = instance.properties();
     goals.retain(|property| property.kind == PropertyKind::Liveness);
+    if let State { world, ledger: Ledger { meter: Some(meter), .. }, .. } = &mut *rig.state() {
+        let now = TimeHandle::current().elapsed();
+        meter.healed(&goals, world.hosts().len(), now, time);
+        meter.look(&rig.protocol, world, now);
+    }
     sleep(time - time / 5).await;
     rig.state().ledger.unsettled.clear();
     for _ in 0..LOOKS_AT_THE_GOALS {
         sleep(time / 5 / LOOKS_AT_THE_GOALS).await;
         let state = &mut *rig.state();
         for goal in &goals {
-            let now =
-                rig.protocol.unmet(goal, &state.world).map(|_| state.ledger.tally.steps as usize);
-            let unmet_at = now.or(state.ledger.unsettled.get(goal.name).copied());
-            if let Some(step) = unmet_at.filter(|_| !state.ledger.halted) {
-                state.ledger.violations.insert(goal.name, step);
+            let steps = state.ledger.tally.steps as usize;
+            let now = rig.protocol.unmet(goal, &state.world).map(|how| Breach { steps, how });
+            let earlier = state.ledger.unsettled.get(goal.name);
+            let earlier =
+                earlier.map(|&steps| Breach { steps, how: "it keeps failing".to_owned() });
+            if let Some(breach) = now.or(earlier).filter(|_| !state.ledger.halted) {
+                state.ledger.violations.insert(goal.name, breach);
             }
         }
     }

@@ -3,7 +3,7 @@
 use madsim::time::sleep;
 use replicheck_model::{Instance, Protocol, Report};
 
-use super::ledger::Detail;
+use super::ledger::{Detail, Entry, Ledger};
 use super::rig::{Control, MOMENT, simulate};
 
 /// The number of the first step that comes out differently from `expected`, and how.
@@ -12,8 +12,13 @@ pub(crate) fn disagreement<P: Protocol>(
     expected: &[Report<P::Actor>],
 ) -> Option<(usize, String)> {
     let mut refusal = None;
-    let ledger =
-        simulate(instance, None, 0, Control::Script(Vec::new()), Detail::EveryStep, async |rig| {
+    let ledger = simulate(
+        instance,
+        None,
+        0,
+        Control::Script(Vec::new()),
+        Ledger::new(Detail::EveryStep),
+        async |rig| {
             for Report { step, .. } in expected {
                 rig.state().control = Control::Script(step.choices.clone());
                 if let Err(blocked) = rig.perform(step.action.clone()).await {
@@ -22,14 +27,16 @@ pub(crate) fn disagreement<P: Protocol>(
                 }
                 sleep(MOMENT).await;
             }
-        });
+        },
+    );
     let log = ledger.log.unwrap_or_default();
-    let first =
-        (0..expected.len().max(log.len())).find(|&step| expected.get(step) != log.get(step));
+    let first = (0..expected.len().max(log.len()))
+        .find(|&step| expected.get(step).map(Entry::from).as_ref() != log.get(step));
     let how = ledger.disagreement.or(refusal);
     let step = first.or(how.as_ref().map(|_| log.len().saturating_sub(1)))?;
     let how = how.unwrap_or_else(|| {
-        format!("the model has {:?}, and madsim {:?}", expected.get(step), log.get(step))
+        let taken = log.get(step).map(|entry| &entry.step);
+        format!("the model has {:?}, and madsim another outcome of {taken:?}", expected.get(step))
     });
     Some((step + 1, how))
 }

@@ -12,16 +12,17 @@ use replicheck_model::{
 
 use super::churn::Churn;
 use super::dice::{Dice, Stream};
-use super::ledger::{Detail, FAULT_NAMES, Ledger};
+use super::ledger::{Breach, Detail, Entry, FAULT_NAMES, Ledger};
 use super::run::{Stage, run};
+use crate::input::printable;
 use crate::replay::confirm;
-use crate::report::Tally;
+use crate::report::{Cost, Tally};
 use crate::scenario::{Overlay, Setup};
 use crate::shrink::shrink;
 use crate::trace::Origin;
 use crate::{
     Coverage, Error, InputError, Override, PropertyReport, Report, RoundTrips, Scenario,
-    SeedCounts, SimOptions, Sweep, Verdict,
+    SeedCounts, SimOptions, Sweep, Untraced, Verdict,
 };
 
 /// One seed in this many is run twice and replayed in the model.
@@ -29,12 +30,15 @@ const COMPARE_EVERY: u64 = 10;
 /// Shrinking finds a local minimum, so several failures are shrunk and the shortest is kept.
 const FAILURES_SHRUNK: usize = 8;
 
+/// Nobody could read a longer run, and shrinking it would take hours.
+const MOST_STEPS_TRACED: usize = 500_000;
+
 /// The seeds that broke one property.
 #[derive(Clone, Default)]
 struct Failures {
     count: u64,
-    /// The few that took the fewest steps to do it: the steps, and the seed.
-    quickest: Vec<(usize, u64)>,
+    /// The few that took the fewest steps to do it, each with its seed.
+    quickest: Vec<(usize, u64, String)>,
 }
 
 /// What some seeds came to. Merging in any order gives the same result.
@@ -44,6 +48,7 @@ struct Harvest {
     compared: u64,
     halted: u64,
     failures: BTreeMap<&'static str, Failures>,
+    costs: BTreeMap<u64, Cost>,
     /// The lowest seed that diverged, and how.
     divergence: Option<(u64, String)>,
 }
@@ -53,6 +58,7 @@ impl Harvest {
         self.tally.merge(other.tally);
         self.compared += other.compared;
         self.halted += other.halted;
+        self.costs.extend(other.costs);
         for (property, theirs) in other.failures {
             let ours = self.failures.entry(property).or_default();
             ours.count += theirs.count;
@@ -71,6 +77,7 @@ struct Sweeper<P> {
     instance: Option<Arc<Instance<P>>>,
     measured_churn: Option<Arc<Churn>>,
     latency: Option<Arc<RoundTrips>>,
+    metered: bool,
 }
 
 pub(crate) fn sweep<P: Protocol>(
@@ -94,7 +101,9 @@ pub(crate) fn sweep<P: Protocol>(
         });
     }
     let properties =
-        sweeper.setup.properties().into_iter().map(|property| sweeper.judge(property, &harvest));
+        sweeper.setup.properties().into_iter().map(|property| {
+            sweeper.judge(property, &harvest, (options.wants_trace)(property.name))
+        });
     let properties = properties.collect::<Result<_, _>>()?;
     let sweep = Sweep {
         seeds: options.seeds.clone(),
@@ -104,6 +113,7 @@ pub(crate) fn sweep<P: Protocol>(
         fault_names: FAULT_NAMES,
         situation_names: P::SITUATIONS,
         tally: Box::new(harvest.tally),
+        costs: harvest.costs.into_values().collect(),
     };
     Ok(Report::new(&sweeper.setup, Coverage::Sweep(sweep), properties, began.elapsed()))
 }
@@ -139,6 +149,7 @@ impl<P: Protocol> Sweeper<P> {
             instance,
             measured_churn: measured.map(Arc::new),
             latency: options.latency.cloned().map(Arc::new),
+            metered: options.metered,
         })
     }
 
@@ -164,6 +175,7 @@ impl<P: Protocol> Sweeper<P> {
             churn,
             chord: settings.sim.chord().map_err(blame)?,
             latency: self.latency.as_ref(),
+            metered: self.metered,
         })
     }
 
@@ -178,14 +190,12 @@ impl<P: Protocol> Sweeper<P> {
             .disagreement
             .take()
             .or_else(|| compare.then(|| second_opinions(&stage, seed, &ledger))?);
+        let failure = |(property, Breach { steps, how })| {
+            (property, Failures { count: 1, quickest: vec![(steps, seed, how)] })
+        };
         Ok(Harvest {
-            failures: ledger
-                .violations
-                .iter()
-                .map(|(&property, &steps)| {
-                    (property, Failures { count: 1, quickest: vec![(steps, seed)] })
-                })
-                .collect(),
+            failures: ledger.violations.into_iter().map(failure).collect(),
+            costs: ledger.meter.iter().map(|meter| (seed, meter.cost(&ledger.tally))).collect(),
             tally: ledger.tally,
             compared: compare.into(),
             halted: ledger.halted.into(),
@@ -193,15 +203,19 @@ impl<P: Protocol> Sweeper<P> {
         })
     }
 
-    fn judge(&self, property: Property, harvest: &Harvest) -> Result<PropertyReport, Error> {
+    fn judge(
+        &self,
+        property: Property,
+        harvest: &Harvest,
+        is_traced: bool,
+    ) -> Result<PropertyReport, Error> {
         let Failures { count: violated, quickest } =
             harvest.failures.get(property.name).cloned().unwrap_or_default();
-        let shorten = |&(length, seed): &(usize, u64)| {
+        let shorten = |&(length, seed, _): &(usize, u64, String)| {
             let stage = self.stage(seed)?;
             let ledger = run(&stage, seed, Detail::EveryStep);
-
             let steps =
-                ledger.log.into_iter().flatten().take(length).map(|report| report.step).collect();
+                ledger.log.into_iter().flatten().take(length).map(|entry| entry.step).collect();
             // An overlay loses messages for reasons that the trace does not show.
             let most_drops = if stage.chord.is_some() {
                 u32::MAX
@@ -211,7 +225,9 @@ impl<P: Protocol> Sweeper<P> {
             let shrunk = shrink(&stage.instance, &property, steps, most_drops);
             Ok((seed, stage.instance, shrunk))
         };
-        let shrunk: Vec<_> = quickest.par_iter().map(shorten).collect::<Result<_, InputError>>()?;
+        let traced =
+            quickest.par_iter().filter(|(steps, ..)| is_traced && *steps <= MOST_STEPS_TRACED);
+        let shrunk: Vec<_> = traced.map(shorten).collect::<Result<_, InputError>>()?;
         let shortest = shrunk.iter().min_by_key(|(_, _, shrunk)| shrunk.run.steps.len());
         let confirmed = shortest.map(|(seed, instance, shrunk)| {
             confirm(&self.setup, instance, &property, &shrunk.run, Origin::Sim { seed: *seed })
@@ -233,6 +249,9 @@ impl<P: Protocol> Sweeper<P> {
             property,
             expected,
             verdict,
+            untraced: quickest.first().filter(|_| confirmed.is_none()).map(|(steps, seed, how)| {
+                Untraced { seed: *seed, steps: *steps, how: printable(how) }
+            }),
             violation: confirmed.transpose()?,
             seeds: Some(seeds),
         })
@@ -253,8 +272,9 @@ fn second_opinions<P: Protocol>(
         return Some(format!("a second run differs at step {}", step + 1));
     }
     let (mut cluster, _) = Cluster::start(&stage.instance);
-    let differs = log.iter().position(|report| {
-        cluster.apply(&stage.instance.protocol, &report.step).as_ref() != Ok(report)
+    let differs = log.iter().position(|entry| {
+        let report = cluster.apply(&stage.instance.protocol, &entry.step);
+        !report.is_ok_and(|report| Entry::from(&report) == *entry)
     });
     differs.map(|step| format!("the model differs from madsim at step {}", step + 1))
 }

@@ -1,54 +1,10 @@
 //! The command line's contract.
 
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
-use serde_json::{Value, json};
-use tempfile::TempDir;
+use serde_json::json;
 
-/// Runs the command in an empty folder.
-struct Shell(TempDir);
-
-struct Ran {
-    status: i32,
-    out: String,
-    err: String,
-}
-
-impl Shell {
-    fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
-    }
-
-    fn write(&self, name: &str, text: &str) {
-        let path = self.0.path().join(name);
-        std::fs::create_dir_all(path.parent().unwrap()).unwrap();
-        std::fs::write(path, text).unwrap();
-    }
-
-    fn command(&self, line: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_replicheck"));
-        command.args(line.split(' ')).current_dir(self.0.path());
-        command
-    }
-
-    fn run(&self, line: &str) -> Ran {
-        let output = self.command(line).output().unwrap();
-        let [out, err] =
-            [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
-        Ran { status: output.status.code().unwrap(), out, err }
-    }
-
-    fn json(&self, line: &str) -> Value {
-        let ran = self.run(&format!("{line} --json"));
-        assert_eq!(ran.err, "");
-        serde_json::from_str(&ran.out).unwrap()
-    }
-
-    fn names(&self, line: &str) -> Vec<String> {
-        let scenarios = self.json(line)["scenarios"].as_array().unwrap().clone();
-        scenarios.iter().map(|scenario| scenario["name"].as_str().unwrap().to_owned()).collect()
-    }
-}
+use crate::shell::Shell;
 
 #[test]
 fn exit_status_follows_the_verdicts() {

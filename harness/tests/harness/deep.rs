@@ -34,14 +34,19 @@ fn hardened_protocols_survive_synthetic_churn() {
     }
 }
 
-#[test]
-#[ignore = "needs skype.avt and planetlab_rtt_490.txt in the folder named by REPLICHECK_DATA"]
-fn real_data_skype_churn_on_planetlab_latency() {
+fn measured() -> (Availability, RoundTrips) {
     let data = PathBuf::from(
         std::env::var_os("REPLICHECK_DATA").expect("REPLICHECK_DATA names no folder"),
     );
     let churn = Availability::read(&data.join("skype.avt")).unwrap();
     let latency = RoundTrips::read(&data.join("planetlab_rtt_490.txt"), None).unwrap();
+    (churn, latency)
+}
+
+#[test]
+#[ignore = "needs skype.avt and planetlab_rtt_490.txt in the folder named by REPLICHECK_DATA"]
+fn real_data_skype_churn_on_planetlab_latency() {
+    let (churn, latency) = measured();
     let mut options = SimOptions::new(0..1);
     (options.churn, options.latency) = (Some(&churn), Some(&latency));
 
@@ -51,4 +56,15 @@ fn real_data_skype_churn_on_planetlab_latency() {
         report.to_string().contains("7.00 days of churn among 1,800 nodes, 752 online on average"),
         "{report}"
     );
+}
+
+#[test]
+#[ignore = "needs the same files, and takes some minutes"]
+fn dynamic_replication_on_chord_survives_measured_churn() {
+    let (churn, latency) = measured();
+    let mut options = SimOptions::new(0..1);
+    (options.churn, options.latency) = (Some(&churn), Some(&latency));
+    // The slowest round trip takes 3 s, and Chord must wait longer than that.
+    let patient = scenario("dynamic/churn", &["sim.chord.timeout_ms=4000"]);
+    assert_as_expected(&Harness::default().sim(&patient, &options).unwrap());
 }

@@ -1,14 +1,20 @@
 //! Tests of the harness through its public API and its command line. One binary links faster
 //! than many.
 
+mod built_aside;
 mod cli;
 mod deep;
 mod engines;
+mod formats;
 mod inputs;
+mod library;
 #[cfg(madsim)]
 mod madsim_facts;
 mod outside_protocol;
+mod review;
 mod scenario_errors;
+mod scripts;
+mod shell;
 mod suite;
 mod sweeps;
 mod traces;

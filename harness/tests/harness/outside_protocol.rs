@@ -66,10 +66,6 @@ impl Protocol for Rumour {
         self
     }
 
-    fn summary(&self) -> String {
-        String::new()
-    }
-
     fn requests(&self, _: &str, _: u32, _: NodeId) -> Vec<u8> {
         vec![0]
     }
@@ -146,7 +142,8 @@ fn choice_that_the_search_does_not_explore_never_gives_holds() {
 }
 
 #[test]
-fn sweep_notices_an_actor_that_is_not_deterministic() {
-    let [_, swept] = run("impure", "", 2);
+fn both_engines_notice_an_actor_that_is_not_deterministic() {
+    let [checked, swept] = run("impure", "", 2);
+    assert!(checked.unwrap_err().to_string().contains("the actor is not deterministic"));
     assert!(swept.unwrap_err().to_string().contains("in seed 1, a second run differs at step 1"));
 }

@@ -107,6 +107,19 @@ fn every_replication_protocol_runs_on_chord() {
 }
 
 #[test]
+fn newcomers_side_by_side_take_over_on_chord_where_each_sees_only_its_neighbours() {
+    let changes = [
+        "sim.overlay=chord",
+        "sim.settle_s=120",
+        "sim.chord.successors=2",
+        "nodes=8",
+        "spares=8",
+        "faults.join=8",
+    ];
+    assert_as_expected(&sweep(&scenario("dynamic/hardened-joins", &changes), 0..20));
+}
+
+#[test]
 fn failure_on_chord_is_shrunk_to_a_trace_that_replays_without_it() {
     let changes = ["sim.overlay=chord", "fixes.confirm-handoff=false"];
     let report = sweep(&scenario("re/hardened", &changes), 0..20);

@@ -2,7 +2,7 @@
 
 use super::node::Node;
 use super::{Fix, Item, Message, Note, Record, RecordKey, Timer};
-use crate::{Claim, Epoch, Key, NodeId};
+use crate::{Claim, Epoch, Key};
 
 impl Node<'_, '_> {
     /// The join for which this node was last cleared, and the key after which its arc then began.
@@ -21,13 +21,9 @@ impl Node<'_, '_> {
 
     /// A node that joined was given only the arc that it had at the time. The items of a newcomer
     /// outside it are still further on.
-    fn was_given_the_items_of(&self, newcomer: NodeId) -> bool {
-        let position = |node| self.cx.view().member(node).map(|seat| seat.position);
-        let is_within = |(_, after)| {
-            position(newcomer)
-                .zip(position(self.cx.me()))
-                .is_some_and(|(theirs, mine)| theirs.is_between(after, mine))
-        };
+    fn was_given(&self, position: Key) -> bool {
+        let mine = self.cx.view().member(self.cx.me()).map(|seat| seat.position);
+        let is_within = |(_, after)| mine.is_some_and(|mine| position.is_between(after, mine));
         self.pending_claim().is_none() && self.cleared().is_none_or(is_within)
     }
 
@@ -37,15 +33,16 @@ impl Node<'_, '_> {
         self.cx.send_to_successor(Message::Claim(claim, Vec::new()));
     }
 
+    /// On an overlay a node sees only one node back, and so may never hear of a claimant further
+    /// off. It is then enough that it has stopped answering for the claimant's keys.
     pub(super) fn on_claim(&mut self, claim: Claim, mut items: Vec<Item>) {
-        let view = self.cx.view();
-        if !claim.is_current(view) {
+        let (view, (_, position)) = (self.cx.view(), claim.arc);
+        let is_out_of_sight = view.member(claim.newcomer).is_none() && !self.cx.owns(position);
+        if !claim.is_current(view) && !is_out_of_sight {
             return;
         }
-        items.extend(
-            self.items().filter(|item| view.owner(self.config.key(item.id)).node == claim.newcomer),
-        );
-        if claim.newcomer != self.cx.me() && !self.was_given_the_items_of(claim.newcomer) {
+        items.extend(self.items().filter(|item| claim.covers(self.config.key(item.id))));
+        if claim.newcomer != self.cx.me() && !self.was_given(position) {
             self.cx.send_to_successor(Message::Claim(claim, items));
         } else {
             self.cx.send(claim.newcomer, Message::Cleared(claim.joined, items));

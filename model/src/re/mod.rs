@@ -183,6 +183,11 @@ impl Protocol for ReplicaEnumeration {
         story::describe_write(key, old, new)
     }
 
+    fn describe_record(&self, key: &RecordKey, record: &Record) -> Option<String> {
+        let (RecordKey::Slot(id), Record::Slot(slot)) = (key, record) else { return None };
+        Some(format!("{id} {}", slot.copy?.version))
+    }
+
     fn picture_title(&self) -> String {
         story::picture_title(self)
     }

@@ -22,6 +22,8 @@ pub enum Cutoff {
     StateLimit,
     /// The model declined to follow an action.
     Declined,
+    /// The model turned out not to be a function of its states.
+    Impure,
 }
 
 #[derive(Clone, Copy)]

@@ -1,5 +1,6 @@
 //! Gives equal values one small number, from any thread.
 
+use std::fmt::Debug;
 use std::hash::Hash;
 use std::marker::PhantomData;
 use std::ops::Index;
@@ -8,6 +9,8 @@ use std::sync::{Arc, OnceLock};
 use dashmap::DashMap;
 use derive_where::derive_where;
 use rustc_hash::FxBuildHasher;
+
+use crate::purity::{Impurity, appearance, contrast};
 
 /// The number of an interned `T`. It depends on thread timing, so nothing may be ordered by it.
 #[derive_where(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -19,22 +22,50 @@ impl<T> Id<T> {
     }
 }
 
+/// Is set when a space turns out not to be trustworthy.
+pub(super) type Alarm = Arc<OnceLock<Impurity>>;
+
+struct Entry<T, Derived> {
+    value: Arc<T>,
+    appearance: OnceLock<u64>,
+    derived: OnceLock<Derived>,
+}
+
 /// Values by number, each with room for something worked out from it when first needed.
 #[derive_where(Default; T: Eq + Hash)]
 pub(super) struct Interner<T, Derived = ()> {
     ids: DashMap<Arc<T>, Id<T>, FxBuildHasher>,
-    values: boxcar::Vec<(Arc<T>, OnceLock<Derived>)>,
+    values: boxcar::Vec<Entry<T, Derived>>,
+    /// What to call the values, and whom to tell if two equal ones look different.
+    guard: Option<(&'static str, Alarm)>,
 }
 
-impl<T: Eq + Hash, Derived> Interner<T, Derived> {
+impl<T: Debug + Eq + Hash, Derived> Interner<T, Derived> {
+    /// For values that hold a protocol's own types, whose `Eq` may be wrong.
+    pub(super) fn guarded(part: &'static str, alarm: &Alarm) -> Self {
+        Self { guard: Some((part, alarm.clone())), ..Self::default() }
+    }
+
     pub(super) fn intern(&self, value: T) -> Id<T> {
         let value = Arc::new(value);
-        let add = || Id::new(self.values.push((value.clone(), OnceLock::new())) as u32);
-        *self.ids.entry(value.clone()).or_insert_with(add)
+        let add = || {
+            let (appearance, derived) = (OnceLock::new(), OnceLock::new());
+            Id::new(self.values.push(Entry { value: value.clone(), appearance, derived }) as u32)
+        };
+        let id = *self.ids.entry(value.clone()).or_insert_with(add);
+        let known = &self.values[id.0 as usize];
+        if let Some((part, alarm)) = &self.guard
+            && !Arc::ptr_eq(&known.value, &value)
+            && *known.appearance.get_or_init(|| appearance(&known.value)) != appearance(&value)
+        {
+            let values = contrast(&known.value, &value);
+            alarm.get_or_init(|| Impurity::HiddenField { part, blind: "Eq", values });
+        }
+        id
     }
 
     pub(super) fn derived(&self, id: Id<T>, derive: impl FnOnce(&T) -> Derived) -> &Derived {
-        let (value, derived) = &self.values[id.0 as usize];
+        let Entry { value, derived, .. } = &self.values[id.0 as usize];
         derived.get_or_init(|| derive(value))
     }
 }
@@ -43,6 +74,6 @@ impl<T, Derived> Index<Id<T>> for Interner<T, Derived> {
     type Output = T;
 
     fn index(&self, id: Id<T>) -> &T {
-        &self.values[id.0 as usize].0
+        &self.values[id.0 as usize].value
     }
 }

@@ -1,5 +1,6 @@
-//! Runs the actor and the specification once for each distinct input. Purity makes that sound.
+//! Remembers what the actor and the specification make of each distinct input.
 
+use std::fmt::Debug;
 use std::ops::Range;
 
 use dashmap::DashMap;
@@ -10,9 +11,15 @@ use rustc_hash::FxBuildHasher;
 use super::Space;
 use super::intern::Id;
 use super::menu::{Offer, Setting};
+use crate::purity::{Impurity, contrast};
 use crate::step::scripted;
 use crate::world::{judge, run_node, sent};
 use crate::{Action, Envelope, Findings, Observation, Protocol};
+
+/// Every step is taken twice. A small space has too few steps for that to expose a coin toss, so
+/// the first are taken more often.
+const EARLY_TRANSITIONS: usize = 32;
+const EARLY_RERUNS: usize = 8;
 
 /// One way in which a node, or the network, can take an action.
 pub(super) struct Transition<A: Actor> {
@@ -82,17 +89,14 @@ impl<P: Protocol> Space<P> {
         let mut transitions = Vec::new();
         let mut next_script = Some(Vec::new());
         while let Some(script) = next_script {
-            let mut host = before.map(|host| self.hosts[host].clone());
-            let run = |host| {
-                run_node(
-                    self.protocol.actor(),
-                    host,
-                    &self.actions[action],
-                    around,
-                    &mut scripted(&script),
-                )
-            };
-            let (output, panic) = host.as_mut().map(run).unwrap_or_default();
+            let ((host, (output, panic)), rerun) = self.repeatably(|| {
+                let mut host = before.map(|host| self.hosts[host].clone());
+                let (actor, action) = (self.protocol.actor(), &self.actions[action]);
+                let run = |host| run_node(actor, host, action, around, &mut scripted(&script));
+                let result = host.as_mut().map(run).unwrap_or_default();
+                (host, result)
+            });
+            self.complain("actor", action, rerun);
             next_script = script_after(&output.choices);
             let sent = sent(&self.actions[action], &output.effects).filter(|_| panic.is_none());
             let sent = sent.map(|envelope| self.envelopes.intern(envelope)).collect();
@@ -102,18 +106,43 @@ impl<P: Protocol> Space<P> {
         transitions
     }
 
+    /// What `work` gives and, if doing it again gives something else, the two.
+    fn repeatably<T: Debug + Eq>(&self, work: impl Fn() -> T) -> (T, Option<[String; 2]>) {
+        let is_early = self.memo.transitions.count() < EARLY_TRANSITIONS;
+        let first = work();
+        let mut reruns = (0..if is_early { EARLY_RERUNS } else { 1 }).map(|_| work());
+        let other = reruns.find(|again| *again != first).map(|again| contrast(&first, &again));
+        (first, other)
+    }
+
+    fn complain(
+        &self,
+        part: &'static str,
+        action: Id<Action<P::Actor>>,
+        results: Option<[String; 2]>,
+    ) {
+        if let Some(results) = results {
+            let step = format!("{:?}", self.actions[action]);
+            self.alarm.get_or_init(|| Impurity::Unrepeatable { part, step, results });
+        }
+    }
+
     pub(super) fn judged(&self, sighting: Sighting<P>) -> Judgement<P> {
         if let Some(known) = self.memo.judged.get(&sighting) {
             return *known;
         }
-        let (mut watch, transition) =
-            (self.watches[sighting.0].clone(), self.transition(sighting.1));
-        let seen = Observation {
-            action: &self.actions[transition.action],
-            effects: &transition.output.effects,
-            host: transition.host.map(|host| &self.hosts[host]),
-        };
-        let findings = judge(&self.protocol, &mut watch, seen, transition.panic.as_deref());
+        let transition = self.transition(sighting.1);
+        let ((watch, findings), rerun) = self.repeatably(|| {
+            let mut watch = self.watches[sighting.0].clone();
+            let seen = Observation {
+                action: &self.actions[transition.action],
+                effects: &transition.output.effects,
+                host: transition.host.map(|host| &self.hosts[host]),
+            };
+            let findings = judge(&self.protocol, &mut watch, seen, transition.panic.as_deref());
+            (watch, findings)
+        });
+        self.complain("specification", transition.action, rerun);
         let result = (self.watches.intern(watch), self.findings.intern(findings));
         self.memo.judged.insert(sighting, result);
         result

@@ -13,14 +13,15 @@ use derive_where::derive_where;
 use replicheck_impl::{Actor, Host, Ring};
 use stateright::Model;
 
-use self::intern::{Id, Interner};
+use self::intern::{Alarm, Id, Interner};
 use self::memo::{Memo, Transition};
 use self::menu::{Menu, Offer, Role, Setting};
 use self::state::State;
 use crate::search::{Explorable, Label, Task};
 use crate::verdict::Judged;
 use crate::{
-    Action, Bounds, Cluster, Envelope, Findings, Instance, Power, Property, Protocol, Step, World,
+    Action, Bounds, Cluster, Envelope, Findings, Impurity, Instance, Power, Property, Protocol,
+    Report, Step, World,
 };
 
 /// A protocol that gets past this is flooding its network, and the search would never end.
@@ -50,6 +51,7 @@ pub struct Space<P: Protocol> {
     rings: Interner<Ring>,
     findings: Interner<Findings>,
     memo: Memo<P>,
+    alarm: Alarm,
 }
 
 /// One step of a [`Space`], worked out. [`Space::step`] names it.
@@ -68,8 +70,10 @@ impl<P: Protocol> Space<P> {
     pub fn new(instance: &Instance<P>, bounds: &Bounds) -> Self {
         let (cluster, _) = Cluster::start(instance);
         let World { environment, hosts: nodes, watch } = cluster.world().clone();
-        let (settings, watches) = (Interner::default(), Interner::default());
-        let (hosts, envelopes) = (Interner::default(), Interner::default());
+        let (settings, alarm) = (Interner::default(), Alarm::default());
+        let watches = Interner::guarded("the specification's state", &alarm);
+        let hosts = Interner::guarded("a node's state", &alarm);
+        let envelopes = Interner::guarded("a message", &alarm);
         let in_flight = itertools::sorted(cluster.in_flight().iter().cloned());
         let initial = State {
             setting: settings.intern(Setting { environment, left: bounds.clone() }),
@@ -86,10 +90,11 @@ impl<P: Protocol> Space<P> {
             watches,
             hosts,
             envelopes,
-            actions: Interner::default(),
+            actions: Interner::guarded("a request or a timer", &alarm),
             rings: Interner::default(),
             findings: Interner::default(),
             memo: Memo::default(),
+            alarm,
         }
     }
 
@@ -98,6 +103,23 @@ impl<P: Protocol> Space<P> {
         let choices = &self.transition(taken.transition).output.choices;
         let action = self.actions[taken.offer.action].clone();
         Step { action, choices: choices.iter().map(|choice| choice.picked).collect() }
+    }
+
+    /// All that came of a move.
+    pub fn report(&self, taken: &Move<P>) -> Report<P::Actor> {
+        let effects = self.transition(taken.transition).output.effects.clone();
+        Report { step: self.step(taken), effects, findings: self.findings[taken.findings].clone() }
+    }
+
+    /// Why this space is not the protocol's, if that has come to light. From then on, no state has
+    /// any move.
+    pub fn impurity(&self) -> Option<Impurity> {
+        self.alarm.get().cloned()
+    }
+
+    /// The messages in flight in a state.
+    pub fn in_flight(&self, state: &State<P>) -> impl Iterator<Item = &Envelope<P::Actor>> {
+        state.network.clone().into_iter().map(|message| &self.envelopes[message])
     }
 
     /// A state in full, less its messages.
@@ -178,6 +200,9 @@ impl<P: Protocol> Model for Space<P> {
     }
 
     fn actions(&self, state: &State<P>, moves: &mut Vec<Move<P>>) {
+        if self.alarm.get().is_some() {
+            return;
+        }
         let environment = &self.settings[state.setting].environment;
         let menu = self.menu(state.setting);
         let free = |action, role| Some(Offer { action, setting: state.setting, role });
@@ -289,6 +314,10 @@ impl<P: Protocol> Explorable for Space<P> {
 impl<P: Protocol> Judged<P::Actor> for Space<P> {
     fn step(&self, taken: &Move<P>) -> Step<P::Actor> {
         self.step(taken)
+    }
+
+    fn impurity(&self) -> Option<Impurity> {
+        self.impurity()
     }
 
     fn findings(&self, label: Label) -> Findings {

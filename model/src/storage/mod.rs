@@ -200,6 +200,11 @@ impl<const DYNAMIC: bool> Protocol for Replication<DYNAMIC> {
         }
     }
 
+    fn describe_record(&self, _: &RecordKey, record: &Record) -> Option<String> {
+        let remark = if matches!(record, Record::Orphan(_)) { " (orphan)" } else { "" };
+        Some(format!("{}{remark}", record.item()?))
+    }
+
     fn picture_title(&self) -> String {
         format!("copies of {}", self.items().take(MOST_ITEMS_PICTURED).join(" | "))
     }

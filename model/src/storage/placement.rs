@@ -2,8 +2,8 @@
 //! The actor works by ranges and messages, and shares only the allocation function with this.
 
 use itertools::Itertools;
-use replicheck_impl::storage::{Record, RecordKey, Scheme, Storage};
-use replicheck_impl::{DocId, Host, Index, NodeId, Ring};
+use replicheck_impl::storage::{Fix, Record, RecordKey, Scheme, Storage};
+use replicheck_impl::{Claim, DocId, Host, Index, NodeId, Ring};
 
 use super::properties::*;
 use super::spec::Place;
@@ -40,6 +40,16 @@ fn copies_wanted(actor: &Storage) -> usize {
 /// The nodes that must hold an item: the first so many distinct ones.
 pub(super) fn group(actor: &Storage, ring: &Ring, item: DocId) -> Vec<NodeId> {
     owners(actor, ring, item).into_iter().unique().take(copies_wanted(actor)).collect()
+}
+
+/// A newcomer refuses writes until it is cleared.
+fn is_waiting(actor: &Storage, host: &Host<Storage>) -> bool {
+    let cleared = match host.disk().get(&RecordKey::Cleared) {
+        Some(Record::Cleared(joined, _)) => Some(*joined),
+        _ => None,
+    };
+    actor.fixes.contains(&Fix::AwaitHandoff)
+        && Claim::pending(host.id(), host.view(), cleared).is_some()
 }
 
 /// How one item falls short of `goal`, if it does.
@@ -92,6 +102,10 @@ pub(super) fn shortfall(
             older_than(newest)
                 .map(|(node, _)| format!("{node} never gets {item} {newest}"))
                 .or_else(|| missing(&group))
+                .or_else(|| {
+                    is_waiting(actor, &hosts[owners[0].index()])
+                        .then(|| format!("{} never takes over {item}", owners[0]))
+                })
         }
         NO_RESURRECTION => older_than(tracked.buried)
             .map(|(node, version)| format!("{item} {version} lives on at {node}")),

@@ -22,7 +22,7 @@ pub(super) const DISTINCT_HOLDERS: Property = Property::liveness(
 );
 pub(super) const CONVERGES: Property = Property::liveness(
     "converges",
-    "In the end, every node that should have an item has its newest version, and no copy is older.",
+    "In the end, an item's holders all have its newest version, no copy is older, and its owner takes writes.",
 );
 pub(super) const GOES_QUIET: Property =
     Property::liveness("goes-quiet", "In the end, no copy is made or removed.");

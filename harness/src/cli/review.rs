@@ -1,0 +1,102 @@
+//! `review`, and the `survey` that it asks of each side's build.
+
+use std::path::Path;
+use std::time::Duration;
+
+use indicatif::ProgressBar;
+use itertools::Itertools;
+
+use super::args::{ReviewArgs, ReviewFormat};
+use super::{Exit, print, thread_pool};
+use crate::executable::Executable;
+use crate::files::write_whole;
+use crate::input::{MIB, read_text};
+use crate::review::{Aside, Conclusion, Request, Review, Survey, survey_revisions};
+use crate::{Error, Harness, InputError, Override, Trace};
+
+pub(super) fn review(harness: &Harness, args: &ReviewArgs) -> Result<Exit, Error> {
+    let mut head = Request::new(if args.scenarios.is_empty() {
+        vec![String::new()]
+    } else {
+        args.scenarios.clone()
+    });
+    (head.overrides, head.deep) = (args.overrides.clone(), args.deep);
+    (head.max_states, head.seeds) = (args.max_states, args.seeds);
+    let mut base = head.clone();
+    base.overrides.extend(args.base_set.iter().cloned());
+
+    let spinner = ProgressBar::new_spinner();
+    spinner.enable_steady_tick(Duration::from_millis(200));
+    let progress = &|doing: String| spinner.set_message(doing);
+    let review = match &args.base {
+        Some(revision) => {
+            let executable = args
+                .bin
+                .clone()
+                .map(Executable::Bin)
+                .or(args.example.clone().map(Executable::Example));
+            let (profile, cache, threads) =
+                (&args.profile, args.cache.as_deref(), args.threads.map(Into::into));
+            survey_revisions(
+                &Aside { revision, executable, profile, cache, threads, progress },
+                &base,
+                &head,
+            )
+        }
+        None => compare_settings(harness, args, (&base, &head), progress),
+    };
+    spinner.finish_and_clear();
+    let review = review?;
+
+    print(&match if args.json { ReviewFormat::Json } else { args.format } {
+        ReviewFormat::Markdown => review.to_markdown(),
+        ReviewFormat::Html => review.to_html(),
+        ReviewFormat::Json => review.to_json(),
+    })?;
+    if let Some(folder) = &args.out {
+        for (name, text) in [
+            ("review.md", review.to_markdown()),
+            ("review.html", review.to_html()),
+            ("review.json", review.to_json()),
+        ] {
+            write_whole(&folder.join(name), &text)?;
+        }
+        for text in review.new_traces() {
+            Trace::parse("a counterexample", text)?.save(folder)?;
+        }
+    }
+    Ok(match review.conclusion() {
+        Conclusion::NoChange | Conclusion::Changed => Exit::AsExpected,
+        Conclusion::Inconclusive => Exit::Inconclusive,
+        Conclusion::Regression => Exit::Unexpected,
+    })
+}
+
+fn compare_settings(
+    harness: &Harness,
+    args: &ReviewArgs,
+    (base, head): (&Request, &Request),
+    progress: &dyn Fn(String),
+) -> Result<Review, Error> {
+    let pool = thread_pool(args.threads)?;
+    let survey = |overrides: &[Override], request: &Request| {
+        let name = if overrides.is_empty() {
+            "the scenarios as written".to_owned()
+        } else {
+            overrides.iter().join(" ")
+        };
+        progress(format!("checking {name}"));
+        pool.install(|| Survey::take(harness, request))?.complete().map(|survey| (name, survey))
+    };
+    let (base_name, old) = survey(&args.base_set, base)?;
+    let (head_name, new) = survey(&args.overrides, &head.against(&old))?;
+    Review::new((base_name, &old), (head_name, &new))
+}
+
+/// The answer goes to a file, since a protocol under review may print.
+pub(super) fn survey(harness: &Harness, request: &Path, answer: &Path) -> Result<Exit, Error> {
+    let parsed = serde_json::from_str(&read_text(request, 1024 * MIB)?);
+    let parsed = parsed.map_err(|error| InputError::new(request.display(), error))?;
+    write_whole(answer, &serde_json::json!(Survey::take(harness, &parsed)?).to_string())?;
+    Ok(Exit::AsExpected)
+}

@@ -1,0 +1,184 @@
+//! Runs a scenario's `script`: one schedule of faults, written by hand.
+
+mod command;
+mod player;
+
+use std::collections::BTreeMap;
+use std::time::Instant;
+
+use itertools::Itertools;
+use replicheck_model::{
+    Arrangement, Counterexample, Engine, Finding, Instance, NO_PANIC, Property, PropertyKind,
+    Protocol,
+};
+use serde_json::json;
+
+use self::command::{Blow, Command, Order};
+use self::player::Player;
+use crate::error::suggest;
+use crate::replay::{confirm, disagreement};
+use crate::scenario::Setup;
+use crate::story::steps;
+use crate::trace::Origin;
+use crate::{
+    Coverage, Error, InputError, PropertyReport, ReplayEngine, Report, Scenario, Story, Verdict,
+};
+
+pub(crate) fn play<P: Protocol>(
+    scenario: &Scenario,
+    engine: ReplayEngine,
+) -> Result<Report, Error> {
+    let began = Instant::now();
+    let commands = parse(scenario, P::REQUESTS)?;
+    let setup = Setup::<P>::new(&with_budgets_of(&commands, scenario)?, Engine::Checker)?;
+    if setup.settings.ring == Arrangement::All {
+        return Err(scenario
+            .error("ring", "`ring` is `all`, but a script runs on one layout")
+            .into());
+    }
+    let instance = &setup.instances()?[0];
+    let (mut player, mut told) = (Player::new(instance), Vec::new());
+    for command in &commands {
+        let blame = |cause: String| {
+            scenario.script_error(command.line, format!("`{}`: {cause}", command.text))
+        };
+        if let Some(stranger) =
+            command.order.nodes().iter().find(|node| node.index() >= setup.nodes.total())
+        {
+            return Err(blame(format!(
+                "there is no node `{stranger}` among the {}",
+                setup.nodes.total()
+            ))
+            .into());
+        }
+        if !player.has_panicked() {
+            told.push((player.reports.len(), command.text.clone()));
+            player.obey(command).map_err(blame)?;
+        }
+    }
+    if let Some((step, how)) = disagreement(instance, &player.reports, engine)? {
+        let what = format!("at step {step} of the script, {how}");
+        return Err(Error::Divergence { scenario: scenario.name().to_owned(), what });
+    }
+
+    let all: Vec<_> = player.reports.iter().map(|report| report.step.clone()).collect();
+    let repeats_from = player.ending.as_ref().map(|ending| ending.repeats_from);
+    let run = Counterexample { steps: all, repeats_from };
+    let mut story = Story::tell(&setup, instance, &run.steps, repeats_from);
+    (story.headline, story.commands) = (format!("a script of {}", steps(run.steps.len())), told);
+    let settles = commands.last().is_some_and(|command| command.order == Order::Settle);
+    let mut properties = Vec::new();
+    for property in setup.properties() {
+        let expected = setup.expectation(&property);
+        let (verdict, violation) = match breach(&player, &property) {
+            Some((step, how)) => {
+                let mark = format!("`{}`: {how}", property.name);
+                story
+                    .marks
+                    .entry(step)
+                    .and_modify(|all| *all += &format!("; {mark}"))
+                    .or_insert(mark);
+                (Verdict::Violated, Some(evidence(&setup, instance, &property, &run, step)?))
+            }
+            None => (unbroken(&player, &property, settles), None),
+        };
+        // A script is about what it makes happen, and has no interest in the rest.
+        if verdict != Verdict::Vacuous || setup.settings.expects(&property) {
+            properties.push(PropertyReport {
+                property,
+                expected,
+                verdict,
+                violation,
+                untraced: None,
+                seeds: None,
+            });
+        }
+    }
+    Ok(Report::new(&setup, Coverage::Script(Box::new(story)), properties, began.elapsed()))
+}
+
+fn parse(scenario: &Scenario, kinds: &[&'static str]) -> Result<Vec<Command>, InputError> {
+    let mut commands: Vec<Command> = Vec::new();
+    for (line, text) in scenario.settings()?.script.unwrap_or_default().lines().enumerate() {
+        let blame =
+            |cause: String| scenario.script_error(line, format!("`{}`: {cause}", text.trim()));
+        let Some(command) = Command::parse(line, text).map_err(blame)? else { continue };
+        if commands.last().is_some_and(|last| last.order == Order::Settle) {
+            return Err(blame("nothing can follow `settle`, which goes on for ever".to_owned()));
+        }
+        if let Order::Request(_, kind, _) = &command.order
+            && !kinds.contains(&kind.as_str())
+        {
+            let hint = suggest(kind, kinds.iter().copied());
+            return Err(blame(format!("there is no kind of request `{kind}`; {hint}")));
+        }
+        commands.push(command);
+    }
+    if commands.is_empty() {
+        Err(scenario.error("script", "`script` has no command"))
+    } else {
+        Ok(commands)
+    }
+}
+
+/// Protocols decide from the budgets which properties are at stake, so these must be the script's.
+fn with_budgets_of(commands: &[Command], scenario: &Scenario) -> Result<Scenario, InputError> {
+    let orders = || commands.iter().map(|command| &command.order);
+    let kinds = orders().filter_map(|order| match order {
+        Order::Request(_, kind, _) => Some(kind),
+        _ => None,
+    });
+    let workload: BTreeMap<_, _> = kinds.counts().into_iter().collect();
+    let faults = orders().filter_map(Order::faults).map(|(fault, count)| (fault.name(), count));
+    let faults: BTreeMap<_, usize> = faults.into_grouping_map().sum().into_iter().collect();
+    let joiners = orders()
+        .filter(|order| matches!(order, Order::Strike(Blow::Join, _)))
+        .flat_map(Order::nodes);
+    let named = joiners.map(|node| node.index() + 1).max().unwrap_or(0);
+    let spares = scenario.settings()?.spares_for(named);
+    Ok(scenario.pinned([
+        ("workload", json!(workload)),
+        ("faults", json!(faults)),
+        ("spares", json!(spares)),
+    ]))
+}
+
+/// The step after which `property` is broken, and how.
+fn breach<P: Protocol>(player: &Player<'_, P>, property: &Property) -> Option<(usize, String)> {
+    match property.kind {
+        PropertyKind::Safety => player.findings().find_map(|(step, findings)| {
+            Some((step, findings.violation(property.name)?.to_owned()))
+        }),
+        PropertyKind::Liveness => {
+            let (_, how) =
+                player.ending.as_ref()?.unmet.iter().find(|(goal, _)| goal == property)?;
+            Some((player.reports.len(), how.clone()))
+        }
+    }
+}
+
+fn unbroken<P: Protocol>(player: &Player<'_, P>, property: &Property, settles: bool) -> Verdict {
+    let mut findings = player.findings().flat_map(|(_, findings)| findings.iter());
+    let is_exercised =
+        *property == NO_PANIC || findings.contains(&Finding::Exercised(property.name));
+    let is_goal = property.kind == PropertyKind::Liveness;
+    if player.has_panicked() || (is_goal && settles && player.ending.is_none()) {
+        Verdict::Incomplete
+    } else if is_exercised && (settles || !is_goal) {
+        Verdict::NotViolated
+    } else {
+        Verdict::Vacuous
+    }
+}
+
+fn evidence<P: Protocol>(
+    setup: &Setup<P>,
+    instance: &Instance<P>,
+    property: &Property,
+    run: &Counterexample<P::Actor>,
+    length: usize,
+) -> Result<crate::Violation, Error> {
+    let repeats_from = run.repeats_from.filter(|_| property.kind == PropertyKind::Liveness);
+    let run = Counterexample { steps: run.steps[..length].to_vec(), repeats_from };
+    confirm(setup, instance, property, &run, Origin::Script)
+}

@@ -1,0 +1,150 @@
+//! Takes a run's steps in the model, and writes each down.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use replicheck_impl::{Actor, Effect, NodeId};
+use replicheck_model::{Action, Arrangement, Cluster, Envelope, Instance, Protocol, Report, Step};
+
+use super::scenery::Scenery;
+use super::words::{clause, introduce};
+use super::{Clause, Flight, Kind, Line, Story};
+use crate::input::printable;
+use crate::scenario::Setup;
+
+/// Of a larger cluster, only the nodes that take part are shown.
+const MOST_EXTRAS: usize = 12;
+
+impl Story {
+    /// Tells `steps` for as long as they can happen. The caller says what they show.
+    pub(crate) fn tell<P: Protocol>(
+        setup: &Setup<P>,
+        instance: &Instance<P>,
+        steps: &[Step<P::Actor>],
+        repeats_after: Option<usize>,
+    ) -> Self {
+        let protocol = &instance.protocol;
+        let (mut cluster, starts) = Cluster::start(instance);
+        let cast = cast(setup.nodes.total(), steps);
+        let mut story = Self {
+            name: setup.scenario.name().to_owned(),
+            description: printable(setup.settings.description.trim()),
+            headline: String::new(),
+            statement: None,
+            order: match &instance.arrangement {
+                Arrangement::Order(order) if !P::IS_SPECIFICATION => Some(order.join(" ")),
+                _ => None,
+            },
+            picture_title: protocol.picture_title(),
+            opening_picture: protocol.picture(cluster.world().watch()),
+            lines: Vec::new(),
+            flights: Vec::new(),
+            marks: BTreeMap::new(),
+            commands: Vec::new(),
+            repeats_after,
+            scenery: Some(Scenery::new(protocol, cluster.world(), &cast)),
+            cast,
+        };
+        let mut network = Network(Vec::new());
+        for envelope in starts.iter().flat_map(Report::sent) {
+            network.send(&mut story.flights, envelope, 0);
+        }
+        for step in steps {
+            let Ok(report) = cluster.apply(protocol, step) else { break };
+            story.add(protocol, &report, &cluster, &mut network);
+        }
+        story
+    }
+
+    fn add<P: Protocol>(
+        &mut self,
+        protocol: &P,
+        report: &Report<P::Actor>,
+        cluster: &Cluster<P>,
+        network: &mut Network<P::Actor>,
+    ) {
+        let (action, step) = (&report.step.action, self.lines.len() + 1);
+        let flight = network.befall(&mut self.flights, action, step);
+        let sent = report.sent().map(|envelope| network.send(&mut self.flights, envelope, step));
+        let mut sent = sent.collect::<Vec<_>>().into_iter();
+        let clauses = report.effects.iter().filter_map(|effect| {
+            let flight = if matches!(effect, Effect::Send(..)) { sent.next() } else { None };
+            Some(Clause { text: clause(protocol, effect)?, flight })
+        });
+        let (who, what) = introduce::<P>(action);
+        self.lines.push(Line {
+            kind: kind(action),
+            who,
+            what,
+            node: action.node(),
+            flight,
+            clauses: clauses.collect(),
+            picture: protocol.picture(cluster.world().watch()),
+        });
+        self.scenery = self
+            .scenery
+            .take()
+            .and_then(|scenery| scenery.after(protocol, cluster.world(), &report.step));
+    }
+}
+
+fn cast<A: Actor>(nodes: usize, steps: &[Step<A>]) -> Vec<NodeId> {
+    if nodes <= MOST_EXTRAS {
+        return NodeId::first(nodes).collect();
+    }
+    let parts = steps.iter().flat_map(|Step { action, .. }| {
+        let ends = action.envelope().into_iter().flat_map(|envelope| [envelope.from, envelope.to]);
+        ends.chain(action.node())
+    });
+    let cast: BTreeSet<_> = parts.filter(|node| node.index() < nodes).collect();
+    if cast.is_empty() { vec![NodeId(0)] } else { cast.into_iter().collect() }
+}
+
+fn kind<A: Actor>(action: &Action<A>) -> Kind {
+    match action {
+        Action::Request(..) => Kind::Request,
+        Action::Deliver(_) => Kind::Arrival,
+        Action::Drop(_) => Kind::Loss,
+        Action::Fire(..) => Kind::Timer,
+        Action::Duplicate(_)
+        | Action::Crash(_)
+        | Action::Wipe(_)
+        | Action::Leave(_)
+        | Action::Pause(_)
+        | Action::FillDisk(_)
+        | Action::Partition(_) => Kind::Fault,
+        _ => Kind::Other,
+    }
+}
+
+/// The messages in flight, oldest first, each with its place among the story's flights.
+struct Network<A: Actor>(Vec<(Envelope<A>, usize)>);
+
+impl<A: Actor> Network<A> {
+    fn send(&mut self, flights: &mut Vec<Flight>, envelope: Envelope<A>, sent_at: usize) -> usize {
+        let Envelope { from, to, ref message } = envelope;
+        let message = message.to_string();
+        self.0.push((envelope, flights.len()));
+        flights.push(Flight { from, to, message, sent_at, copied_at: None, ended_at: None });
+        flights.len() - 1
+    }
+
+    /// The flight that `action` happens to, if it happens to one.
+    fn befall(
+        &mut self,
+        flights: &mut Vec<Flight>,
+        action: &Action<A>,
+        step: usize,
+    ) -> Option<usize> {
+        let envelope = action.envelope()?;
+        let place = self.0.iter().position(|(sent, _)| sent == envelope)?;
+        let flight = self.0[place].1;
+        if let Action::Duplicate(_) = action {
+            let copy = self.send(flights, envelope.clone(), flights[flight].sent_at);
+            flights[copy].copied_at = Some(step);
+        } else {
+            self.0.remove(place);
+            flights[flight].ended_at = Some(step);
+        }
+        Some(flight)
+    }
+}

@@ -1,0 +1,192 @@
+//! Reviews that build nothing of ours: of settings, and of a repository of scenarios.
+
+use serde_json::{Value, json};
+
+use crate::pin;
+use crate::shell::Shell;
+
+const DELETIONS: &str = "protocol = 're'\nvariant = 'hardened'\nring = 'all'\nparams.replicas = 2\nworkload.delete = 2\nfaults.drop = 1\n";
+
+fn repository() -> Shell {
+    let shell = Shell::new();
+    shell.write("mine/deletions.toml", DELETIONS);
+    shell.commit();
+    shell
+}
+
+fn review(shell: &Shell, words: &str) -> (i32, Value) {
+    let ran = shell.run(&format!("review {words} --format json"));
+    (ran.status, serde_json::from_str(&ran.out).unwrap_or_else(|_| panic!("{}", ran.err)))
+}
+
+#[test]
+fn report_of_a_fix_switched_off_is_unchanged() {
+    let shell = repository();
+    let ran = shell.run(
+        "review mine --set fixes.keep-first=false --base-set fixes.keep-first=true --out report",
+    );
+    ran.assert(1, &[]);
+    pin("reviews/keep-first", &ran.out);
+    assert_eq!(shell.read("report/review.md"), ran.out);
+    shell.run("replay report/re/deletions.first-replica.jsonl").assert(0, &[]);
+}
+
+#[test]
+fn repair_is_no_regression_and_its_cost_is_measured() {
+    let (status, report) = review(&repository(), "mine --base-set variant=published");
+    assert_eq!((status, &report["verdict"]), (0, &json!("changed")));
+    assert!(
+        report["repaired"].as_array().unwrap().iter().any(|it| it["property"] == "locks-released")
+    );
+    let measures = report["cost"]["measures"].as_array().unwrap();
+    assert!(
+        measures.iter().any(|it| it["measure"] == "bytes" && it["changed"] == true),
+        "{measures:?}"
+    );
+}
+
+#[test]
+fn slower_repair_shows_in_the_time_to_converge_alone() {
+    let shell = Shell::new();
+    shell.write(
+        "wipes.toml",
+        "protocol = 'dhash'\nvariant = 'hardened'\nfaults.wipe = 1\nsim.longest_delay_ms = 100",
+    );
+    let (status, report) = review(
+        &shell,
+        "wipes.toml --set params.interval_ms=8000 --base-set params.interval_ms=2000",
+    );
+    let measures = report["cost"]["measures"].as_array().unwrap();
+    let change = |name: &str| measures.iter().find(|it| it["measure"] == name).unwrap();
+    assert!(change("time to converge, ms")["low"].as_f64().unwrap() > 1_000.0, "{measures:?}");
+    assert!(status == 0 && change("messages")["high"].as_f64().unwrap() < 0.0, "{measures:?}");
+}
+
+#[test]
+fn untouched_tree_gives_no_change() {
+    repository().run("review --base HEAD").assert(0, &["## No change\n", "0 of "]);
+}
+
+#[test]
+fn each_way_to_weaken_a_check_is_a_regression() {
+    for (old, new, said) in [
+        ("drop = 1", "drop = 0", "faults.drop 1 → 0"),
+        ("delete = 2", "delete = 0", "no longer checked: bounded, contiguous"),
+        ("ring = 'all'", "", "ring all → spread"),
+        ("replicas = 2", "replicas = 1", "params.replicas 2 → 1"),
+        ("ring = 'all'", "ring = 'all'\nslow = true", "it is now slow"),
+        (
+            "drop = 1",
+            "drop = 1\nexpect.durable = 'violated'",
+            "now expected to be violated: durable",
+        ),
+        (
+            "drop = 1",
+            "drop = 1\nsim.workload.delete = 1",
+            "in the simulator, workload.delete 2 → 1",
+        ),
+        ("drop = 1", "drip = 1", "no longer runs"),
+    ] {
+        let shell = repository();
+        shell.edit("mine/deletions.toml", old, new);
+        let (status, report) = review(&shell, "--base HEAD --seeds 2");
+        assert!(status == 1 && report["weakened"].to_string().contains(said), "{said}: {report:#}");
+    }
+}
+
+#[test]
+fn stronger_check_is_none_and_a_deleted_one_is() {
+    let shell = repository();
+    shell.edit("mine/deletions.toml", "drop = 1", "drop = 2");
+    shell.write("mine/untracked.toml", DELETIONS);
+    shell
+        .run("review --base HEAD")
+        .assert(0, &["faults.drop 1 → 2", "the scenario is new", "Left out: 1 scenario"]);
+    std::fs::remove_file(shell.path("mine/deletions.toml")).unwrap();
+    shell.run("review --base HEAD").assert(1, &["the scenario is gone"]);
+    shell.run("review mine/deletions.toml --base HEAD").assert(1, &["the scenario is gone"]);
+}
+
+#[test]
+fn situation_that_is_no_longer_reached_is_listed() {
+    let (_, report) =
+        review(&repository(), "mine --set fixes.leases=false --base-set fixes.leases=true");
+    assert!(report["situations_lost"]["re/deletions"].to_string().contains("lease"), "{report:#}");
+}
+
+#[test]
+fn search_that_is_cut_short_is_never_no_change() {
+    repository().run("review --base HEAD --max-states 5").assert(3, &["## Inconclusive"]);
+}
+
+#[test]
+fn promoted_trace_is_compared_step_by_step_and_may_not_vanish() {
+    let shell = repository();
+    let found = "replicheck-out/re/deletions.first-replica.sim.jsonl";
+    shell
+        .run("sim mine --seeds 0..50 --set fixes.keep-first=false")
+        .assert(1, &[&format!("promote {found}")]);
+    for _ in 0..2 {
+        shell
+            .run(&format!("promote {found}"))
+            .assert(0, &["Kept as traces/re/deletions.first-replica.sim.jsonl"]);
+    }
+    shell.run("sim mine --seeds 0..50 --set fixes.keep-first=false --set nodes=4");
+    shell.run(&format!("promote {found}")).assert(0, &["first-replica.sim.2.jsonl"]);
+    shell.edit(found, "\"keep-first\":false", "\"keep-first\":true");
+    shell.run(&format!("promote {found}")).assert(2, &["would test nothing"]);
+
+    let (_, report) = review(&shell, "mine --base-set fixes.keep-first=true");
+    let changed = &report["traces_changed"][0];
+    assert!(changed["regression"] == true && changed["outcome"] == "back", "{changed}");
+    assert!(changed["before"].as_str().unwrap().contains("refused"), "{changed}");
+    shell.commit();
+    std::fs::remove_dir_all(shell.path("traces")).unwrap();
+    shell.run("review --base HEAD").assert(1, &["the saved trace is gone"]);
+}
+
+#[test]
+fn tree_index_and_objects_are_left_as_they_were() {
+    let shell = repository();
+    shell.write("staged.toml", DELETIONS);
+    shell.git("add staged.toml");
+    shell.edit("mine/deletions.toml", "hardened", "published");
+    let state = || {
+        let listings = ["--no-optional-locks status --porcelain --ignored", "count-objects"]
+            .map(|line| shell.git(line));
+        (
+            listings,
+            std::fs::read(shell.path(".git/index")).unwrap(),
+            shell.read("mine/deletions.toml"),
+        )
+    };
+    let before = state();
+    shell.run("review --base HEAD").assert(1, &["first-replica"]);
+    assert_eq!(state(), before);
+}
+
+#[test]
+fn what_cannot_be_reviewed_gets_a_clear_error() {
+    Shell::new().run("review --base HEAD").assert(2, &["this folder is in none"]);
+    let shell = repository();
+    shell.run("review").assert(2, &["--base"]);
+    shell
+        .run("review --base nowhere")
+        .assert(2, &["--base nowhere: this repository has no such commit"]);
+    shell.run("review mine/typo.toml --base HEAD").assert(2, &["no such scenario"]);
+    shell.run("review mine --base-set varient=published").assert(2, &["did you mean `variant`?"]);
+
+    shell.write("Cargo.toml", "[package]\nname = 'tool'\nedition = '2024'\n[workspace]");
+    shell.write("src/main.rs", "fn main() { oops }");
+    shell.commit();
+    shell.write("src/main.rs", "fn main() {}");
+    shell.run("review --base HEAD").assert(2, &["no bin `replicheck`", "--example"]);
+    let broken = ["the base, HEAD (", "does not build", "cannot find value `oops`"];
+    shell.run("review --base HEAD --bin tool").assert(2, &broken);
+    shell
+        .run("review --base HEAD~ --bin tool")
+        .assert(2, &["does not build:\nit has no Cargo.toml"]);
+    assert_eq!(shell.git("status --porcelain"), " M src/main.rs\n");
+    shell.commit();
+    shell.run("review --base HEAD --bin tool").assert(2, &["its harness has no `review`"]);
+}

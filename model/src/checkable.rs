@@ -1,0 +1,187 @@
+//! The short way to a [`Protocol`]: an actor and its properties, with no specification.
+
+use derive_where::derive_where;
+use replicheck_impl::{Actor, Effect, Event, Host, NodeId};
+use serde::de::DeserializeOwned;
+
+use crate::{
+    Finding, Findings, FixInfo, Invalid, Observation, Operation, Plan, Property, PropertyKind,
+    Protocol, World,
+};
+
+/// Something that a client saw.
+#[derive_where(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Exchange<A: Actor> {
+    /// It asked this of a node.
+    Asked(NodeId, A::Request),
+    /// A node told it this.
+    Answered(NodeId, A::Reply),
+}
+
+/// All that a property of a [`Checkable`] actor can look at.
+#[derive_where(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Sight<A: Actor> {
+    hosts: Vec<Host<A>>,
+    history: Vec<Exchange<A>>,
+}
+
+impl<A: Actor> Sight<A> {
+    /// Every node, stopped ones and spares included.
+    pub fn hosts(&self) -> &[Host<A>] {
+        &self.hosts
+    }
+
+    /// The requests and replies so far, in order. A reply that a node repeats with no request in
+    /// between is listed once, so that retries do not make the search endless.
+    pub fn history(&self) -> &[Exchange<A>] {
+        &self.history
+    }
+
+    /// The replies in the [`history`](Self::history).
+    pub fn replies(&self) -> impl Iterator<Item = &A::Reply> {
+        self.history.iter().filter_map(|exchange| match exchange {
+            Exchange::Answered(_, reply) => Some(reply),
+            Exchange::Asked(..) => None,
+        })
+    }
+
+    fn record(&mut self, exchange: Exchange<A>) {
+        let is_reply = |exchange: &&Exchange<A>| matches!(exchange, Exchange::Answered(..));
+        if !self.history.iter().rev().take_while(is_reply).any(|earlier| *earlier == exchange) {
+            self.history.push(exchange);
+        }
+    }
+}
+
+/// `None` if the situation that a property is about has not arisen, or else whether it is kept,
+/// and how it is broken if not. A property that is never more than `None` is vacuous.
+pub type Judgement = Option<Result<(), String>>;
+
+/// An actor with properties. That makes it a [`Protocol`].
+///
+/// The actor is read from a scenario's `[params]`, so with no parameters write `struct Name {}`.
+/// Each step looks at the whole cluster; implement [`Protocol`] itself for a specification, for
+/// ring addresses, or for runs of many nodes.
+pub trait Checkable: Actor + Clone + DeserializeOwned {
+    /// The value of a scenario's `protocol`.
+    const NAME: &'static str;
+    /// The keys of `[workload]`.
+    const REQUESTS: &'static [&'static str];
+    /// What the actor promises.
+    const PROPERTIES: &'static [Property];
+    /// The keys of `[fixes]`. [`configure`](Self::configure) is told which are on.
+    const FIXES: &'static [FixInfo] = &[];
+
+    /// Every request of `kind` that `node` could get after `serial` others of that kind.
+    fn requests(&self, kind: &str, serial: u32, node: NodeId) -> Vec<Self::Request>;
+
+    /// Judges one of the [`PROPERTIES`](Self::PROPERTIES) in one state.
+    fn judge(&self, property: Property, sight: &Sight<Self>) -> Judgement;
+
+    /// Whether `reply` ends `request`. The simulator then reports latency.
+    fn answers(_reply: &Self::Reply, _request: &Self::Request) -> bool {
+        false
+    }
+
+    /// Fits the actor to the rest of the scenario, or objects to a parameter.
+    fn configure(self, _plan: &Plan) -> Result<Self, Invalid> {
+        Ok(self)
+    }
+
+    /// A node's state in a few characters, for a transcript. By default, its records.
+    fn sketch(&self, host: &Host<Self>) -> String {
+        itertools::join(host.disk().iter().map(|(_, record)| format!("{record:?}")), ",")
+    }
+}
+
+fn operation(place_in_history: usize) -> Operation {
+    Operation { kind: "request", serial: place_in_history as u32 }
+}
+
+/// The place in `history` of the earliest request that `reply` is the first answer to.
+fn answered<A: Checkable>(history: &[Exchange<A>], reply: &A::Reply) -> Option<usize> {
+    let mut open = Vec::new();
+    let close = |open: &mut Vec<(usize, &A::Request)>, reply| {
+        let found = open.iter().position(|(_, request)| A::answers(reply, request))?;
+        Some(open.remove(found).0)
+    };
+    for (place, exchange) in history.iter().enumerate() {
+        match exchange {
+            Exchange::Asked(_, request) => open.push((place, request)),
+            Exchange::Answered(_, earlier) => drop(close(&mut open, earlier)),
+        }
+    }
+    close(&mut open, reply)
+}
+
+impl<A: Checkable> Protocol for A {
+    type Actor = Self;
+    type Params = Self;
+    type Watch = Sight<Self>;
+
+    const NAME: &'static str = <Self as Checkable>::NAME;
+    const REQUESTS: &'static [&'static str] = <Self as Checkable>::REQUESTS;
+    const PROPERTIES: &'static [Property] = <Self as Checkable>::PROPERTIES;
+
+    fn fixes() -> Vec<FixInfo> {
+        Self::FIXES.to_vec()
+    }
+
+    fn new(params: Self, plan: &Plan) -> Result<Self, Invalid> {
+        params.configure(plan)
+    }
+
+    fn actor(&self) -> &Self {
+        self
+    }
+
+    fn requests(&self, kind: &str, serial: u32, node: NodeId) -> Vec<A::Request> {
+        Checkable::requests(self, kind, serial, node)
+    }
+
+    fn watch(&self, hosts: &[Host<Self>]) -> Sight<Self> {
+        Sight { hosts: hosts.to_vec(), history: Vec::new() }
+    }
+
+    fn observe(&self, sight: &mut Sight<Self>, seen: Observation<'_, Self>, found: &mut Findings) {
+        let Some(host) = seen.host else { return };
+        sight.hosts[host.id().index()].clone_from(host);
+        for effect in seen.effects {
+            match effect {
+                Effect::Handled(Event::Request(request)) => {
+                    found.push(Finding::Began(operation(sight.history.len())));
+                    sight.record(Exchange::Asked(host.id(), request.clone()));
+                }
+                Effect::Reply(reply) => {
+                    if let Some(place) = answered(&sight.history, reply) {
+                        found.push(Finding::Succeeded(operation(place)));
+                    }
+                    sight.record(Exchange::Answered(host.id(), reply.clone()));
+                }
+                _ => {}
+            }
+        }
+        for &property in <Self as Checkable>::PROPERTIES {
+            match (self.judge(property, sight), property.kind) {
+                (None, _) => {}
+                (Some(Err(_)), PropertyKind::Liveness) => {
+                    found.judge(property, None);
+                    found.push(Finding::Unsettled(property.name));
+                }
+                (Some(result), _) => found.judge(property, result.err()),
+            }
+        }
+    }
+
+    fn unmet(&self, goal: &Property, world: &World<Self>) -> Option<String> {
+        self.judge(*goal, world.watch())?.err()
+    }
+
+    fn picture(&self, sight: &Sight<Self>) -> String {
+        let cell = |host: &Host<Self>| match self.sketch(host) {
+            sketch if sketch.is_empty() => format!("{}:.", host.id()),
+            sketch => format!("{}:{sketch}", host.id()),
+        };
+        itertools::join(sight.hosts.iter().map(cell), " ")
+    }
+}
