@@ -95,13 +95,14 @@ pub(crate) struct Entry {
 /// Work is spread over the current rayon pool, and the results do not depend on its size.
 pub struct Harness {
     pub(crate) protocols: Vec<Entry>,
-    /// The folder of a user's own scenarios and traces.
-    project: Option<PathBuf>,
+    /// Holds `traces`, and `scenarios` unless the built-in ones are wanted.
+    root: PathBuf,
+    is_project: bool,
 }
 
 impl Default for Harness {
     fn default() -> Self {
-        Self { protocols: Vec::new(), project: None }
+        Self { protocols: Vec::new(), root: PathBuf::new(), is_project: false }
             .with::<ReplicaEnumeration>()
             .with::<Dynamic>()
             .with::<Dhash>()
@@ -115,7 +116,13 @@ impl Harness {
     /// are those under `scenarios` in `folder`, and its saved traces those under `traces`. Give it
     /// `env!("CARGO_MANIFEST_DIR")`, so that a review of a revision finds that revision's files.
     pub fn project(folder: impl Into<PathBuf>) -> Self {
-        Self { protocols: Vec::new(), project: Some(folder.into()) }
+        Self { protocols: Vec::new(), root: folder.into(), is_project: true }
+    }
+
+    /// Looks for `traces` in `folder`, and not in the current one.
+    #[must_use]
+    pub fn in_folder(self, folder: impl Into<PathBuf>) -> Self {
+        Self { root: folder.into(), ..self }
     }
 
     /// Adds a protocol, replacing any other of its name.
@@ -142,8 +149,10 @@ impl Harness {
 
     /// The scenarios that it knows by name: the project's, or else the built-in ones.
     pub fn scenarios(&self) -> Result<Vec<Scenario>, InputError> {
-        let Some(project) = &self.project else { return Scenario::built_in() };
-        let folder = project.join("scenarios");
+        if !self.is_project {
+            return Scenario::built_in();
+        }
+        let folder = self.root.join("scenarios");
         let files = if folder.exists() { files_under(&folder, "toml")? } else { Vec::new() };
         files.iter().map(|file| Scenario::read(file)).collect()
     }
@@ -200,7 +209,7 @@ impl Harness {
 
     /// The folder that holds `traces`.
     pub(crate) fn root(&self) -> &Path {
-        self.project.as_deref().unwrap_or(Path::new(""))
+        &self.root
     }
 
     pub(crate) fn trace_folder(&self) -> PathBuf {

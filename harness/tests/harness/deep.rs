@@ -21,8 +21,12 @@ fn deep_scenarios_hold() {
 #[test]
 #[ignore = "runs ten thousand seeds of each"]
 fn hardened_protocols_survive_ten_thousand_seeds() {
-    for name in ["re/hardened", "dynamic/hardened", "dhash/hardened"] {
-        assert_as_expected(&sweep(&scenario(name, &[]), 0..10_000));
+    let is_wanted = |scenario: &Scenario| {
+        let (folder, name) = scenario.name().split_once('/').unwrap();
+        folder != "chord" && (name == "hardened" || name.starts_with("deep"))
+    };
+    for scenario in Scenario::built_in().unwrap().into_iter().filter(is_wanted) {
+        assert_as_expected(&sweep(&scenario, 0..10_000));
     }
 }
 
@@ -45,7 +49,7 @@ fn measured() -> (Availability, RoundTrips) {
 
 #[test]
 #[ignore = "needs skype.avt and planetlab_rtt_490.txt in the folder named by REPLICHECK_DATA"]
-fn real_data_skype_churn_on_planetlab_latency() {
+fn replica_enumeration_survives_measured_churn() {
     let (churn, latency) = measured();
     let mut options = SimOptions::new(0..1);
     (options.churn, options.latency) = (Some(&churn), Some(&latency));

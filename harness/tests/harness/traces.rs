@@ -27,9 +27,10 @@ fn every_saved_trace_replays_in_both_engines() {
                 .replay(&trace, &[], engine)
                 .unwrap_or_else(|error| panic!("{name}: {error}"))
         });
-        assert_eq!(model.difference, None, "{name}\n{}", model.transcript);
         assert_eq!(sim, model, "{name}");
-        pin(&format!("transcripts/{name}"), &model.transcript);
+    }
+    for (name, transcript) in Harness::default().in_folder(in_repository("")).assert_traces() {
+        pin(&format!("transcripts/{name}"), &transcript);
     }
 }
 
