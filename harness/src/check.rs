@@ -1,12 +1,14 @@
 //! Checks one scenario exhaustively.
 
+use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 use replicheck_model::search::Cutoff;
-use replicheck_model::{self as model, Engine, Protocol};
+use replicheck_model::{self as model, Covered, Engine, Protocol};
 
 use crate::replay::confirm;
 use crate::scenario::Setup;
+use crate::story::steps;
 use crate::trace::Origin;
 use crate::{CheckOptions, Coverage, Error, PropertyReport, Report, Scenario, Verdict};
 
@@ -25,6 +27,39 @@ fn prepare<P: Protocol>(scenario: &Scenario) -> Result<Setup<P>, Error> {
     Ok(setup)
 }
 
+fn reason_to_stop(options: &CheckOptions<'_>, began: Instant) -> Option<Cutoff> {
+    let is_resident =
+        |most| memory_stats::memory_stats().is_some_and(|now| now.physical_mem as u64 > most);
+    if options.interrupted.load(Ordering::Relaxed) {
+        Some(Cutoff::Interrupted)
+    } else if options.max_time.is_some_and(|most| began.elapsed() > most) {
+        Some(Cutoff::TimeLimit)
+    } else {
+        options.max_memory.is_some_and(is_resident).then_some(Cutoff::MemoryLimit)
+    }
+}
+
+fn explain(cutoff: Cutoff, covered: Option<Covered>, layouts: usize) -> String {
+    let why = match cutoff {
+        Cutoff::StateLimit => "the search reached --max-states",
+        Cutoff::TimeLimit => "the search reached --max-seconds",
+        Cutoff::MemoryLimit => "the search reached --max-memory",
+        Cutoff::Interrupted => "the search was interrupted",
+        _ => {
+            "the search cannot follow a panic, a choice made on first starting, or over 64 messages in flight"
+        }
+    };
+    let Some(covered) = covered else { return why.to_owned() };
+    let runs = format!("every run of up to {}", steps(covered.steps));
+    match layouts {
+        1 => format!("{why}, having checked {runs} for safety"),
+        _ => format!(
+            "{why}, having finished {} of {layouts} layouts, and checked {runs} of the next for safety",
+            covered.layouts
+        ),
+    }
+}
+
 pub(crate) fn check<P: Protocol>(
     scenario: &Scenario,
     options: &CheckOptions<'_>,
@@ -33,7 +68,8 @@ pub(crate) fn check<P: Protocol>(
     let setup = prepare::<P>(scenario)?;
     let instances = setup.instances()?;
     let checked = P::search(&instances, &setup.bounds, options.max_states, &|states| {
-        (options.progress)(states as u64)
+        (options.progress)(states as u64);
+        reason_to_stop(options, began)
     });
     if let Some(impurity) = checked.impurity {
         return Err(Error::Impure { scenario: scenario.name().to_owned(), impurity });
@@ -50,12 +86,7 @@ pub(crate) fn check<P: Protocol>(
             Some(model::Verdict::Holds) => (Verdict::Holds, None),
             Some(model::Verdict::Vacuous) | None => (Verdict::Vacuous, None),
             Some(model::Verdict::Incomplete(cutoff)) => {
-                cut_short = Some(match cutoff {
-                    Cutoff::StateLimit => "the search reached --max-states",
-                    Cutoff::Declined | Cutoff::Impure => {
-                        "the search cannot follow a panic, a choice made on first starting, or over 64 messages in flight"
-                    }
-                });
+                cut_short = Some(explain(*cutoff, checked.covered, instances.len()));
                 (Verdict::Incomplete, None)
             }
             Some(model::Verdict::Violated(instance, run)) => (

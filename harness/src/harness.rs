@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
 
 use replicheck_model::chord::{ChordRing, ChordSpec};
 use replicheck_model::re::ReplicaEnumeration;
@@ -25,13 +27,26 @@ pub type Progress<'a> = &'a (dyn Fn(u64) + Sync);
 pub struct CheckOptions<'a> {
     /// The search ends as incomplete once it has more states than this.
     pub max_states: usize,
+    /// Or once it has taken this long.
+    pub max_time: Option<Duration>,
+    /// Or once the whole process has more than this many bytes resident.
+    pub max_memory: Option<u64>,
+    /// Or once this is set, by a signal handler say.
+    pub interrupted: &'a AtomicBool,
     /// Is told the number of states.
     pub progress: Progress<'a>,
 }
 
 impl Default for CheckOptions<'_> {
     fn default() -> Self {
-        Self { max_states: 50_000_000, progress: &|_| {} }
+        static NEVER: AtomicBool = AtomicBool::new(false);
+        Self {
+            max_states: 50_000_000,
+            max_time: None,
+            max_memory: None,
+            interrupted: &NEVER,
+            progress: &|_| {},
+        }
     }
 }
 
@@ -214,17 +229,6 @@ impl Harness {
 
     pub(crate) fn trace_folder(&self) -> PathBuf {
         self.root().join("traces")
-    }
-
-    /// Each file under `traces`, with its name: its path from there, less the extension.
-    pub(crate) fn saved_traces(&self) -> Result<Vec<(String, PathBuf)>, InputError> {
-        let folder = self.trace_folder();
-        let files = if folder.exists() { files_under(&folder, "jsonl")? } else { Vec::new() };
-        let name = |path: &Path| {
-            let relative = path.strip_prefix(&folder).unwrap_or(path).with_extension("");
-            itertools::join(relative.iter().map(|part| part.to_string_lossy()), "/")
-        };
-        Ok(files.into_iter().map(|path| (name(&path), path)).collect())
     }
 
     fn entry(&self, scenario: &Scenario) -> Result<&Entry, InputError> {

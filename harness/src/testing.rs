@@ -6,6 +6,7 @@ use std::path::Path;
 
 use crate::executable::Executable;
 use crate::scenario::{Purpose, select};
+use crate::trace::saved_under;
 use crate::{
     CheckOptions, Error, Expectation, Harness, ReplayEngine, Report, Scenario, SimOptions, Status,
     Trace,
@@ -48,7 +49,7 @@ impl Harness {
     pub fn assert_traces(&self) -> Vec<(String, String)> {
         self.replay_if_asked();
         let (mut transcripts, mut failures) = (Vec::new(), String::new());
-        for (name, path) in or_fail(self.saved_traces()) {
+        for (name, path) in or_fail(saved_under(&self.trace_folder())) {
             let trace = or_fail(Trace::read(&path));
             let replayed = or_fail(self.replay(&trace, &[], ReplayEngine::Model));
             let failure = match or_fail(trace.expectation()) {

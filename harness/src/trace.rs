@@ -8,7 +8,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use crate::files::write_whole;
+use crate::files::{files_under, write_whole};
 use crate::input::{MIB, printable, read_text};
 use crate::scenario::Setup;
 use crate::{Error, Expectation, InputError, Scenario};
@@ -216,6 +216,16 @@ impl Trace {
             Path::new(&relative).components().filter(|part| matches!(part, Component::Normal(_)));
         folder.join(parts.collect::<PathBuf>())
     }
+}
+
+/// Each trace file under `folder`, with its name: its path from there, less the extension.
+pub(crate) fn saved_under(folder: &Path) -> Result<Vec<(String, PathBuf)>, InputError> {
+    let files = if folder.exists() { files_under(folder, "jsonl")? } else { Vec::new() };
+    let name = |path: &Path| {
+        let relative = path.strip_prefix(folder).unwrap_or(path).with_extension("");
+        itertools::join(relative.iter().map(|part| part.to_string_lossy()), "/")
+    };
+    Ok(files.into_iter().map(|path| (name(&path), path)).collect())
 }
 
 fn parse_line<T: DeserializeOwned>(

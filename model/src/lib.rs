@@ -38,5 +38,5 @@ pub use protocol::{Draw, Engine, FixInfo, Invalid, Observation, Plan, Protocol};
 pub use purity::Impurity;
 pub use space::Space;
 pub use step::{Action, Direction, Envelope, Partition, Step};
-pub use verdict::{Checked, Counterexample, Verdict, check};
+pub use verdict::{Checked, Counterexample, Covered, Verdict, check};
 pub use world::{Report, World};

@@ -8,6 +8,7 @@ use std::time::Duration;
 use replicheck_impl::{Actor, Effect, Host, Key, NodeId, Ring};
 use serde::de::DeserializeOwned;
 
+use crate::search::Supervisor;
 use crate::{Action, Bounds, Checked, Findings, Instance, Property, World};
 
 /// A repair to a published protocol that can be switched alone.
@@ -199,9 +200,9 @@ pub trait Protocol: Clone + Send + Sync + 'static {
         instances: &[Instance<Self>],
         bounds: &Bounds,
         max_states: usize,
-        progress: &dyn Fn(usize),
+        supervisor: Supervisor<'_>,
     ) -> Checked<Self::Actor> {
-        crate::check(instances, bounds, max_states, progress)
+        crate::check(instances, bounds, max_states, supervisor)
     }
 
     /// Who takes a step and what it is, where the usual words would mislead.

@@ -6,7 +6,7 @@ use derive_where::derive_where;
 use replicheck_impl::Actor;
 
 use crate::purity::audit;
-use crate::search::{Cutoff, Explorable, Exploration, Label, explore};
+use crate::search::{Aim, Cutoff, Explorable, Exploration, Label, Supervisor, explore};
 use crate::{
     Bounds, Finding, Findings, Impurity, Instance, NO_PANIC, Property, PropertyKind, Protocol,
     Space, Step, World,
@@ -35,6 +35,15 @@ pub enum Verdict<A: Actor> {
     Vacuous,
 }
 
+/// How far a search got before it was stopped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Covered {
+    /// This many layouts were searched to the end.
+    pub layouts: usize,
+    /// In the next, every run of up to this many steps was checked for safety.
+    pub steps: usize,
+}
+
 /// The result of [`check`].
 #[derive_where(Clone, Debug, PartialEq, Eq)]
 pub struct Checked<A: Actor> {
@@ -46,6 +55,8 @@ pub struct Checked<A: Actor> {
     pub situations: BTreeSet<&'static str>,
     /// The kinds of harm that arose and are beyond the assumptions.
     pub beyond_assumptions: BTreeSet<&'static str>,
+    /// How far the search got, if a limit stopped it.
+    pub covered: Option<Covered>,
     /// Why the search cannot be trusted. If there is a reason, every verdict is incomplete.
     pub impurity: Option<Impurity>,
 }
@@ -62,17 +73,17 @@ pub(crate) trait Judged<A: Actor>: Explorable {
 }
 
 /// Searches each instance within `bounds` on the current rayon pool, stopping once there are more
-/// than `max_states` states in all. `progress` is told the number of states now and then.
+/// than `max_states` states in all, or `supervisor` says to.
 pub fn check<P: Protocol>(
     instances: &[Instance<P>],
     bounds: &Bounds,
     max_states: usize,
-    progress: &dyn Fn(usize),
+    supervisor: Supervisor<'_>,
 ) -> Checked<P::Actor> {
     match instances.first().and_then(|instance| audit(instance, bounds)) {
         Some(impurity) => Checked::vacuous(instances).spoilt_by(impurity),
         None => {
-            check_graphs(instances, |instance| Space::new(instance, bounds), max_states, progress)
+            check_graphs(instances, |instance| Space::new(instance, bounds), max_states, supervisor)
         }
     }
 }
@@ -81,14 +92,17 @@ pub(crate) fn check_graphs<P: Protocol, M: Judged<P::Actor>>(
     instances: &[Instance<P>],
     graph_of: impl Fn(&Instance<P>) -> M,
     max_states: usize,
-    progress: &dyn Fn(usize),
+    supervisor: Supervisor<'_>,
 ) -> Checked<P::Actor> {
     let mut checked = Checked::vacuous(instances);
     let (mut exercised, mut cutoff) = (BTreeSet::from([NO_PANIC.name]), None);
+    let has_goals =
+        checked.verdicts.iter().any(|(property, _)| property.kind == PropertyKind::Liveness);
+    let aim = if has_goals { Aim::Liveness } else { Aim::Safety };
     for (index, instance) in instances.iter().enumerate() {
         let space = graph_of(instance);
         let room = max_states.saturating_sub(checked.states);
-        let graph = explore(&space, room, &|states| progress(checked.states + states));
+        let graph = explore(&space, aim, room, &|states| supervisor(checked.states + states));
         if let Some(impurity) = space.impurity() {
             return checked.spoilt_by(impurity);
         }
@@ -123,7 +137,8 @@ pub(crate) fn check_graphs<P: Protocol, M: Judged<P::Actor>>(
         if starts.iter().any(|report| report.panicked() || !report.step.choices.is_empty()) {
             cutoff = Some(Cutoff::Declined);
         }
-        if graph.cutoff() == Some(Cutoff::StateLimit) {
+        if let Some(steps) = graph.depth_covered() {
+            (checked.covered, cutoff) = (Some(Covered { layouts: index, steps }), graph.cutoff());
             break;
         }
     }
@@ -147,6 +162,7 @@ impl<A: Actor> Checked<A> {
             situations: BTreeSet::new(),
             beyond_assumptions: BTreeSet::new(),
             impurity: None,
+            covered: None,
         }
     }
 
@@ -191,7 +207,8 @@ fn counterexamples<A: Actor, M: Judged<A>>(
                 .map(|path| (property, run(path, None))),
         );
     }
-    if goals.is_empty() {
+    // Whoever interrupts a search does not want to wait for this.
+    if goals.is_empty() || graph.cutoff() == Some(Cutoff::Interrupted) {
         return found;
     }
     let fair = graph.fair_states();

@@ -30,9 +30,8 @@ pub(super) enum Command {
         /// Names, prefixes of them, files or folders [default: the quick suite]
         #[arg(value_name = "SCENARIO")]
         scenarios: Vec<String>,
-        /// End a search as incomplete past this many states
-        #[arg(long, value_name = "N", default_value_t = CheckOptions::default().max_states)]
-        max_states: usize,
+        #[command(flatten)]
+        limits: LimitArgs,
         #[command(flatten)]
         run: RunArgs,
     },
@@ -204,6 +203,20 @@ pub(super) struct ReviewArgs {
     /// Where to put the folder replicheck-review [default: Cargo's target folder]
     #[arg(long, value_name = "DIR", requires = "base", help_heading = "Building")]
     pub(super) cache: Option<PathBuf>,
+}
+
+/// Each ends a search as incomplete, as Ctrl-C does.
+#[derive(Debug, Args)]
+pub(super) struct LimitArgs {
+    /// End a search as incomplete past this many states
+    #[arg(long, value_name = "N", default_value_t = CheckOptions::default().max_states)]
+    pub(super) max_states: usize,
+    /// Or after this long on one scenario
+    #[arg(long, value_name = "SECONDS")]
+    pub(super) max_seconds: Option<u64>,
+    /// Or past this much resident memory
+    #[arg(long, value_name = "MIB")]
+    pub(super) max_memory: Option<u64>,
 }
 
 /// What `check` and `sim` share.

@@ -56,8 +56,8 @@ pub fn main(harness: &Harness) -> ExitCode {
 fn run(harness: &Harness, command: Command) -> Result<Exit, Error> {
     match command {
         Command::List => list(harness),
-        Command::Check { scenarios, max_states, run } => {
-            suite::check(harness, scenarios, max_states, &run)
+        Command::Check { scenarios, limits, run } => {
+            suite::check(harness, scenarios, &limits, &run)
         }
         Command::Sim { scenarios, seeds, churn, latency, latency_unit, run } => {
             let churn = churn.map(|path| Availability::read(&path)).transpose()?;

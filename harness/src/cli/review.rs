@@ -15,11 +15,7 @@ use crate::review::{Aside, Conclusion, Request, Review, Survey, survey_revisions
 use crate::{Error, Harness, InputError, Override, Trace};
 
 pub(super) fn review(harness: &Harness, args: &ReviewArgs) -> Result<Exit, Error> {
-    let mut head = Request::new(if args.scenarios.is_empty() {
-        vec![String::new()]
-    } else {
-        args.scenarios.clone()
-    });
+    let mut head = Request::new(&args.scenarios);
     (head.overrides, head.deep) = (args.overrides.clone(), args.deep);
     (head.max_states, head.seeds) = (args.max_states, args.seeds);
     let mut base = head.clone();
@@ -88,7 +84,13 @@ fn compare_settings(
         progress(format!("checking {name}"));
         pool.install(|| Survey::take(harness, request))?.complete().map(|survey| (name, survey))
     };
-    let (base_name, old) = survey(&args.base_set, base)?;
+    let blame = |error: Error| {
+        let reword = |text: String, change: &Override| {
+            text.replace(&format!("--set {change}"), &format!("--base-set {change}"))
+        };
+        Error::Review(args.base_set.iter().fold(error.to_string(), reword))
+    };
+    let (base_name, old) = survey(&args.base_set, base).map_err(blame)?;
     let (head_name, new) = survey(&args.overrides, &head.against(&old))?;
     Review::new((base_name, &old), (head_name, &new))
 }

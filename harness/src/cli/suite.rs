@@ -3,13 +3,18 @@
 use std::fmt::Write;
 
 use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
+use signal_hook::consts::SIGINT;
+use signal_hook::flag;
 
-use super::args::RunArgs;
+use super::args::{LimitArgs, RunArgs};
 use super::{Exit, print, thread_pool};
 use crate::executable::{Executable, quoted};
+use crate::input::MIB;
 use crate::report::{summary, to_json};
 use crate::scenario::{Purpose, Variant, select};
 use crate::{
@@ -23,18 +28,25 @@ const DEFAULT_CHURN_SEEDS: Range<u64> = 0..1;
 pub(super) fn check(
     harness: &Harness,
     mut words: Vec<String>,
-    max_states: usize,
+    limits: &LimitArgs,
     args: &RunArgs,
 ) -> Result<Exit, Error> {
     if words.is_empty() {
         words.push(String::new());
     }
     let scenarios = select(harness, &words, Purpose { deep: args.deep, simulating: false })?;
+    let interrupted = catch_ctrl_c();
     run(&scenarios, args, |scenario| {
         let bar = progress_bar(scenario, None, "{spinner} {prefix}  {human_pos} states  {elapsed}");
         harness.check(
             scenario,
-            &CheckOptions { max_states, progress: &|states| bar.set_position(states) },
+            &CheckOptions {
+                max_states: limits.max_states,
+                max_time: limits.max_seconds.map(Duration::from_secs),
+                max_memory: limits.max_memory.map(|mib| mib.saturating_mul(MIB)),
+                interrupted: &interrupted,
+                progress: &|states| bar.set_position(states),
+            },
         )
     })
 }
@@ -63,6 +75,14 @@ pub(super) fn sim(
             },
         )
     })
+}
+
+/// The first Ctrl-C sets the flag, and a second ends the process. So does the first, if it cannot be caught.
+fn catch_ctrl_c() -> Arc<AtomicBool> {
+    let flag = Arc::new(AtomicBool::new(false));
+    let _ = flag::register_conditional_default(SIGINT, flag.clone())
+        .and_then(|_| flag::register(SIGINT, flag.clone()));
+    flag
 }
 
 /// indicatif draws on standard error, only on a terminal, and clears the bar when it is dropped.

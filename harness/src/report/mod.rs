@@ -143,8 +143,8 @@ pub enum Coverage {
         states: usize,
         /// Ring layouts.
         layouts: usize,
-        /// Why the search is incomplete, if it is.
-        cut_short: Option<&'static str>,
+        /// Why the search is incomplete, if it is, and what it covered.
+        cut_short: Option<String>,
         /// The situations that arose.
         situations: Vec<&'static str>,
         /// The kinds of harm that arose and that no protocol could have prevented.

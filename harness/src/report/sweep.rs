@@ -140,6 +140,11 @@ impl Sweep {
         self.tally.faults.of(name).times + self.tally.situations.of(name).times
     }
 
+    /// How many messages the protocol sent to other nodes.
+    pub fn messages(&self) -> u64 {
+        self.tally.messages
+    }
+
     /// The named groups of counts, each with the names to report.
     pub(crate) fn groups(&self) -> [(&'static str, Vec<&'static str>, &Counts); 3] {
         let Tally { faults, situations, beyond_assumptions, .. } = &*self.tally;

@@ -124,6 +124,7 @@ impl Display for Report {
             Coverage::Sweep(sweep) => sweep.fmt(f),
             Coverage::Script(story) => write!(f, "\n{}", story.table()),
             Coverage::Search { cut_short, situations, beyond_assumptions, .. } => {
+                let cut_short = cut_short.as_deref();
                 let lists = [
                     ("  reached: ", &situations[..]),
                     ("  beyond the assumptions: ", beyond_assumptions),

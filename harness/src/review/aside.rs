@@ -69,6 +69,7 @@ pub(crate) fn survey_revisions(
     };
     let workshop = Workshop::open(options, repository)?;
     let _turn = workshop.wait_for_turn()?;
+    workshop.claim_mirror()?;
     let target_folder = workshop.project.as_ref().map(|project| project.target_folder.as_path());
     let excluded = target_folder.into_iter().chain([workshop.cache.as_path()]).collect_vec();
     let head_tree = workshop.repository.snapshot(workshop.scratch.path(), &excluded)?;
@@ -121,17 +122,33 @@ impl<'a> Workshop<'a> {
             .map_err(Error::writing(&path))
     }
 
+    /// Clears away what another repository left. Its links could lead a checkout into a real working
+    /// tree, and Cargo could take its builds for this one's.
+    fn claim_mirror(&self) -> Result<(), Error> {
+        let (mirror, owner) = (self.cache.join("tree"), key(&self.repository.root));
+        if fs::read_to_string(mirror.join("owner")).ok().as_ref() != Some(&owner) && mirror.exists()
+        {
+            fs::remove_dir_all(&mirror).map_err(Error::writing(&mirror))?;
+        }
+        write_whole(&mirror.join("owner"), &owner)
+    }
+
+    fn mirror(&self) -> PathBuf {
+        self.cache.join("tree").join("root")
+    }
+
     /// The place of `path` in a mirror of the file system, where relative paths lead as they did.
     fn mirrored(&self, path: &Path) -> PathBuf {
         let parts = path.components().filter(|part| matches!(part, Component::Normal(_)));
-        self.cache.join("tree").join(parts.collect::<PathBuf>())
+        self.mirror().join(parts.collect::<PathBuf>())
     }
 
     /// Turns a path in the repository into the same path on whichever side is laid out, and any
     /// other into a full one.
     fn relocated(&self, request: &Request) -> Request {
         let relocate = |word: &String| {
-            let word = if word.is_empty() && self.project.is_none() { "." } else { word };
+            let everything = if Path::new("scenarios").is_dir() { "scenarios" } else { "." };
+            let word = if word.is_empty() && self.project.is_none() { everything } else { word };
             match Path::new(word).canonicalize() {
                 Ok(path) if !path.starts_with(&self.repository.root) => {
                     path.to_string_lossy().into_owned()
@@ -139,21 +156,26 @@ impl<'a> Workshop<'a> {
                 Ok(path) if Path::new(word).is_absolute() => {
                     self.mirrored(&path).to_string_lossy().into_owned()
                 }
+                Err(_) if Path::new(word).starts_with(&self.repository.root) => {
+                    self.mirrored(Path::new(word)).to_string_lossy().into_owned()
+                }
                 _ => word.to_owned(),
             }
         };
         let mut request = request.clone();
+        request.folders_up = self.repository.here.components().count();
         request.scenarios = request.scenarios.iter().map(relocate).collect();
         request
     }
 
     fn lay_out(&self, tree: &Tree) -> Result<(), Error> {
         let root = &self.repository.root;
-        let index = self.cache.join(format!("index-{}", key(root)));
-        let lock_file = self.project.as_ref().map(|project| project.root.join("Cargo.lock"));
-        self.repository.check_out(tree, self.scratch.path(), &index, &self.mirrored(root))?;
+        let index = self.cache.join("tree").join("index");
+        let lock_file = self.project.as_ref().map(Project::lock_file);
         // A lock file that git ignores still says which versions the user works with.
-        if let Some(lock_file) = lock_file.filter(|it| it.exists() && !self.mirrored(it).exists()) {
+        lock_file.iter().for_each(|file| drop(fs::remove_file(self.mirrored(file))));
+        self.repository.check_out(tree, self.scratch.path(), &index, &self.mirrored(root))?;
+        if let Some(lock_file) = lock_file.filter(|it| !self.mirrored(it).exists()) {
             let _ = fs::copy(&lock_file, self.mirrored(&lock_file));
         }
         for dependency in self.project.iter().flat_map(|project| &project.dependencies) {
@@ -175,7 +197,7 @@ impl<'a> Workshop<'a> {
 
     /// `text` with the user's own paths in place of the mirror's.
     fn unmirrored(&self, text: &str) -> String {
-        text.replace(&*self.cache.join("tree").to_string_lossy(), "")
+        text.replace(&*self.mirror().to_string_lossy(), "")
     }
 
     fn build(&self, side: &str) -> Result<PathBuf, Error> {
@@ -262,6 +284,9 @@ impl<'a> Workshop<'a> {
                 files.into_iter().filter(|file| !ours.iter().any(|it| file.starts_with(it)))
             };
             if let Some(files) = sources(&built).map(outside) {
+                let manifests = project.dependencies.iter().map(|folder| folder.join("Cargo.toml"));
+                let files =
+                    files.chain(manifests.filter(|file| !file.starts_with(&self.repository.root)));
                 let files: Stamps = files.map(|file| (file.clone(), modified(&file))).collect();
                 write_whole(&stamps, &serde_json::json!(files).to_string())?;
             }

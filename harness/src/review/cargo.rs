@@ -56,6 +56,10 @@ impl Project {
         })
     }
 
+    pub(super) fn lock_file(&self) -> PathBuf {
+        self.root.join("Cargo.lock")
+    }
+
     /// All that decides a build besides its files.
     pub(super) fn recipe(&self) -> String {
         let version = cargo().arg("-vV").output().map(|output| output.stdout).unwrap_or_default();
@@ -64,7 +68,11 @@ impl Project {
         let variables =
             std::env::vars_os().filter(|(name, _)| is_relevant(&name.to_string_lossy())).sorted();
         let Self { package, executable, profile, .. } = self;
-        format!("{package} {executable} {profile} {version:?} {:?}", variables.collect_vec())
+        let versions = std::fs::read_to_string(self.lock_file()).unwrap_or_default();
+        format!(
+            "{package} {executable} {profile} {version:?} {versions} {:?}",
+            variables.collect_vec()
+        )
     }
 
     /// Builds the copy of the project in `folder`. Returns the executable, or Cargo's complaints.

@@ -20,6 +20,11 @@ impl Review {
             base: base_name,
             head: head_name,
             scenarios: head.runs.len(),
+            slow_scenarios_not_run: head
+                .outlines
+                .keys()
+                .filter(|name| !head.runs.contains_key(*name))
+                .count(),
             traces: base.replays.len(),
             cost: Costs::new(base, head),
             ..Self::default()
@@ -39,6 +44,9 @@ impl Review {
         for (name, old) in &base.replays {
             let departure = head.replays.get(name).and_then(|new| new.departure(old, name.clone()));
             review.traces_changed.extend(departure);
+        }
+        for (name, _) in head.fresh.iter().filter(|(_, behaviour)| !behaviour.passes()) {
+            review.newly_failing.push(Remark::new(name, "the saved trace fails as a test"));
         }
         review.newly_broken.sort_by_key(|turn| {
             (turn.expected == Expectation::Violated, turn.steps.unwrap_or(usize::MAX))
@@ -80,9 +88,13 @@ impl Review {
         let was_tested = |property: &str| {
             old.checked.get(property).is_some_and(|it| it.verdict != Verdict::Vacuous)
         };
-        if let Some(names) =
-            having(&new.checked, &|it, verdict| verdict == Verdict::Vacuous && was_tested(it))
-        {
+        // A script's report leaves out what it does not put to the test.
+        let is_tested = |it: &str| {
+            new.checked
+                .get(it)
+                .map_or(new.script.is_none(), |found| found.verdict != Verdict::Vacuous)
+        };
+        if let Some(names) = having(&old.checked, &|it, _| was_tested(it) && !is_tested(it)) {
             self.weakened.push(Remark::new(name, format!("no longer put to the test: {names}")));
         }
         let undecided = [
@@ -135,6 +147,22 @@ impl Review {
         match (was_broken, new.verdict, new.expected) {
             (None, Verdict::Violated, Expectation::Violated) if old.is_none() => {}
             (None, Verdict::Violated, _) => self.newly_broken.push(turn(new)),
+            (Some(old), Verdict::Violated, Expectation::Holds)
+                if old.expected == Expectation::Violated =>
+            {
+                self.newly_failing.push(Remark::new(
+                    scenario,
+                    format!("{property} is violated, and that is no longer expected"),
+                ));
+            }
+            (None, Verdict::Holds | Verdict::NotViolated, Expectation::Violated)
+                if old.is_none_or(|old| old.expected == Expectation::Holds) =>
+            {
+                self.newly_failing.push(Remark::new(
+                    scenario,
+                    format!("{property} is expected to be violated, and is not"),
+                ));
+            }
             (Some(_), Verdict::Violated, Expectation::Holds) => self.still_broken.push(turn(new)),
             (Some(old), Verdict::Holds | Verdict::NotViolated, _) => self.repaired.push(turn(old)),
             _ => {}

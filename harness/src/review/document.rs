@@ -45,6 +45,12 @@ impl Review {
             counted(self.scenarios, "scenario", "scenarios"),
             counted(self.traces, "saved trace", "saved traces"),
         ))];
+        if self.slow_scenarios_not_run > 0 {
+            let count = counted(self.slow_scenarios_not_run, "slow scenario", "slow scenarios");
+            blocks.push(Block::Paragraph(format!(
+                "Only the bounds of {count} were compared; --deep runs those too."
+            )));
+        }
         let mut section = |heading, columns, rows: Vec<Vec<String>>, stories: Vec<_>| {
             if !rows.is_empty() {
                 blocks.extend([Block::Heading(heading), Block::Table(columns, rows)]);
@@ -77,6 +83,7 @@ impl Review {
             repaired,
             vec![],
         );
+        section("Newly failing", &["What", "Why"], remarks(&self.newly_failing), vec![]);
         let departures = self.traces_changed.iter().map(|it| {
             let outcome =
                 format!("{}{}", it.outcome, if it.regression { ": a regression" } else { "" });

@@ -98,11 +98,14 @@ pub(crate) struct Review {
     base: String,
     head: String,
     scenarios: usize,
+    slow_scenarios_not_run: usize,
     traces: usize,
     newly_broken: Vec<Turn>,
     repaired: Vec<Turn>,
     /// Unexpected violations that the base has too.
     still_broken: Vec<Turn>,
+    /// Tests that fail, and passed or were not there, with no property newly broken.
+    newly_failing: Vec<Remark>,
     traces_changed: Vec<Departure>,
     weakened: Vec<Remark>,
     /// Changes to what is checked that are no weakening, or cannot be told to be one.
@@ -116,7 +119,8 @@ impl Review {
     pub(crate) fn conclusion(&self) -> Conclusion {
         let is_regression = !self.newly_broken.is_empty()
             || self.traces_changed.iter().any(|departure| departure.regression)
-            || !self.weakened.is_empty();
+            || !self.weakened.is_empty()
+            || !self.newly_failing.is_empty();
         match (is_regression, self.inconclusive.is_empty(), self.counts().is_empty()) {
             (true, ..) => Conclusion::Regression,
             (_, false, _) => Conclusion::Inconclusive,
@@ -131,6 +135,7 @@ impl Review {
         let counts = [
             (self.newly_broken.len(), "property", "properties", "newly broken"),
             (self.repaired.len(), "property", "properties", "repaired"),
+            (self.newly_failing.len(), "test", "tests", "newly failing"),
             (self.traces_changed.len(), "saved run", "saved runs", "changed"),
             (self.weakened.len(), "check", "checks", "removed or weakened"),
             (self.other_changes.len(), "check", "checks", "otherwise changed"),

@@ -1,11 +1,14 @@
 //! How each side takes the saved traces and the scripts, and where the two part.
 
+use std::path::{Path, PathBuf};
+
 use serde::{Deserialize, Serialize};
 
 use super::Departure;
+use crate::trace::saved_under;
 use crate::{Error, Expectation, Harness, InputError, Override, ReplayEngine, Story, Trace};
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct SavedTrace {
     pub(super) name: String,
     pub(super) scenario: String,
@@ -33,8 +36,8 @@ enum Standing {
 }
 
 impl SavedTrace {
-    pub(super) fn all(harness: &Harness) -> Result<Vec<Self>, InputError> {
-        let read = |(name, path): (String, std::path::PathBuf)| {
+    pub(super) fn all(harness: &Harness, folders_up: usize) -> Result<Vec<Self>, InputError> {
+        let read = |(name, path): (String, PathBuf)| {
             let trace = Trace::read(&path)?;
             Ok(Self {
                 name,
@@ -42,7 +45,10 @@ impl SavedTrace {
                 text: trace.to_string(),
             })
         };
-        harness.saved_traces()?.into_iter().map(read).collect()
+        let mut folders =
+            (0..=folders_up).map(|up| Path::new(&"../".repeat(up)).join(harness.trace_folder()));
+        let Some(folder) = folders.find(|folder| folder.is_dir()) else { return Ok(Vec::new()) };
+        saved_under(&folder)?.into_iter().map(read).collect()
     }
 
     pub(super) fn behaviour(&self, harness: &Harness, overrides: &[Override]) -> Behaviour {
@@ -70,6 +76,15 @@ impl Behaviour {
         let standing =
             if story.marks.is_empty() { Standing::NotViolated } else { Standing::Violated };
         Self { steps: story.in_full(), stopped: None, standing, is_regression_test: false }
+    }
+
+    /// As [`Harness::assert_traces`] would have it.
+    pub(super) fn passes(&self) -> bool {
+        if self.is_regression_test {
+            self.standing == Standing::NotViolated
+        } else {
+            self.stopped.is_none()
+        }
     }
 
     /// Where `self` parts from `base`, if it does.

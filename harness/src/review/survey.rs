@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::replays::{Behaviour, SavedTrace};
 use crate::report::Cost;
-use crate::scenario::{Outline, Purpose, select};
+use crate::scenario::{Outline, Purpose, mismatch, select};
 use crate::{
     CheckOptions, Coverage, Error, Expectation, Harness, InputError, Override, PropertyReport,
     Report, Scenario, SimOptions, Story, Verdict,
@@ -23,6 +23,9 @@ const VERSION: u32 = 1;
 pub(crate) struct Request {
     version: u32,
     pub(crate) scenarios: Vec<String>,
+    is_narrowed: bool,
+    /// How far above the current folder to look for `traces`.
+    pub(super) folders_up: usize,
     pub(crate) overrides: Vec<Override>,
     pub(crate) deep: bool,
     pub(crate) max_states: usize,
@@ -33,11 +36,15 @@ pub(crate) struct Request {
 }
 
 impl Request {
-    pub(crate) fn new(scenarios: Vec<String>) -> Self {
+    /// With no scenario named, it asks for all.
+    pub(crate) fn new(named: &[String]) -> Self {
+        let scenarios = if named.is_empty() { vec![String::new()] } else { named.to_vec() };
         let max_states = CheckOptions::default().max_states;
         Self {
             version: VERSION,
             scenarios,
+            is_narrowed: !named.is_empty(),
+            folders_up: 0,
             overrides: Vec::new(),
             deep: false,
             max_states,
@@ -62,7 +69,10 @@ pub(crate) struct Survey {
     pub(super) outlines: BTreeMap<String, Outline>,
     pub(super) runs: BTreeMap<String, Result<Runs, String>>,
     pub(super) traces: Vec<SavedTrace>,
+    /// Of the base's traces.
     pub(super) replays: BTreeMap<String, Behaviour>,
+    /// Of the traces that the base lacks, or has with other steps.
+    pub(super) fresh: BTreeMap<String, Behaviour>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -104,34 +114,30 @@ impl Survey {
                 request.version
             )));
         }
-        let (mut unmatched, mut chosen, mut runs) =
-            (BTreeMap::new(), BTreeMap::new(), BTreeMap::new());
-        for word in request.scenarios.chunks(1) {
-            let all = match select(harness, word, Purpose { deep: true, simulating: true }) {
-                Err(error) if error.place == word[0] && error.line.is_none() => {
-                    unmatched.insert(error.place, error.cause);
-                    continue;
-                }
-                all => all?,
-            };
-            let quick =
-                select(harness, word, Purpose { deep: request.deep, simulating: request.deep });
-            let quick = quick.unwrap_or_default();
-            for scenario in all {
-                let is_run = quick.iter().any(|other| other.name() == scenario.name());
-                chosen.entry(scenario.name().to_owned()).or_insert((scenario, false)).1 |= is_run;
+        let (mut unmatched, mut words, mut runs) = (BTreeMap::new(), Vec::new(), BTreeMap::new());
+        for word in &request.scenarios {
+            match mismatch(harness, word)? {
+                Some(error) => drop(unmatched.insert(error.place, error.cause)),
+                None => words.push(word.clone()),
             }
         }
+        let chosen = select(harness, &words, Purpose { deep: true, simulating: true })?;
+        // This fails only for a word that has nothing quick to stand for.
+        let purpose = Purpose { deep: request.deep, simulating: request.deep };
+        let quick =
+            words.chunks(1).flat_map(|word| select(harness, word, purpose).unwrap_or_default());
+        let quick: BTreeSet<_> = quick.map(|scenario| scenario.name().to_owned()).collect();
         let (mut outlines, mut to_run) = (BTreeMap::new(), Vec::new());
-        for (name, (scenario, is_run)) in &chosen {
+        for scenario in &chosen {
+            let (name, is_run) = (scenario.name().to_owned(), quick.contains(scenario.name()));
             let outlined =
                 scenario.with(&request.overrides).and_then(|it| Ok((harness.outline(&it)?, it)));
             match outlined {
                 Ok((outline, scenario)) => {
                     to_run.extend(is_run.then(|| (scenario, outline.clone())));
-                    outlines.insert(name.clone(), outline);
+                    outlines.insert(name, outline);
                 }
-                Err(error) if *is_run => drop(runs.insert(name.clone(), Err(error.to_string()))),
+                Err(error) if is_run => drop(runs.insert(name, Err(error.to_string()))),
                 Err(_) => {}
             }
         }
@@ -144,14 +150,17 @@ impl Survey {
         runs.par_extend(quick.par_iter().with_max_len(1).map(run));
         runs.extend(slow.iter().map(run));
 
-        let is_narrowed = request.scenarios.iter().any(|word| !word.is_empty());
-        let mut traces = SavedTrace::all(harness)?;
-        traces.retain(|trace| !is_narrowed || chosen.contains_key(&trace.scenario));
+        let mut traces = SavedTrace::all(harness, request.folders_up)?;
+        traces.retain(|trace| {
+            !request.is_narrowed || chosen.iter().any(|it| it.name() == trace.scenario)
+        });
         let replay =
             |trace: &SavedTrace| (trace.name.clone(), trace.behaviour(harness, &request.overrides));
-        let replays =
-            request.base_traces.as_ref().unwrap_or(&traces).par_iter().map(replay).collect();
-        Ok(Self { unmatched, promises: promises(harness), outlines, runs, traces, replays })
+        let compared = request.base_traces.as_ref().unwrap_or(&traces);
+        let replays = compared.par_iter().map(replay).collect();
+        let fresh =
+            traces.par_iter().filter(|trace| !compared.contains(trace)).map(replay).collect();
+        Ok(Self { unmatched, promises: promises(harness), outlines, runs, traces, replays, fresh })
     }
 
     /// Fails if a scenario could not be run.

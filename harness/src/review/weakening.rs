@@ -51,14 +51,14 @@ impl Review {
         let is_new = |name: &&String| !base.outlines.contains_key(*name);
         let added = head.outlines.keys().filter(is_new);
         self.other_changes.extend(added.map(|name| Remark::new(name, "the scenario is new")));
-        for old in &base.traces {
-            match head.traces.iter().find(|new| new.name == old.name) {
-                None => self.weakened.push(Remark::new(&old.name, "the saved trace is gone")),
-                Some(new) if new.text != old.text => {
-                    self.other_changes.push(Remark::new(&old.name, "the saved trace was replaced"));
-                }
-                Some(_) => {}
-            }
+        for old in
+            base.traces.iter().filter(|old| head.traces.iter().all(|new| new.name != old.name))
+        {
+            self.weakened.push(Remark::new(&old.name, "the saved trace is gone"));
+        }
+        for name in head.fresh.keys() {
+            let how = if base.replays.contains_key(name) { "was replaced" } else { "is new" };
+            self.other_changes.push(Remark::new(name, format!("the saved trace {how}")));
         }
     }
 
@@ -95,8 +95,8 @@ fn compare_promise(old: &Promise, new: Option<&Promise>) -> Differences {
     found
 }
 
-/// A parameter has no direction of its own, so a smaller one counts as weaker unless the space that
-/// is searched `has_grown`, or stayed the same.
+/// A parameter has no direction of its own, so a number or a list that may be smaller counts as
+/// weaker unless the space that is searched `has_grown`, or stayed the same.
 fn compare_limits(old: &Limits, new: &Limits, has_grown: bool) -> Differences {
     let mut found = Differences::default();
     let mut note = |is_weaker: bool, change: String| {
@@ -120,12 +120,18 @@ fn compare_limits(old: &Limits, new: &Limits, has_grown: bool) -> Differences {
             [old, new].map(|side| side.others.get(key).map_or("the default", String::as_str));
         let numbers = before.parse::<f64>().ok().zip(after.parse::<f64>().ok());
         let is_smaller = numbers.is_some_and(|(before, after)| after < before);
+        let is_size =
+            |value: &str| value.starts_with(|first: char| first == '[' || first.is_ascii_digit());
+        let may_be_smaller =
+            if numbers.is_some() { is_smaller } else { is_size(before) || is_size(after) };
         match key.as_str() {
             _ if before == after => {}
             "script" => note(before == "the default", "the script changed".to_owned()),
             "ring" => note(before == "all", format!("ring {before} → {after}")),
-            "sim.settle_s" => note(!is_smaller, format!("{key} {before} → {after}")),
-            _ => note(is_smaller && !has_grown, format!("{key} {before} → {after}")),
+            "sim.settle_s" | "sim.churn.online_mean_s" => {
+                note(!is_smaller, format!("{key} {before} → {after}"))
+            }
+            _ => note(may_be_smaller && !has_grown, format!("{key} {before} → {after}")),
         }
     }
     let lists = [

@@ -19,6 +19,12 @@ pub(crate) struct Purpose {
     pub(crate) simulating: bool,
 }
 
+impl Purpose {
+    fn wants(self, scenario: &Scenario) -> bool {
+        (self.deep || !scenario.is_slow()) && (self.simulating || !scenario.is_simulation_only())
+    }
+}
+
 impl Scenario {
     /// Every scenario that is built in, by name.
     pub fn built_in() -> Result<Vec<Self>, InputError> {
@@ -43,6 +49,12 @@ impl Scenario {
 }
 
 fn unknown(name: &str, all: &[Scenario]) -> InputError {
+    if name.is_empty() || Path::new(name).is_dir() {
+        return InputError::new(
+            if name.is_empty() { "scenarios" } else { name },
+            "the folder has no .toml file",
+        );
+    }
     let hint = suggest(name, all.iter().map(Scenario::name));
     let hint = if hint.ends_with('?') { &hint } else { "the `list` command shows the named ones" };
     InputError::new(name, format!("no such scenario, file or folder; {hint}"))
@@ -58,7 +70,18 @@ pub(crate) fn select(
     let known = harness.scenarios()?;
     let mut selected: Vec<Scenario> = Vec::new();
     for word in words {
-        for scenario in expand(word, &known, purpose)? {
+        let group = expand(word, &known)?;
+        if group.is_empty() {
+            return Err(unknown(word, &known));
+        }
+        let is_wanted = |scenario: &Scenario| is_named(word, scenario) || purpose.wants(scenario);
+        if !group.iter().any(is_wanted) {
+            return Err(InputError::new(
+                word,
+                "matches only slow or simulation-only scenarios; add --deep, or name one in full",
+            ));
+        }
+        for scenario in group.into_iter().filter(is_wanted) {
             match selected.iter().find(|earlier| earlier.name == scenario.name) {
                 None => selected.push(scenario),
                 Some(earlier) if earlier.table == scenario.table => {}
@@ -75,7 +98,19 @@ pub(crate) fn select(
     Ok(selected)
 }
 
-fn expand(word: &str, known: &[Scenario], purpose: Purpose) -> Result<Vec<Scenario>, InputError> {
+/// Why `word` stands for no scenario, if it does not.
+pub(crate) fn mismatch(harness: &Harness, word: &str) -> Result<Option<InputError>, InputError> {
+    let known = harness.scenarios()?;
+    Ok(expand(word, &known)?.is_empty().then(|| unknown(word, &known)))
+}
+
+/// Whether `word` asks for this very scenario, however slow.
+fn is_named(word: &str, scenario: &Scenario) -> bool {
+    let path = Path::new(word);
+    scenario.name.eq_ignore_ascii_case(word) || (path.exists() && !path.is_dir())
+}
+
+fn expand(word: &str, known: &[Scenario]) -> Result<Vec<Scenario>, InputError> {
     let (path, name) = (Path::new(word), word.to_ascii_lowercase());
     if let Some(exact) = known.iter().find(|scenario| scenario.name.eq_ignore_ascii_case(word)) {
         return Ok(vec![exact.clone()]);
@@ -86,29 +121,9 @@ fn expand(word: &str, known: &[Scenario], purpose: Purpose) -> Result<Vec<Scenar
     let files = if path.is_dir() { files_under(path, "toml")? } else { Vec::new() };
     let mut group: Vec<_> = files.iter().map(|file| Scenario::read(file)).try_collect()?;
     if group.is_empty() {
-        group.extend(
-            known
-                .iter()
-                .filter(|scenario| scenario.name.to_ascii_lowercase().starts_with(&name))
-                .cloned(),
-        );
-    }
-    if group.is_empty() {
-        return Err(if path.is_dir() {
-            InputError::new(word, "the folder has no .toml file")
-        } else {
-            unknown(word, known)
-        });
-    }
-    group.retain(|scenario| {
-        (purpose.deep || !scenario.is_slow())
-            && (purpose.simulating || !scenario.is_simulation_only())
-    });
-    if group.is_empty() {
-        return Err(InputError::new(
-            word,
-            "matches only slow or simulation-only scenarios; add --deep, or name one in full",
-        ));
+        let has_prefix =
+            |scenario: &&Scenario| scenario.name.to_ascii_lowercase().starts_with(&name);
+        group.extend(known.iter().filter(has_prefix).cloned());
     }
     Ok(group)
 }

@@ -12,14 +12,14 @@ use std::path::Path;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
-pub(crate) use self::catalog::{Purpose, select};
+pub(crate) use self::catalog::{Purpose, mismatch, select};
 pub(crate) use self::outline::{Limits, Outline, outline};
 pub use self::overrides::Override;
 #[cfg(madsim)]
 pub(crate) use self::settings::ChurnSettings;
 pub use self::settings::Expectation;
 pub(crate) use self::settings::{Overlay, Settings, Variant};
-pub(crate) use self::setup::Setup;
+pub(crate) use self::setup::{MOST_NODES_CHECKED, Setup};
 use self::source::{Source, fold_case, parse_toml};
 use crate::InputError;
 use crate::error::suggest;

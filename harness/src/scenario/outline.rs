@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::setup::TOTAL;
 use super::{Expectation, Scenario, Setup};
 use crate::InputError;
+use crate::script::with_its_budgets;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Outline {
@@ -29,6 +30,11 @@ pub(crate) struct Limits {
 }
 
 pub(crate) fn outline<P: Protocol>(scenario: &Scenario) -> Result<Outline, InputError> {
+    let scenario = &if scenario.is_scripted() {
+        with_its_budgets(scenario, P::REQUESTS)?
+    } else {
+        scenario.clone()
+    };
     let (checker, engine) = match scenario.is_simulation_only() {
         true => (Limits::default(), Engine::Churn),
         false => (Limits::of(&Setup::<P>::new(scenario, Engine::Checker)?), Engine::Simulator),
@@ -37,9 +43,21 @@ pub(crate) fn outline<P: Protocol>(scenario: &Scenario) -> Result<Outline, Input
     let mut simulator = Limits::of(&setup);
     let sim = &setup.settings.sim;
     simulator.counts.insert("sim.longest_delay_ms".to_owned(), sim.longest_delay_ms.into());
-    simulator.counts.extend(
-        sim.churn.map(|churn| ("sim.churn.duration_s".to_owned(), churn.duration_s.into())),
-    );
+    if let Some(churn) = sim.churn {
+        let more_is_harder = [
+            ("duration_s", churn.duration_s),
+            ("near_lag_s", churn.near_lag_s),
+            ("far_lag_s", churn.far_lag_s),
+        ];
+        simulator
+            .counts
+            .extend(more_is_harder.map(|(key, time)| (format!("sim.churn.{key}"), time.into())));
+        let means =
+            [("online_mean_s", churn.online_mean_s), ("offline_mean_s", churn.offline_mean_s)];
+        simulator
+            .others
+            .extend(means.map(|(key, time)| (format!("sim.churn.{key}"), time.to_string())));
+    }
     simulator.others.insert("sim.settle_s".to_owned(), sim.settle_s.to_string());
     simulator.others.insert("sim.overlay".to_owned(), format!("{:?}", sim.overlay).to_lowercase());
     Ok(Outline { protocol: P::NAME.to_owned(), is_slow: scenario.is_slow(), checker, simulator })

@@ -17,7 +17,7 @@ use self::command::{Blow, Command, Order};
 use self::player::Player;
 use crate::error::suggest;
 use crate::replay::{confirm, disagreement};
-use crate::scenario::Setup;
+use crate::scenario::{MOST_NODES_CHECKED, Setup};
 use crate::story::steps;
 use crate::trace::Origin;
 use crate::{
@@ -30,7 +30,7 @@ pub(crate) fn play<P: Protocol>(
 ) -> Result<Report, Error> {
     let began = Instant::now();
     let commands = parse(scenario, P::REQUESTS)?;
-    let setup = Setup::<P>::new(&with_budgets_of(&commands, scenario)?, Engine::Checker)?;
+    let setup = Setup::<P>::new(&with_its_budgets(scenario, P::REQUESTS)?, Engine::Checker)?;
     if setup.settings.ring == Arrangement::All {
         return Err(scenario
             .error("ring", "`ring` is `all`, but a script runs on one layout")
@@ -112,6 +112,13 @@ fn parse(scenario: &Scenario, kinds: &[&'static str]) -> Result<Vec<Command>, In
             let hint = suggest(kind, kinds.iter().copied());
             return Err(blame(format!("there is no kind of request `{kind}`; {hint}")));
         }
+        if let Some(stranger) =
+            command.order.nodes().iter().find(|node| node.index() >= MOST_NODES_CHECKED)
+        {
+            return Err(blame(format!(
+                "there is no node `{stranger}`; a script has at most {MOST_NODES_CHECKED}"
+            )));
+        }
         commands.push(command);
     }
     if commands.is_empty() {
@@ -122,7 +129,11 @@ fn parse(scenario: &Scenario, kinds: &[&'static str]) -> Result<Vec<Command>, In
 }
 
 /// Protocols decide from the budgets which properties are at stake, so these must be the script's.
-fn with_budgets_of(commands: &[Command], scenario: &Scenario) -> Result<Scenario, InputError> {
+pub(crate) fn with_its_budgets(
+    scenario: &Scenario,
+    kinds: &[&'static str],
+) -> Result<Scenario, InputError> {
+    let commands = parse(scenario, kinds)?;
     let orders = || commands.iter().map(|command| &command.order);
     let kinds = orders().filter_map(|order| match order {
         Order::Request(_, kind, _) => Some(kind),

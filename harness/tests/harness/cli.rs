@@ -155,3 +155,43 @@ fn closed_pipe_is_no_error() {
         shell.command("check re/published").stdout(writer).stderr(Stdio::piped()).output().unwrap();
     assert_eq!((output.status.code(), output.stderr), (Some(0), Vec::new()));
 }
+
+#[test]
+fn each_limit_ends_a_search_as_incomplete_and_says_what_was_covered() {
+    for (limit, said) in [
+        ("re/deep --max-states 5000", "--max-states, having checked every run of up to"),
+        ("re/deep --max-seconds 0", "--max-seconds, having checked every run of up to 0 steps"),
+        ("re/deep --max-memory 1", "--max-memory"),
+        ("re/layouts --max-states 5000", "--max-states, having finished"),
+    ] {
+        Shell::new()
+            .run(&format!("check {limit}"))
+            .assert(3, &["incomplete: the search reached", said]);
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn ctrl_c_ends_a_search_as_incomplete() {
+    const SIGINT_BIT: u64 = 1 << 1;
+    let shell = Shell::new();
+    let child = shell
+        .command("check re/deep --threads 1 --max-seconds 60")
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let is_caught = |_: &u32| {
+        std::thread::sleep(std::time::Duration::from_millis(50));
+        let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
+        let mask = status.lines().find_map(|line| line.strip_prefix("SigCgt:")).unwrap();
+        u64::from_str_radix(mask.trim(), 16).unwrap() & SIGINT_BIT != 0
+    };
+    (0..400).filter(is_caught).nth(1).unwrap();
+    std::process::Command::new("sh")
+        .args(["-c", &format!("kill -INT {}", child.id())])
+        .status()
+        .unwrap();
+    let output = child.wait_with_output().unwrap();
+    assert!(String::from_utf8_lossy(&output.stdout).contains("the search was interrupted"));
+    assert_eq!(output.status.code(), Some(3));
+}

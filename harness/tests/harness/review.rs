@@ -73,6 +73,7 @@ fn each_way_to_weaken_a_check_is_a_regression() {
         ("drop = 1", "drop = 0", "faults.drop 1 → 0"),
         ("delete = 2", "delete = 0", "no longer checked: bounded, contiguous"),
         ("ring = 'all'", "", "ring all → spread"),
+        ("drop = 1", "drop = 1\nparams.max_replicas = 2", "params.max_replicas the default → 2"),
         ("replicas = 2", "replicas = 1", "params.replicas 2 → 1"),
         ("ring = 'all'", "ring = 'all'\nslow = true", "it is now slow"),
         (
@@ -189,4 +190,74 @@ fn what_cannot_be_reviewed_gets_a_clear_error() {
     assert_eq!(shell.git("status --porcelain"), " M src/main.rs\n");
     shell.commit();
     shell.run("review --base HEAD --bin tool").assert(2, &["its harness has no `review`"]);
+}
+
+#[test]
+fn two_scenarios_of_one_name_cannot_hide_each_other() {
+    let shell = repository();
+    shell.write("more/deletions.toml", &DELETIONS.replace("hardened", "published"));
+    for words in ["", "mine more "] {
+        shell
+            .run(&format!("review {words}--base HEAD"))
+            .assert(2, &["two scenarios are named re/deletions"]);
+    }
+}
+
+#[test]
+fn script_that_does_less_is_weaker() {
+    let script =
+        "protocol = 're'\nvariant = 'hardened'\nscript = '''\nrequest a add\ncrash b\nsettle'''";
+    for (line, said) in
+        [("crash b", "faults.crash 1 → 0"), ("settle", "no longer put to the test: converges")]
+    {
+        let shell = Shell::new();
+        shell.write("script.toml", script);
+        shell.commit();
+        shell.edit("script.toml", line, "");
+        shell.run("review --base HEAD").assert(1, &[said]);
+    }
+}
+
+#[test]
+fn test_that_passed_or_was_not_there_and_now_fails_is_a_regression() {
+    let shell = repository();
+    shell.write("ablation.toml", &format!("{DELETIONS}expect.durable = 'violated'"));
+    shell.run("review --base HEAD").assert(1, &["durable is expected to be violated, and is not"]);
+
+    shell.edit("ablation.toml", "expect.", "fixes.keep-first = false\nexpect.");
+    shell.commit();
+    shell.edit("ablation.toml", "expect.durable = 'violated'", "");
+    shell
+        .run("review --base HEAD")
+        .assert(1, &["durable is violated, and that is no longer expected"]);
+
+    shell.commit();
+    shell.run("check ablation.toml --out traces");
+    shell
+        .run("review --base HEAD")
+        .assert(1, &["re/ablation.durable", "the saved trace fails as a test"]);
+}
+
+#[test]
+fn one_cache_serves_a_repository_and_then_its_dependency_without_touching_either() {
+    let shell = Shell::new();
+    for (name, more) in [("app", "[dependencies]\ndep.path = '../dep'"), ("dep", "")] {
+        shell.write(
+            &format!("{name}/Cargo.toml"),
+            &format!("[package]\nname = '{name}'\nedition = '2024'\n{more}"),
+        );
+        shell.write(&format!("{name}/src/main.rs"), "fn main() { oops }");
+        shell.write(&format!("{name}/src/lib.rs"), "");
+        for line in ["init --quiet", "add --all", "commit --quiet --message=change"] {
+            shell.git(&format!("-C {name} {line}"));
+        }
+    }
+    shell.write("dep/src/lib.rs", "// An edit that is not committed.");
+    for name in ["app", "dep"] {
+        let mut review =
+            shell.command(&format!("review --base HEAD --bin {name} --cache ../cache"));
+        crate::shell::Ran::of(review.current_dir(shell.path(name)))
+            .assert(2, &["cannot find value `oops`"]);
+    }
+    assert_eq!(shell.read("dep/src/lib.rs"), "// An edit that is not committed.");
 }

@@ -67,7 +67,8 @@ fn joining_node_needs_no_spare_declared() {
 fn mistake_is_refused_with_its_line() {
     for (script, expected) in [
         ("run\n\ncrush a", "s:6: `crush a`: there is no command `crush`; did you mean `crash`?"),
-        ("crash q", "s:4: `crash q`: there is no node `q` among the 3"),
+        ("crash f", "s:4: `crash f`: there is no node `f` among the 3"),
+        ("join q", "s:4: `join q`: there is no node `q`; a script has at most 12"),
         ("crash a\ncrash a", "s:5: `crash a`: node a is down"),
         ("request a ad", "there is no kind of request `ad`; did you mean `add`?"),
         ("request a add\ndrop b -> a", "no such message is in flight, of:\n    a → b Exists x#2?"),

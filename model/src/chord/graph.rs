@@ -19,7 +19,7 @@ pub(super) struct Graph {
     budget: Option<[u8; 2]>,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(super) struct State {
     network: Network,
     left: Option<[u8; 2]>,

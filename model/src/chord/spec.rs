@@ -14,6 +14,7 @@ use serde::Deserialize;
 use super::graph::Graph;
 use super::rules::{Event, Id, MOST_IDS, MOST_SUCCESSORS, Network, Rules};
 use super::shape::*;
+use crate::search::Supervisor;
 use crate::verdict::check_graphs;
 use crate::{
     Action, Bounds, Checked, Findings, FixInfo, Instance, Invalid, Observation, Plan, Property,
@@ -240,12 +241,12 @@ impl Protocol for ChordSpec {
         instances: &[Instance<Self>],
         bounds: &Bounds,
         max_states: usize,
-        progress: &dyn Fn(usize),
+        supervisor: Supervisor<'_>,
     ) -> Checked<Self> {
         let graph = |Instance { protocol, .. }: &Instance<Self>| {
             Graph::new(protocol.rules, (!protocol.params.endless).then_some(bounds))
         };
-        check_graphs(instances, graph, max_states, progress)
+        check_graphs(instances, graph, max_states, supervisor)
     }
 
     fn describe_action(action: &Action<Self>) -> Option<(String, String)> {

@@ -9,7 +9,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::explore::Edge;
+use super::batch::Edge;
 use super::{Explorable, Exploration, StateIndex, Task};
 
 /// A run that goes on for ever.
@@ -36,7 +36,7 @@ pub struct FairStates<'g, 'm, M> {
 }
 
 impl<'m, M: Explorable> Exploration<'m, M> {
-    /// Analyses the part of the graph whose successors are all known.
+    /// Analyses the part of the graph whose edges are all known.
     pub fn fair_states(&self) -> FairStates<'_, 'm, M> {
         let everything = Group(1);
         let mut groups = vec![everything; self.edges.len()];

@@ -4,15 +4,27 @@
 //! `eventually` misses cycles. This search numbers the states in one canonical order whatever the
 //! thread count, and compares whole states, so no hash collision can hide one.
 
+mod batch;
 mod explore;
 mod fairness;
-mod store;
+mod lineage;
+mod rows;
+mod table;
 
 use stateright::Model;
 
-pub use explore::{Cutoff, Exploration, explore};
+pub use explore::{Aim, Cutoff, Exploration, Supervisor, explore};
 pub use fairness::{FairStates, Lasso};
-pub use store::StateIndex;
+
+/// A state's number. A lower one is never further from the start than a higher one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct StateIndex(u32);
+
+impl StateIndex {
+    fn at(self) -> usize {
+        self.0 as usize
+    }
+}
 
 /// Something that a fair run does infinitely often if it is possible infinitely often.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -26,7 +38,7 @@ pub struct Label(pub u32);
 ///
 /// `actions` must list only enabled actions, in an order that depends on the state alone. Where
 /// `next_state` gives `None`, the model declines to go on, and the search is incomplete.
-pub trait Explorable: Model + Sync {
+pub trait Explorable: Model<State: PartialEq> + Sync {
     /// Appends bytes that are equal exactly when the states are.
     fn pack(&self, state: &Self::State, bytes: &mut Vec<u8>);
 

@@ -1,12 +1,15 @@
 //! Remembers what the actor and the specification make of each distinct input.
 
+use std::cell::{RefCell, RefMut};
 use std::fmt::Debug;
+use std::hash::Hash;
 use std::ops::Range;
 
 use dashmap::DashMap;
 use derive_where::derive_where;
 use replicheck_impl::{Actor, Choice, Host, Output, Ring};
-use rustc_hash::FxBuildHasher;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use thread_local::ThreadLocal;
 
 use super::Space;
 use super::intern::Id;
@@ -40,16 +43,46 @@ type Sighting<P> = (Id<<P as Protocol>::Watch>, Id<Transition<<P as Protocol>::A
 /// The specification's next state, and its remarks.
 type Judgement<P> = (Id<<P as Protocol>::Watch>, Id<Findings>);
 
+/// A thread forgets what it has looked up once it has this many entries, which keeps them in its cache.
+const MOST_RECENT: usize = 1 << 16;
+
+/// One thread's copy of the entries that it has used lately. The shared maps take a lock to read,
+/// and threads would spend their time passing those locks to and fro.
+#[derive_where(Default)]
+pub(super) struct Recent<P: Protocol> {
+    caused: FxHashMap<Cause<P::Actor>, (u32, u32)>,
+    judged: FxHashMap<Sighting<P>, Judgement<P>>,
+}
+
+fn recall<K: Eq + Hash, V: Copy>(
+    recent: &mut FxHashMap<K, V>,
+    key: K,
+    find: impl FnOnce() -> V,
+) -> V {
+    if let Some(known) = recent.get(&key) {
+        return *known;
+    }
+    if recent.len() == MOST_RECENT {
+        recent.clear();
+    }
+    *recent.entry(key).or_insert(find())
+}
+
 #[derive_where(Default)]
 pub(super) struct Memo<P: Protocol> {
     transitions: boxcar::Vec<Transition<P::Actor>>,
     caused: DashMap<Cause<P::Actor>, Range<u32>, FxBuildHasher>,
     judged: DashMap<Sighting<P>, Judgement<P>, FxBuildHasher>,
+    recent: ThreadLocal<RefCell<Recent<P>>>,
     /// Held while pushing, so that the transitions of one cause are numbered in a row.
     pushing: std::sync::Mutex<()>,
 }
 
 impl<P: Protocol> Space<P> {
+    pub(super) fn recent(&self) -> RefMut<'_, Recent<P>> {
+        self.memo.recent.get_or_default().borrow_mut()
+    }
+
     pub(super) fn transition(&self, id: Id<Transition<P::Actor>>) -> &Transition<P::Actor> {
         &self.memo.transitions[id.0 as usize]
     }
@@ -59,15 +92,18 @@ impl<P: Protocol> Space<P> {
         &self,
         host: Option<Id<Host<P::Actor>>>,
         offer: Offer<P::Actor>,
-    ) -> impl Iterator<Item = Id<Transition<P::Actor>>> {
-        let reads_ring = matches!(self.actions[offer.action], Action::Join(_) | Action::Learn(_));
-        let cause = (host, offer.action, reads_ring.then(|| self.menu(offer.setting).ring));
-        let known = self.memo.caused.get(&cause).map(|range| range.clone());
-        let range = known.unwrap_or_else(|| {
-            let compute = || self.keep(self.run_every_way(host, offer.action, offer.setting));
-            self.memo.caused.entry(cause).or_insert_with(compute).clone()
+        recent: &mut Recent<P>,
+    ) -> impl Iterator<Item = Id<Transition<P::Actor>>> + use<P> {
+        let cause = (host, offer.action, offer.ring);
+        let (first, end) = recall(&mut recent.caused, cause, || {
+            let known = self.memo.caused.get(&cause).map(|range| range.clone());
+            let range = known.unwrap_or_else(|| {
+                let compute = || self.keep(self.run_every_way(host, offer.action, offer.setting));
+                self.memo.caused.entry(cause).or_insert_with(compute).clone()
+            });
+            (range.start, range.end)
         });
-        range.map(Id::new)
+        (first..end).map(Id::new)
     }
 
     fn keep(&self, transitions: Vec<Transition<P::Actor>>) -> Range<u32> {
@@ -127,7 +163,11 @@ impl<P: Protocol> Space<P> {
         }
     }
 
-    pub(super) fn judged(&self, sighting: Sighting<P>) -> Judgement<P> {
+    pub(super) fn judged(&self, sighting: Sighting<P>, recent: &mut Recent<P>) -> Judgement<P> {
+        recall(&mut recent.judged, sighting, || self.judge(sighting))
+    }
+
+    fn judge(&self, sighting: Sighting<P>) -> Judgement<P> {
         if let Some(known) = self.memo.judged.get(&sighting) {
             return *known;
         }

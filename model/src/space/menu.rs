@@ -32,13 +32,17 @@ pub(super) struct Offer<A: Actor> {
     pub(super) action: Id<Action<A>>,
     pub(super) setting: Id<Setting>,
     pub(super) role: Role,
+    /// The node that it happens to.
+    pub(super) node: Option<NodeId>,
+    /// The ring that the node is shown, which only a join or a learn has.
+    pub(super) ring: Option<Id<Ring>>,
 }
 
 /// Worked out once for each setting.
 pub(super) struct Menu<A: Actor> {
     /// The actions that need no message and no timer.
     pub(super) offers: Vec<Offer<A>>,
-    pub(super) ring: Id<Ring>,
+
     pub(super) after_drop: Option<Id<Setting>>,
     pub(super) after_duplicate: Option<Id<Setting>>,
     pub(super) after_timeout: Option<Id<Setting>>,
@@ -55,8 +59,19 @@ impl<P: Protocol> Space<P> {
         let mut offer = |action: Action<P::Actor>, left: &Bounds, role| {
             let mut environment = environment.clone();
             if environment.apply(&action).is_ok() {
+                let reads_ring = matches!(action, Action::Join(_) | Action::Learn(_));
+                let (node, ring) = (
+                    action.node(),
+                    reads_ring.then(|| self.rings.intern(environment.ring().clone())),
+                );
                 let setting = self.settings.intern(Setting { environment, left: left.clone() });
-                offers.push(Offer { action: self.actions.intern(action), setting, role });
+                offers.push(Offer {
+                    action: self.actions.intern(action),
+                    setting,
+                    role,
+                    node,
+                    ring,
+                });
             }
         };
         for action in environment.recoveries() {
@@ -87,7 +102,7 @@ impl<P: Protocol> Space<P> {
         };
         Menu {
             offers,
-            ring: self.rings.intern(environment.ring().clone()),
+
             after_drop: charged(Fault::Drop),
             after_duplicate: charged(Fault::Duplicate),
             after_timeout: charged(Fault::Timeout).or_else(|| charged(Fault::Drift)),

@@ -11,10 +11,11 @@ mod state;
 
 use derive_where::derive_where;
 use replicheck_impl::{Actor, Host, Ring};
+use smallvec::SmallVec;
 use stateright::Model;
 
 use self::intern::{Alarm, Id, Interner};
-use self::memo::{Memo, Transition};
+use self::memo::{Memo, Recent, Transition};
 use self::menu::{Menu, Offer, Role, Setting};
 use self::state::State;
 use crate::search::{Explorable, Label, Task};
@@ -54,12 +55,18 @@ pub struct Space<P: Protocol> {
     alarm: Alarm,
 }
 
+/// What a step does to the message at a place in the network.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Touch {
+    Takes(u8),
+    Copies(u8),
+}
+
 /// One step of a [`Space`], worked out. [`Space::step`] names it.
 #[derive_where(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Move<P: Protocol> {
     offer: Offer<P::Actor>,
-    /// The place in the network of the message that it concerns.
-    message: Option<u8>,
+    message: Option<Touch>,
     transition: Id<Transition<P::Actor>>,
     watch: Id<P::Watch>,
     findings: Id<Findings>,
@@ -163,19 +170,18 @@ impl<P: Protocol> Space<P> {
     fn take_up(
         &self,
         state: &State<P>,
-        offer: Offer<P::Actor>,
-        message: Option<u8>,
+        (offer, message): (Offer<P::Actor>, Option<Touch>),
+        recent: &mut Recent<P>,
         moves: &mut Vec<Move<P>>,
     ) {
-        let host = self.actions[offer.action].node().map(|node| state.hosts[node.index()]);
-        for transition in self.transitions(host, offer) {
-            let result = self.transition(transition);
-            let (watch, findings) = self.judged((state.watch, transition));
+        let host = offer.node.map(|node| state.hosts[node.index()]);
+        for transition in self.transitions(host, offer, recent) {
+            let (watch, findings) = self.judged((state.watch, transition), recent);
+            let is_idle = |result: &Transition<_>| result.host == host && result.sent.is_empty();
             let mut offer = offer;
             if offer.role == Role::Request
-                && result.host == host
-                && result.sent.is_empty()
                 && watch == state.watch
+                && is_idle(self.transition(transition))
             {
                 offer.setting = state.setting;
             }
@@ -205,83 +211,77 @@ impl<P: Protocol> Model for Space<P> {
         }
         let environment = &self.settings[state.setting].environment;
         let menu = self.menu(state.setting);
-        let free = |action, role| Some(Offer { action, setting: state.setting, role });
-        let charged = |action, setting: Option<_>| {
-            Some(Offer { action, setting: setting?, role: Role::Fault })
+        let recent = &mut *self.recent();
+        let mut take_up = |action, node, (setting, role): (Option<_>, Role), message| {
+            if let Some(setting) = setting {
+                let offer = Offer { action, setting, role, node, ring: None };
+                self.take_up(state, (offer, message), recent, moves);
+            }
         };
-        let idle = environment.is_idle(
-            state
-                .network
-                .iter()
-                .map(|&message| (self.envelopes[message].from, self.envelopes[message].to)),
-        );
+        let (free, owed) =
+            ((Some(state.setting), Role::Fault), (Some(state.setting), Role::Obligation));
+        let links = state.network.iter().map(|&message| &self.envelopes[message]);
+        let is_idle = environment.is_idle(links.map(|envelope| (envelope.from, envelope.to)));
         for (place, &message) in (0..).zip(&state.network) {
             if place > 0 && state.network[usize::from(place) - 1] == message {
                 continue;
             }
-            let (Envelope { from, to, .. }, fates) =
-                (&self.envelopes[message], self.fates(message));
-            let paused = environment.power(*to) == Power::Paused;
-
-            let (arrival, loss) = if environment.loses(*from, *to) {
-                (None, free(fates.drop, Role::Fault))
+            let (envelope, fates) = (&self.envelopes[message], self.fates(message));
+            let taken = Some(Touch::Takes(place));
+            if environment.loses(envelope.from, envelope.to) {
+                take_up(fates.drop, None, free, taken);
             } else {
-                (
-                    free(fates.deliver, Role::Obligation).filter(|_| !paused),
-                    charged(fates.drop, menu.after_drop),
-                )
-            };
-            for offer in [arrival, loss, charged(fates.duplicate, menu.after_duplicate)]
-                .into_iter()
-                .flatten()
-            {
-                self.take_up(state, offer, Some(place), moves);
+                if environment.power(envelope.to) != Power::Paused {
+                    take_up(fates.deliver, Some(envelope.to), owed, taken);
+                }
+                take_up(fates.drop, None, (menu.after_drop, Role::Fault), taken);
             }
-            if let Some(setting) = menu.after_detour {
-                for action in self.detours(state, &self.envelopes[message]) {
-                    self.take_up(
-                        state,
-                        Offer { action, setting, role: Role::Fault },
-                        Some(place),
-                        moves,
-                    );
+            take_up(
+                fates.duplicate,
+                None,
+                (menu.after_duplicate, Role::Fault),
+                Some(Touch::Copies(place)),
+            );
+            if menu.after_detour.is_some() {
+                for action in self.detours(state, envelope) {
+                    take_up(action, None, (menu.after_detour, Role::Fault), taken);
                 }
             }
         }
+        let timing = if is_idle { owed } else { (menu.after_timeout, Role::Fault) };
         for (node, &host) in environment.nodes().zip(&state.hosts) {
-            for &firing in
-                self.firings(host).iter().filter(|_| environment.power(node) == Power::Up)
-            {
-                let offer = if idle {
-                    free(firing, Role::Obligation)
-                } else {
-                    charged(firing, menu.after_timeout)
-                };
-                if let Some(offer) = offer {
-                    self.take_up(state, offer, None, moves);
-                }
+            if timing.0.is_some() && environment.power(node) == Power::Up {
+                self.firings(host)
+                    .iter()
+                    .for_each(|&firing| take_up(firing, Some(node), timing, None));
             }
         }
         for &offer in &menu.offers {
-            self.take_up(state, offer, None, moves);
+            self.take_up(state, (offer, None), recent, moves);
         }
     }
 
     fn next_state(&self, state: &State<P>, taken: Move<P>) -> Option<State<P>> {
         let transition = self.transition(taken.transition);
-        let action = &self.actions[taken.offer.action];
-        let mut next = State { setting: taken.offer.setting, watch: taken.watch, ..state.clone() };
-        if let Some((node, host)) = action.node().zip(transition.host) {
+        let mut next = State {
+            setting: taken.offer.setting,
+            watch: taken.watch,
+            hosts: SmallVec::from_slice(&state.hosts),
+            network: SmallVec::from_slice(&state.network),
+        };
+        if let Some((node, host)) = taken.offer.node.zip(transition.host) {
             next.hosts[node.index()] = host;
         }
-        match (action, taken.message.map(usize::from)) {
-            (Action::Duplicate(_), Some(place)) => next.network.insert(place, state.network[place]),
-            (_, Some(place)) => drop(next.network.remove(place)),
-            (_, None) => {}
+        match taken.message {
+            Some(Touch::Takes(place)) => drop(next.network.remove(place.into())),
+            Some(Touch::Copies(place)) => {
+                next.network.insert(place.into(), state.network[usize::from(place)])
+            }
+            None => {}
         }
         for &sent in &transition.sent {
-            let place =
-                next.network.partition_point(|&other| self.envelopes[other] < self.envelopes[sent]);
+            let envelope = &self.envelopes[sent];
+            let place = next.network.partition_point(|&other| self.envelopes[other] < *envelope);
             next.network.insert(place, sent);
         }
         (transition.panic.is_none() && next.network.len() <= MOST_IN_FLIGHT).then_some(next)

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use itertools::Itertools;
 use proptest::prelude::*;
-use replicheck_model::search::{Cutoff, Explorable, Label, Task, explore};
+use replicheck_model::search::{Aim, Cutoff, Explorable, Label, Task, explore};
 use stateright::Model;
 
 /// From, the task if it has one, and to.
@@ -53,7 +53,7 @@ impl Explorable for Graph {
 
 impl Graph {
     fn fair_states(&self) -> BTreeSet<u8> {
-        let graph = explore(self, usize::MAX, &|_| {});
+        let graph = explore(self, Aim::Liveness, usize::MAX, &|_| None);
         graph.fair_states().iter().map(|state| graph.state(state)).collect()
     }
 
@@ -104,7 +104,7 @@ proptest! {
 
     #[test]
     fn every_lasso_is_a_shortest_stem_and_a_fair_cycle(model in graph()) {
-        let graph = explore(&model, usize::MAX, &|_| {});
+        let graph = explore(&model, Aim::Liveness, usize::MAX, &|_| None);
         let fair = graph.fair_states();
         for index in fair.iter() {
             let (home, lasso) = (graph.state(index), fair.lasso(index));
@@ -119,7 +119,7 @@ proptest! {
 
     #[test]
     fn path_to_a_label_is_shortest(model in graph(), target in 1..7_u8) {
-        let path = explore(&model, usize::MAX, &|_| {}).path_to_label(Label(target.into()));
+        let path = explore(&model, Aim::Liveness, usize::MAX, &|_| None).path_to_label(Label(target.into()));
         let distance = (0..9).find(|&steps| reach(&model.0, 0, steps).contains(&target));
         prop_assert_eq!(path.as_ref().map(Vec::len), distance);
         prop_assert!(path.is_none_or(|path| end_of(0, &path) == target));
@@ -162,17 +162,28 @@ fn optional_action_does_not_rescue_a_dead_end() {
 #[test]
 fn state_that_was_not_fully_explored_is_no_dead_end() {
     let chain = Graph((0..9).map(|state| (state, Some(0), state + 1)).collect());
-    let limited = explore(&chain, 3, &|_| {});
+    let limited = explore(&chain, Aim::Liveness, 3, &|_| None);
     assert_eq!(
         (limited.cutoff(), limited.fair_states().iter().count()),
         (Some(Cutoff::StateLimit), 0)
     );
-    assert_eq!(explore(&chain, 10, &|_| {}).cutoff(), None);
+    assert_eq!(explore(&chain, Aim::Liveness, 10, &|_| None).cutoff(), None);
 
     let stuck = Graph(vec![(0, Some(0), DECLINED)]);
-    let declined = explore(&stuck, 10, &|_| {});
+    let declined = explore(&stuck, Aim::Liveness, 10, &|_| None);
     assert_eq!(
         (declined.cutoff(), declined.fair_states().iter().count()),
         (Some(Cutoff::Declined), 0)
     );
+}
+
+#[test]
+fn stopped_search_knows_how_deep_it_got() {
+    let chain = Graph((0..90).map(|state| (state, Some(0), state + 1)).collect());
+    let stopped = explore(&chain, Aim::Safety, usize::MAX, &|states| {
+        (states > 70).then_some(Cutoff::TimeLimit)
+    });
+    assert_eq!((stopped.cutoff(), stopped.depth_covered()), (Some(Cutoff::TimeLimit), Some(70)));
+    assert_eq!(stopped.path_to_label(Label(70)).map(|path| path.len()), Some(70));
+    assert_eq!(stopped.path_to_label(Label(71)), None);
 }

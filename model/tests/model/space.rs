@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use replicheck_impl::NodeId;
 use replicheck_impl::re::{DocId, Request};
 use replicheck_model::re::ReplicaEnumeration;
-use replicheck_model::search::{Explorable, explore};
+use replicheck_model::search::{Aim, Explorable, explore};
 use replicheck_model::{
     Action, Bounds, Cluster, Fault, Faults, Instance, Space, Step, Verdict, check,
 };
@@ -32,7 +32,7 @@ fn scenario(
 fn stateright_finds_the_same_states_and_no_violation() {
     let (instances, bounds) =
         scenario(Variant::Hardened, &["add", "delete"], &[Fault::Drop, Fault::Crash]);
-    let ours = check(&instances, &bounds, usize::MAX, &|_| {});
+    let ours = check(&instances, &bounds, usize::MAX, &|_| None);
     assert!(
         ours.states > 1_000 && ours.verdicts.iter().all(|(_, verdict)| *verdict == Verdict::Holds)
     );
@@ -48,7 +48,7 @@ fn stateright_finds_the_same_states_and_no_violation() {
 #[test]
 fn stateright_finds_a_violation_at_the_same_depth() {
     let (instances, bounds) = scenario(Variant::Published, &["add", "update"], &[]);
-    let ours = check(&instances, &bounds, usize::MAX, &|_| {});
+    let ours = check(&instances, &bounds, usize::MAX, &|_| None);
     let lengths = ours.verdicts.iter().filter_map(|(_, verdict)| match verdict {
         Verdict::Violated(_, run) if run.repeats_from.is_none() => Some(run.steps.len()),
         _ => None,
@@ -69,7 +69,7 @@ fn results_are_the_same_for_any_thread_count() {
     for max_states in [50_000, usize::MAX] {
         let on = |threads| {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-            pool.install(|| check(&instances, &bounds, max_states, &|_| {}))
+            pool.install(|| check(&instances, &bounds, max_states, &|_| None))
         };
         let alone = on(1);
         assert!(alone.states > 50_000, "too few states to spread over threads");
@@ -129,7 +129,7 @@ fn naive_search_counts_the_same_states() {
         }
     }
     assert_eq!(
-        explore(&Space::new(&instances[0], &bounds), usize::MAX, &|_| {}).states(),
+        explore(&Space::new(&instances[0], &bounds), Aim::Safety, usize::MAX, &|_| None).states(),
         seen.len()
     );
 }

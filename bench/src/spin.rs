@@ -1,0 +1,95 @@
+//! Has SPIN search `add_delete.pml`. It needs `spin` and `cc` on the PATH.
+
+use std::io;
+use std::process::Command;
+
+use itertools::Itertools;
+use tempfile::TempDir;
+
+use crate::{INVARIANTS, Outcome, Size};
+
+/// SPIN's fastest exhaustive search for safety. With one process it has nothing to reduce.
+const COMPILE: &str =
+    "-O2 -w -DSAFETY -DNOREDUCE -DNOFAIR -DNOCLAIM -DNOBOUNDCHECK -DMEMLIM=16000 -o pan pan.c";
+
+/// The program that SPIN makes of one size of the model.
+pub struct Verifier(TempDir);
+
+impl Size {
+    fn header(&self) -> String {
+        let nodes = self.requests.len();
+        let in_flight: u8 = self.requests.as_flattened().iter().sum();
+        let counts = |kind: usize| self.requests.iter().map(|counts| counts[kind]).join(", ");
+        let copies =
+            (0..nodes as u16 + 2).map(|index| u8::from((1..=self.replicas).contains(&index)));
+        let owners = self.owners();
+        assert!(owners[..nodes].iter().map(|node| node.index()).eq(0..nodes), "{owners:?}");
+        let requests =
+            (0..nodes).cartesian_product(["add", "delete"]).zip(self.requests.as_flattened());
+        let requests = requests
+            .filter(|(_, count)| **count > 0)
+            .map(|((node, kind), _)| format!("{kind}s[{node}] > 0 -> {kind}({node})"));
+        let deliveries = (0..in_flight).map(|place| match place.checked_sub(1) {
+            Some(before) => format!(
+                "network[{place}] != 0 && network[{place}] != network[{before}] -> deliver({place})"
+            ),
+            None => "network[0] != 0 -> deliver(0)".to_owned(),
+        });
+        let definitions = [
+            ("R", nodes.to_string()),
+            ("KEEP_FIRST", u8::from(self.keep_first).to_string()),
+            ("MOST_IN_FLIGHT", in_flight.to_string()),
+            ("COPIES", format!("{{ {} }}", copies.format(", "))),
+            ("ADDS", format!("{{ {} }}", counts(0))),
+            ("DELETES", format!("{{ {} }}", counts(1))),
+            ("OWNER(index)", format!("(index > R -> {} : index - 1)", owners[nodes].index())),
+            (
+                "STEPS",
+                requests.chain(deliveries).map(|step| format!(":: d_step {{ {step} }}")).join(" "),
+            ),
+        ];
+        definitions.map(|(name, value)| format!("#define {name} {value}\n")).concat()
+    }
+}
+
+impl Verifier {
+    /// Writes the model out and compiles it.
+    pub fn new(size: &Size) -> io::Result<Self> {
+        let verifier = Self(tempfile::tempdir()?);
+        std::fs::write(verifier.0.path().join("size.h"), size.header())?;
+        std::fs::write(verifier.0.path().join("model.pml"), include_str!("add_delete.pml"))?;
+        verifier.run("spin", "-a model.pml")?;
+        verifier.run("cc", COMPILE)?;
+        Ok(verifier)
+    }
+
+    fn run(&self, program: &str, words: &str) -> io::Result<String> {
+        let output =
+            Command::new(program).args(words.split(' ')).current_dir(self.0.path()).output();
+        let output =
+            output.map_err(|error| io::Error::other(format!("cannot run {program}: {error}")))?;
+        let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+        if output.status.success() { Ok(text) } else { Err(io::Error::other(text)) }
+    }
+
+    /// Searches past every violation, with a hash table sized for about `states`.
+    pub fn check(&self, states: usize) -> io::Result<Outcome> {
+        let pan = self.0.path().join("pan");
+        let report = self.run(
+            &pan.to_string_lossy(),
+            &format!("-c0 -n -w{}", states.max(1 << 10).ilog2() + 2),
+        )?;
+        let fails = |name: &&str| {
+            report.contains(&format!("assertion violated {}", name.replace('-', "_")))
+        };
+        let stored = report
+            .lines()
+            .find_map(|line| line.trim().strip_suffix(" states, stored")?.parse().ok());
+        match stored.filter(|_| !report.contains("too small") && !report.contains("number<16")) {
+            Some(states) => {
+                Ok(Outcome { states, violated: INVARIANTS.into_iter().filter(fails).collect() })
+            }
+            None => Err(io::Error::other(report)),
+        }
+    }
+}

@@ -1,0 +1,37 @@
+//! The baselines must find exactly our states and our verdicts.
+
+use replicheck_bench::{Goals, Outcome, Size, Verifier};
+
+fn sizes() -> impl Iterator<Item = (Size, Outcome)> {
+    let shapes: [(&[[u8; 2]], u16); 3] = [
+        (&[[2, 1], [1, 1]], 1),
+        (&[[1, 1], [1, 2], [1, 1]], 2),
+        (&[[1, 1], [1, 1], [0, 1], [1, 1]], 3),
+    ];
+    let sizes = shapes.into_iter().flat_map(|(requests, replicas)| {
+        [true, false].map(|keep_first| Size { requests, replicas, keep_first })
+    });
+    sizes.map(|size| {
+        let ours = size.check(Goals::Liveness);
+        assert!(
+            ours.states > 100 && ours.violated.contains("first-replica") != size.keep_first,
+            "{size:?}: {ours:?}"
+        );
+        (size, ours)
+    })
+}
+
+#[test]
+fn actor_model_agrees() {
+    for (size, ours) in sizes() {
+        assert_eq!(size.check_with_actor_model(1), ours, "{size:?}");
+    }
+}
+
+#[test]
+#[ignore = "needs spin and cc"]
+fn spin_agrees() {
+    for (size, ours) in sizes() {
+        assert_eq!(Verifier::new(&size).unwrap().check(ours.states).unwrap(), ours, "{size:?}");
+    }
+}
