@@ -133,8 +133,9 @@ impl<'a> Workshop<'a> {
         write_whole(&mirror.join("owner"), &owner)
     }
 
+    /// Cargo looks for a workspace no higher than a folder of this name, and the cache may be inside one.
     fn mirror(&self) -> PathBuf {
-        self.cache.join("tree").join("root")
+        self.cache.join("tree/target/package")
     }
 
     /// The place of `path` in a mirror of the file system, where relative paths lead as they did.

@@ -9,6 +9,8 @@ use crate::shell::{Ran, Shell};
 /// Unoptimised builds are several times quicker, and these searches are small.
 fn quickly(command: &mut Command) -> Ran {
     command.env("CARGO_PROFILE_DEV_OPT_LEVEL", "0").env("CARGO_PROFILE_DEV_DEBUG", "false");
+    // Cargo adds up the flags of nested configurations, and compiles anew for each different sum.
+    command.env("RUSTFLAGS", "--cfg madsim");
     Ran::of(command.env("CARGO_NET_OFFLINE", "true").env("INSTA_UPDATE", "always"))
 }
 
@@ -30,9 +32,17 @@ fn copy(from: &Path, to: &Path) {
 #[ignore = "compiles the workspace twice"]
 fn removed_guard_is_named_with_its_trace() {
     let shell = Shell::new();
-    for name in
-        ["Cargo.toml", "Cargo.lock", ".cargo", "impl", "model", "harness", "tutorial", "traces"]
-    {
+    for name in [
+        "Cargo.toml",
+        "Cargo.lock",
+        ".cargo",
+        "impl",
+        "model",
+        "harness",
+        "tutorial",
+        "bench",
+        "traces",
+    ] {
         copy(&in_repository(name), &shell.path(name));
     }
     shell.commit();
@@ -106,7 +116,7 @@ fn tutorial_goes_from_an_empty_crate_to_a_review() {
     let run = |line: &str| {
         let mut command = Command::new("sh");
         command.args(["-c", line]).current_dir(shell.path("")).env("CACHE", CACHE);
-        quickly(command.env("CARGO_TARGET_DIR", Path::new(CACHE).join("tutorial")))
+        quickly(command.env("CARGO_TARGET_DIR", Path::new(CACHE).join("replicheck-review/target")))
     };
     let quoted =
         |words: &str| listings().into_iter().find(|(_, code)| code.contains(words)).unwrap().1;
