@@ -51,6 +51,10 @@ impl<P: Protocol> Maze for (Instance<P>, Space<P>) {
         let (state, mut moves) = (space.unpack(state), Vec::new());
         space.actions(&state, &mut moves);
         let checked = instance.properties();
+        if let Some(impurity) = space.impurity() {
+            let broken = checked.iter().map(|property| property.name).collect();
+            return vec![Exit { words: format!("✗ {impurity}"), to: None, broken }];
+        }
         let exit = |taken| {
             let report = space.report(&taken);
             let mut words = narrate(&instance.protocol, &report.step.action, &report.effects);
