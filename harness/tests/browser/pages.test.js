@@ -141,12 +141,12 @@ test("markup in a scenario's description and name stays text", async () => {
 });
 
 test("a review's page has a viewer of its own for each counterexample", () =>
-  visit(replicheck("review", markedUp(), "--base-set", "variant=hardened", "--format", "html"), async (page, texts) => {
+  visit(replicheck("review", markedUp(), "re/published", "--base-set", "variant=hardened", "--format", "html"), async (page, texts) => {
     assert.match((await texts("h1"))[0], /^Regression: \d properties newly broken/);
     assert.equal(await page.locator("img").count(), 0);
     await page.locator(".viewer").first().focus();
     await page.keyboard.press("ArrowRight");
-    assert.deepEqual((await texts("output")).slice(0, 2), ["1 / 3", "0 / 3"]);
+    assert.deepEqual(await texts("output"), ["1 / 3", "0 / 5", "0 / 3"]);
   }));
 
 test("a review's Markdown keeps markup as text and its tables whole", () => {
