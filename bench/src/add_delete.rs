@@ -3,9 +3,10 @@
 use replicheck_impl::re::{Index, Re, Record, RecordKey, Request};
 use replicheck_impl::{DocId, Host, Key, NodeId, Ring};
 use replicheck_model::re::{Params, ReplicaEnumeration, Watch};
+use replicheck_model::search::Cutoff;
 use replicheck_model::{
     Arrangement, Bounds, Engine, Findings, Headcount, Instance, Invalid, Observation, Plan,
-    Property, PropertyKind, Protocol, Verdict, World, check,
+    Property, PropertyKind, Protocol, SearchOptions, Verdict, World, check,
 };
 
 use crate::{INVARIANTS, Outcome};
@@ -146,11 +147,11 @@ impl Size {
     /// Searches with our checker, on the current rayon pool.
     ///
     /// # Panics
-    /// If a verdict is neither "holds" nor "violated".
-    pub fn check(&self, goals: Goals) -> Outcome {
-        let checked = check(&[self.instance(goals)], &self.bounds(), usize::MAX, &|_| None);
+    /// If a verdict is neither "holds" nor "violated", other than at the limit on states.
+    pub fn check(&self, goals: Goals, options: SearchOptions<'_>) -> Outcome {
+        let checked = check(&[self.instance(goals)], &self.bounds(), options);
         let is_violated = |(property, verdict): &&(Property, Verdict<Re>)| match verdict {
-            Verdict::Holds => false,
+            Verdict::Holds | Verdict::Incomplete(Cutoff::StateLimit) => false,
             Verdict::Violated(..) => INVARIANTS.contains(&property.name),
             other => panic!("{} is {other:?}", property.name),
         };

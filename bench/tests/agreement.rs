@@ -1,6 +1,7 @@
 //! The baselines must find exactly our states and our verdicts.
 
 use replicheck_bench::{Goals, Outcome, Size, Verifier};
+use replicheck_model::{Reductions, SearchOptions};
 
 fn sizes() -> impl Iterator<Item = (Size, Outcome)> {
     let shapes: [(&[[u8; 2]], u16); 3] = [
@@ -12,7 +13,12 @@ fn sizes() -> impl Iterator<Item = (Size, Outcome)> {
         [true, false].map(|keep_first| Size { requests, replicas, keep_first })
     });
     sizes.map(|size| {
-        let ours = size.check(Goals::Liveness);
+        let [ours, reduced] = [Reductions::NONE, Reductions::default()]
+            .map(|it| size.check(Goals::Liveness, SearchOptions::new(it)));
+        assert!(
+            reduced.states < ours.states && reduced.violated == ours.violated,
+            "{size:?}: {reduced:?}"
+        );
         assert!(
             ours.states > 100 && ours.violated.contains("first-replica") != size.keep_first,
             "{size:?}: {ours:?}"

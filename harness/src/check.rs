@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 use replicheck_model::search::Cutoff;
-use replicheck_model::{self as model, Covered, Engine, Protocol};
+use replicheck_model::{self as model, Covered, Engine, Protocol, SearchOptions};
 
 use crate::replay::confirm;
 use crate::scenario::Setup;
@@ -50,13 +50,14 @@ fn explain(cutoff: Cutoff, covered: Option<Covered>, layouts: usize) -> String {
         }
     };
     let Some(covered) = covered else { return why.to_owned() };
-    let runs = format!("every run of up to {}", steps(covered.steps));
-    match layouts {
-        1 => format!("{why}, having checked {runs} for safety"),
-        _ => format!(
-            "{why}, having finished {} of {layouts} layouts, and checked {runs} of the next for safety",
-            covered.layouts
-        ),
+    let finished = format!("having finished {} of {layouts} layouts", covered.layouts);
+    let runs = covered.steps.map(|depth| format!("every run of up to {}", steps(depth)));
+    let hint = "with --no-reduce, it would also say up to what length every run was checked";
+    match (runs, layouts) {
+        (Some(runs), 1) => format!("{why}, having checked {runs} for safety"),
+        (Some(runs), _) => format!("{why}, {finished}, and checked {runs} of the next for safety"),
+        (None, 1) => format!("{why}, having checked those states for safety; {hint}"),
+        (None, _) => format!("{why}, {finished}; {hint}"),
     }
 }
 
@@ -67,10 +68,13 @@ pub(crate) fn check<P: Protocol>(
     let began = Instant::now();
     let setup = prepare::<P>(scenario)?;
     let instances = setup.instances()?;
-    let checked = P::search(&instances, &setup.bounds, options.max_states, &|states| {
+    let supervisor = |states: usize| {
         (options.progress)(states as u64);
         reason_to_stop(options, began)
-    });
+    };
+    let mut search = SearchOptions::new(options.reductions);
+    (search.max_states, search.supervisor) = (options.max_states, &supervisor);
+    let checked = P::search(&instances, &setup.bounds, search);
     if let Some(impurity) = checked.impurity {
         return Err(Error::Impure { scenario: scenario.name().to_owned(), impurity });
     }

@@ -25,7 +25,7 @@ pub(crate) struct Visit<A: Actor> {
 pub(crate) struct Ending {
     /// The first visit of the cycle. At a dead end, it is past the last.
     pub(crate) repeats_from: usize,
-    /// The goals that some state of it falls short of, and how.
+    /// The goals that some state or step of it falls short of, and how.
     pub(crate) unmet: Vec<(Property, String)>,
 }
 
@@ -52,7 +52,7 @@ pub(crate) fn carry_on<P: Protocol>(
             return (visits, Some(Ending { repeats_from, unmet }));
         }
         let shortfall = |goal: &Property| Some((*goal, protocol.unmet(goal, cluster.world())?));
-        let unmet = goals.iter().filter_map(shortfall).collect();
+        let mut unmet: Vec<_> = goals.iter().filter_map(shortfall).collect();
         let offered = cluster.obligations();
         let Some(action) = offered.iter().min_by_key(|action| last_done.get(*action)) else {
             let repeats_from = visits.len();
@@ -60,6 +60,9 @@ pub(crate) fn carry_on<P: Protocol>(
         };
         last_done.insert(action.clone(), visits.len());
         let Ok(report) = cluster.apply(protocol, &action.clone().into()) else { break };
+        let upset =
+            |goal: &Property| Some((*goal, report.findings.unsettling(goal.name)?.to_owned()));
+        unmet.extend(goals.iter().filter_map(upset));
         let panicked = report.panicked();
         visits.push(Visit { state, step: report.step, offered, unmet });
         if panicked {

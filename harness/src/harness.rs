@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
+use replicheck_model::Reductions;
 use replicheck_model::chord::{ChordRing, ChordSpec};
 use replicheck_model::re::ReplicaEnumeration;
 use replicheck_model::storage::{Dhash, Dynamic};
@@ -33,6 +34,8 @@ pub struct CheckOptions<'a> {
     pub max_memory: Option<u64>,
     /// Or once this is set, by a signal handler say.
     pub interrupted: &'a AtomicBool,
+    /// What the search may leave out. By default, all that it can.
+    pub reductions: Reductions,
     /// Is told the number of states.
     pub progress: Progress<'a>,
 }
@@ -45,6 +48,7 @@ impl Default for CheckOptions<'_> {
             max_time: None,
             max_memory: None,
             interrupted: &NEVER,
+            reductions: Reductions::default(),
             progress: &|_| {},
         }
     }

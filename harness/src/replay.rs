@@ -185,7 +185,7 @@ fn follow<P: Protocol>(
         .iter()
         .find_map(|report| report.findings.violation(property.name))
         .map(str::to_owned);
-    let mut cycle = None;
+    let (mut cycle, mut upset) = (None, None);
     for (done, step) in run.steps.iter().enumerate() {
         if broken.is_some() {
             return Err((
@@ -214,6 +214,10 @@ fn follow<P: Protocol>(
             )));
         }
         broken = report.findings.violation(property.name).map(str::to_owned);
+        upset = report.findings.unsettling(property.name).map(str::to_owned);
+        if let Some(cycle) = &mut cycle {
+            cycle.unmet = cycle.unmet.take().or(upset.clone());
+        }
         if report.panicked() && broken.is_none() {
             return Err(differs("panics".to_owned()));
         }
@@ -222,7 +226,7 @@ fn follow<P: Protocol>(
     let ending = match (property.kind, run.repeats_from) {
         (PropertyKind::Safety, _) => broken.ok_or_else(kept),
         (PropertyKind::Liveness, None) => {
-            protocol.unmet(property, cluster.world()).ok_or_else(kept)
+            protocol.unmet(property, cluster.world()).or(upset).ok_or_else(kept)
         }
         (PropertyKind::Liveness, Some(_)) => {
             let mut cycle = cycle.unwrap_or_else(|| Cycle::new(&cluster));

@@ -145,6 +145,8 @@ impl<A: Checkable> Protocol for A {
 
     fn observe(&self, sight: &mut Sight<Self>, seen: Observation<'_, Self>, found: &mut Findings) {
         let Some(host) = seen.host else { return };
+        let (has_changed, exchanges) =
+            (sight.hosts[host.id().index()] != *host, sight.history.len());
         sight.hosts[host.id().index()].clone_from(host);
         for effect in seen.effects {
             match effect {
@@ -164,9 +166,12 @@ impl<A: Checkable> Protocol for A {
         for &property in <Self as Checkable>::PROPERTIES {
             match (self.judge(property, sight), property.kind) {
                 (None, _) => {}
-                (Some(Err(_)), PropertyKind::Liveness) => {
+                (Some(Err(how)), PropertyKind::Liveness) => {
                     found.judge(property, None);
-                    found.push(Finding::Unsettled(property.name));
+                    // The simulator looks at states only now and then, and would miss a brief lapse.
+                    if has_changed || sight.history.len() > exchanges {
+                        found.push(Finding::Unsettled(property.name, how));
+                    }
                 }
                 (Some(result), _) => found.judge(property, result.err()),
             }

@@ -90,6 +90,11 @@ impl Environment {
         self.nodes[node.index()].power
     }
 
+    /// Whether the ring has changed since `node` last learnt of it.
+    pub(crate) fn is_behind(&self, node: NodeId) -> bool {
+        self.nodes[node.index()].known != self.ring.epoch()
+    }
+
     /// The partition in force.
     pub fn partition(&self) -> Option<&Partition> {
         self.partition.as_ref()

@@ -59,9 +59,9 @@ pub enum Finding {
     Violated(&'static str, String),
     /// The situation that the named property is about arose. One that never does is vacuous.
     Exercised(&'static str),
-    /// The named liveness property is unmet just after this step. The simulator looks at states only
-    /// now and then, and so needs telling of one that fails for a single step.
-    Unsettled(&'static str),
+    /// The step upset the named liveness property, in the way described. A run that takes such
+    /// steps for ever breaks it, whatever its states are like.
+    Unsettled(&'static str, String),
     /// One of the protocol's [`SITUATIONS`](crate::Protocol::SITUATIONS) arose.
     Situation(&'static str),
     /// Faults did harm that no protocol could have prevented. It is reported, and is no violation.
@@ -106,6 +106,14 @@ impl Findings {
     pub fn violations(&self) -> impl Iterator<Item = (&'static str, &str)> {
         self.iter().filter_map(|finding| match finding {
             Finding::Violated(name, detail) => Some((*name, detail.as_str())),
+            _ => None,
+        })
+    }
+
+    /// How the named liveness property was upset, if it was.
+    pub fn unsettling(&self, goal: &str) -> Option<&str> {
+        self.iter().find_map(|finding| match finding {
+            Finding::Unsettled(name, detail) if *name == goal => Some(detail.as_str()),
             _ => None,
         })
     }

@@ -20,12 +20,15 @@ mod params;
 mod protocol;
 mod purity;
 pub mod re;
+mod reductions;
 mod reliance;
 pub mod search;
 mod space;
 mod step;
 pub mod storage;
+mod symmetry;
 mod verdict;
+mod witness;
 mod world;
 
 pub use bounds::{Bounds, Fault, Faults, Workload};
@@ -36,7 +39,10 @@ pub use findings::{Finding, Findings, NO_PANIC, Operation, Property, PropertyKin
 pub use layout::{Arrangement, Headcount, Instance};
 pub use protocol::{Draw, Engine, FixInfo, Invalid, Observation, Plan, Protocol};
 pub use purity::Impurity;
+pub use reductions::{Reduction, Reductions, UnknownReduction};
 pub use space::Space;
 pub use step::{Action, Direction, Envelope, Partition, Step};
-pub use verdict::{Checked, Counterexample, Covered, Verdict, check};
+pub use symmetry::Symmetry;
+pub use verdict::{Checked, Covered, SearchOptions, Verdict, check};
+pub use witness::Counterexample;
 pub use world::{Report, World};

@@ -8,8 +8,9 @@ use std::time::Duration;
 use replicheck_impl::{Actor, Effect, Host, Key, NodeId, Ring};
 use serde::de::DeserializeOwned;
 
-use crate::search::Supervisor;
-use crate::{Action, Bounds, Checked, Findings, Instance, Property, World};
+use crate::{
+    Action, Bounds, Checked, Findings, Instance, Property, SearchOptions, Symmetry, World,
+};
 
 /// A repair to a published protocol that can be switched alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -116,6 +117,9 @@ pub trait Protocol: Clone + Send + Sync + 'static {
     const NAME: &'static str;
     /// The keys of `[workload]`.
     const REQUESTS: &'static [&'static str];
+    /// The kinds of request whose serial is only a name: any other distinct numbers would do as
+    /// well. The checker then needs fewer states.
+    const NAMED_BY_SERIAL: &'static [&'static str] = &[];
     /// Every property that any scenario can check.
     const PROPERTIES: &'static [Property];
     /// The situations worth counting. Reports show those that never arose, too.
@@ -155,6 +159,11 @@ pub trait Protocol: Clone + Send + Sync + 'static {
 
     /// Moves the addresses. Layouts try salts until the addresses fall in the order they need.
     fn set_salt(&mut self, _salt: u64) {}
+
+    /// What makes two layouts alike, so that only one need be searched. Nothing checks this.
+    fn symmetry(&self) -> Option<Symmetry> {
+        None
+    }
 
     /// What is on whose disk at the start.
     fn initial_records(&self, _ring: &Ring) -> Vec<(NodeId, RecordKey<Self>, Record<Self>)> {
@@ -199,10 +208,9 @@ pub trait Protocol: Clone + Send + Sync + 'static {
     fn search(
         instances: &[Instance<Self>],
         bounds: &Bounds,
-        max_states: usize,
-        supervisor: Supervisor<'_>,
+        options: SearchOptions<'_>,
     ) -> Checked<Self::Actor> {
-        crate::check(instances, bounds, max_states, supervisor)
+        crate::check(instances, bounds, options)
     }
 
     /// Who takes a step and what it is, where the usual words would mislead.

@@ -6,20 +6,34 @@ use derive_where::derive_where;
 use replicheck_impl::Actor;
 
 use crate::purity::audit;
-use crate::search::{Aim, Cutoff, Explorable, Exploration, Label, Supervisor, explore};
+use crate::search::{Cutoff, Supervisor, explore_with};
+use crate::symmetry::distinct;
+use crate::witness::{Judged, aim_for, counterexamples, shortest};
 use crate::{
-    Bounds, Finding, Findings, Impurity, Instance, NO_PANIC, Property, PropertyKind, Protocol,
-    Space, Step, World,
+    Bounds, Counterexample, Finding, Findings, Impurity, Instance, NO_PANIC, Property, Protocol,
+    Reductions, Space, World,
 };
 
-/// A run that breaks a property.
-#[derive_where(Clone, Debug, PartialEq, Eq)]
-pub struct Counterexample<A: Actor> {
-    /// The steps, from the start.
-    pub steps: Vec<Step<A>>,
-    /// For liveness: the steps from this index on repeat for ever. If there are none, the run has
-    /// come to a dead end.
-    pub repeats_from: Option<usize>,
+/// The search for a shortest counterexample gets this many states, or as many as found the violation.
+const STATES_FOR_SHORTENING: usize = 2_000_000;
+
+/// How to search.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct SearchOptions<'a> {
+    /// The search stops once it has more states than this, over all instances.
+    pub max_states: usize,
+    /// May stop it sooner.
+    pub supervisor: Supervisor<'a>,
+    /// What it may leave out.
+    pub reductions: Reductions,
+}
+
+impl SearchOptions<'_> {
+    /// With no limit.
+    pub fn new(reductions: Reductions) -> Self {
+        Self { max_states: usize::MAX, supervisor: &|_| None, reductions }
+    }
 }
 
 /// What a search showed about one property.
@@ -27,7 +41,8 @@ pub struct Counterexample<A: Actor> {
 pub enum Verdict<A: Actor> {
     /// The whole bounded space was searched, the property was put to the test, and it held.
     Holds,
-    /// It fails on the instance with the given index. No run reaches the failure in fewer steps.
+    /// It fails on the instance with the given index. No run reaches the failure in fewer steps,
+    /// unless only a reduced search could get that far.
     Violated(usize, Counterexample<A>),
     /// No violation was found, but the search was cut short.
     Incomplete(Cutoff),
@@ -40,8 +55,9 @@ pub enum Verdict<A: Actor> {
 pub struct Covered {
     /// This many layouts were searched to the end.
     pub layouts: usize,
-    /// In the next, every run of up to this many steps was checked for safety.
-    pub steps: usize,
+    /// In the next, every run of up to this many steps was checked for safety. A reduced search
+    /// does not go by depth, and cannot say.
+    pub steps: Option<usize>,
 }
 
 /// The result of [`check`].
@@ -61,48 +77,32 @@ pub struct Checked<A: Actor> {
     pub impurity: Option<Impurity>,
 }
 
-/// A graph whose actions are steps, and whose labels are findings.
-pub(crate) trait Judged<A: Actor>: Explorable {
-    fn step(&self, action: &Self::Action) -> Step<A>;
-    fn findings(&self, label: Label) -> Findings;
-    fn impurity(&self) -> Option<Impurity> {
-        None
-    }
-    /// Those of `goals` that `state` falls short of.
-    fn unmet(&self, goals: &[Property], state: &Self::State) -> Vec<Property>;
-}
-
-/// Searches each instance within `bounds` on the current rayon pool, stopping once there are more
-/// than `max_states` states in all, or `supervisor` says to.
+/// Searches each instance within `bounds`, on the current rayon pool.
 pub fn check<P: Protocol>(
     instances: &[Instance<P>],
     bounds: &Bounds,
-    max_states: usize,
-    supervisor: Supervisor<'_>,
+    options: SearchOptions<'_>,
 ) -> Checked<P::Actor> {
+    let space = |instance: &Instance<P>| Space::reduced(instance, bounds, options.reductions);
     match instances.first().and_then(|instance| audit(instance, bounds)) {
         Some(impurity) => Checked::vacuous(instances).spoilt_by(impurity),
-        None => {
-            check_graphs(instances, |instance| Space::new(instance, bounds), max_states, supervisor)
-        }
+        None => check_graphs(instances, space, options),
     }
 }
 
 pub(crate) fn check_graphs<P: Protocol, M: Judged<P::Actor>>(
     instances: &[Instance<P>],
     graph_of: impl Fn(&Instance<P>) -> M,
-    max_states: usize,
-    supervisor: Supervisor<'_>,
+    SearchOptions { max_states, supervisor, reductions }: SearchOptions<'_>,
 ) -> Checked<P::Actor> {
     let mut checked = Checked::vacuous(instances);
     let (mut exercised, mut cutoff) = (BTreeSet::from([NO_PANIC.name]), None);
-    let has_goals =
-        checked.verdicts.iter().any(|(property, _)| property.kind == PropertyKind::Liveness);
-    let aim = if has_goals { Aim::Liveness } else { Aim::Safety };
-    for (index, instance) in instances.iter().enumerate() {
-        let space = graph_of(instance);
-        let room = max_states.saturating_sub(checked.states);
-        let graph = explore(&space, aim, room, &|states| supervisor(checked.states + states));
+    for (index, instance) in distinct(instances, reductions) {
+        let (space, properties) = (graph_of(instance), instance.properties());
+        let (before, room) = (checked.states, max_states.saturating_sub(checked.states));
+        let supervisor = &|states| supervisor(before + states);
+        let graph =
+            explore_with(&mut *space.guide(), &space, aim_for(&properties), room, supervisor);
         if let Some(impurity) = space.impurity() {
             return checked.spoilt_by(impurity);
         }
@@ -110,9 +110,8 @@ pub(crate) fn check_graphs<P: Protocol, M: Judged<P::Actor>>(
         cutoff = graph.cutoff().or(cutoff);
 
         let (_, starts) = World::start(instance);
-        let met: Vec<_> = graph.labels().map(|label| (label, space.findings(label))).collect();
-        let all =
-            starts.iter().map(|report| &report.findings).chain(met.iter().map(|(_, found)| found));
+        let met: Vec<_> = graph.labels().map(|label| space.findings(label)).collect();
+        let all = starts.iter().map(|report| &report.findings).chain(&met);
         for finding in all.flat_map(Findings::iter) {
             match *finding {
                 Finding::Exercised(name) => exercised.insert(name),
@@ -130,15 +129,26 @@ pub(crate) fn check_graphs<P: Protocol, M: Judged<P::Actor>>(
                 );
             }
         }
-        for (property, run) in counterexamples(instance.properties(), &space, &graph, &met) {
-            checked.record(property, index, run);
-        }
         // Only option 0 of a founder's first choices is searched.
         if starts.iter().any(|report| report.panicked() || !report.step.choices.is_empty()) {
             cutoff = Some(Cutoff::Declined);
         }
-        if let Some(steps) = graph.depth_covered() {
-            (checked.covered, cutoff) = (Some(Covered { layouts: index, steps }), graph.cutoff());
+        if graph.was_stopped() {
+            checked.covered = Some(Covered { layouts: index, steps: graph.depth_covered() });
+            cutoff = graph.cutoff();
+        }
+        let mut found = counterexamples(&properties, &space, &graph);
+        if graph.is_reduced() && !found.is_empty() {
+            let room = room.min(graph.states().max(STATES_FOR_SHORTENING));
+            drop(graph);
+            let broken: Vec<_> = found.iter().map(|(property, _)| *property).collect();
+            found.splice(..0, shortest(&broken, &space, room, supervisor));
+        }
+        if let Some(impurity) = space.impurity() {
+            return checked.spoilt_by(impurity);
+        }
+        found.into_iter().for_each(|(property, run)| checked.record(property, index, run));
+        if checked.covered.is_some() {
             break;
         }
     }
@@ -184,44 +194,4 @@ impl<A: Actor> Checked<A> {
             *verdict = Verdict::Violated(instance, run);
         }
     }
-}
-
-fn counterexamples<A: Actor, M: Judged<A>>(
-    properties: Vec<Property>,
-    space: &M,
-    graph: &Exploration<'_, M>,
-    met: &[(Label, Findings)],
-) -> Vec<(Property, Counterexample<A>)> {
-    let run = |moves: Vec<M::Action>, repeats_from| Counterexample {
-        steps: moves.iter().map(|taken| space.step(taken)).collect(),
-        repeats_from,
-    };
-    let (invariants, mut goals): (Vec<_>, Vec<_>) =
-        properties.into_iter().partition(|property| property.kind == PropertyKind::Safety);
-    let mut found = Vec::new();
-    for property in invariants {
-        let first = met.iter().find(|(_, found)| found.violation(property.name).is_some());
-        found.extend(
-            first
-                .and_then(|(label, _)| graph.path_to_label(*label))
-                .map(|path| (property, run(path, None))),
-        );
-    }
-    // Whoever interrupts a search does not want to wait for this.
-    if goals.is_empty() || graph.cutoff() == Some(Cutoff::Interrupted) {
-        return found;
-    }
-    let fair = graph.fair_states();
-    for state in fair.iter() {
-        if goals.is_empty() {
-            break;
-        }
-        for goal in space.unmet(&goals, &graph.state(state)) {
-            goals.retain(|other| *other != goal);
-            let lasso = fair.lasso(state);
-            let repeats_from = Some(lasso.stem.len());
-            found.push((goal, run(itertools::concat([lasso.stem, lasso.cycle]), repeats_from)));
-        }
-    }
-    found
 }

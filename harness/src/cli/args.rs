@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
+use replicheck_model::{Reduction, Reductions};
 
 use crate::{CheckOptions, Override, ReplayEngine, Unit};
 
@@ -217,6 +218,21 @@ pub(super) struct LimitArgs {
     /// Or past this much resident memory
     #[arg(long, value_name = "MIB")]
     pub(super) max_memory: Option<u64>,
+    /// Switch off all reductions, or the named ones: partial-order, dead-messages, rotation,
+    /// documents, request-ids
+    #[arg(long, value_name = "NAME,...", num_args = 0..=1, require_equals = true, value_delimiter = ',')]
+    no_reduce: Option<Vec<Reduction>>,
+}
+
+impl LimitArgs {
+    pub(super) fn reductions(&self) -> Reductions {
+        match self.no_reduce.as_deref() {
+            Some([]) => Reductions::NONE,
+            off => {
+                off.into_iter().flatten().copied().fold(Reductions::default(), Reductions::without)
+            }
+        }
+    }
 }
 
 /// What `check` and `sim` share.

@@ -45,6 +45,7 @@ pub(super) fn check(
                 max_time: limits.max_seconds.map(Duration::from_secs),
                 max_memory: limits.max_memory.map(|mib| mib.saturating_mul(MIB)),
                 interrupted: &interrupted,
+                reductions: limits.reductions(),
                 progress: &|states| bar.set_position(states),
             },
         )

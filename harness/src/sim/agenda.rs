@@ -1,13 +1,14 @@
 //! What one seed does to the cluster, and when. None of it depends on the protocol's behaviour.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::Duration;
 
 use replicheck_impl::{Actor, NodeId};
 use replicheck_model::{Action, Fault, Faults, Workload};
 
 use super::churn::Churn;
-use super::dice::Dice;
+use super::dice::{Dice, Stream};
 
 /// The faults that are events of their own, rather than the fates of messages.
 const SCHEDULED: [Fault; 8] = [
@@ -42,6 +43,17 @@ pub(super) enum Cue<A: Actor> {
 pub(super) struct Agenda<A: Actor> {
     cues: BTreeMap<(Duration, u64), Cue<A>>,
     scheduled: u64,
+    drizzle: Option<Drizzle>,
+}
+
+/// What is still to come in a long run. It goes on the agenda one cue at a time, so that memory
+/// does not grow with the length of the run.
+struct Drizzle {
+    churn: Arc<Churn>,
+    requests: Workload,
+    dice: Dice,
+    /// For each node, how many of its sessions have been scheduled.
+    sessions: Vec<usize>,
 }
 
 /// A seed's own mix: each kind is left out altogether with some chance, since a bug that needs
@@ -98,24 +110,56 @@ impl<A: Actor> Agenda<A> {
     pub(super) fn under_churn(
         workload: &Workload,
         mix: Faults,
-        churn: &Churn,
-        dice: &mut Dice,
+        churn: &Arc<Churn>,
+        (seed, dice): (u64, &mut Dice),
     ) -> Self {
-        let mut agenda = Self::default();
-        for cue in shuffled_events(workload, mix, dice) {
+        let nodes = churn.availability.nodes.len();
+        let drizzle = Drizzle {
+            churn: churn.clone(),
+            requests: workload.clone(),
+            dice: Dice::new(seed, Stream::Drizzle),
+            sessions: vec![0; nodes],
+        };
+        let mut agenda = Self { drizzle: Some(drizzle), ..Self::default() };
+        for cue in shuffled_events(&Workload::new(), mix, dice) {
             agenda.add(dice.up_to(churn.duration), cue);
         }
-        for (node, sessions) in NodeId::first(usize::MAX).zip(&churn.availability.nodes) {
-            for session in sessions {
-                if !session.start.is_zero() {
-                    agenda.add(session.start, Cue::Arrive(node));
-                }
-                if session.end < churn.duration {
-                    agenda.add(session.end, Cue::Vanish(node));
-                }
-            }
-        }
+        agenda.add_request_after(Duration::ZERO);
+        NodeId::first(nodes).for_each(|node| agenda.add_next_session(node));
         agenda
+    }
+
+    /// The earliest of the requests that are left, each of which falls anywhere in the time that is.
+    fn add_request_after(&mut self, now: Duration) {
+        let Some(Drizzle { churn, requests, dice, .. }) = &mut self.drizzle else { return };
+        let left: usize = requests.values().map(|&count| count as usize).sum();
+        let mut lot = dice.below(left.max(1));
+        let is_drawn = |(_, count): &(_, &mut u32)| match lot.checked_sub(**count as usize) {
+            Some(rest) => {
+                lot = rest;
+                false
+            }
+            None => true,
+        };
+        let Some((&kind, count)) = requests.iter_mut().find(is_drawn) else { return };
+        *count -= 1;
+        let share = 1.0 - dice.fraction().powf(1.0 / left as f64);
+        let time = now + churn.duration.saturating_sub(now).mul_f64(share);
+        let time = time.min(churn.duration);
+        self.add(time, Cue::Request(kind));
+    }
+
+    fn add_next_session(&mut self, node: NodeId) {
+        let Some(Drizzle { churn, sessions, .. }) = &mut self.drizzle else { return };
+        let (all, end) = (&churn.availability.nodes[node.index()], churn.duration);
+        let Some(session) = all.get(sessions[node.index()]).cloned() else { return };
+        sessions[node.index()] += 1;
+        if !session.start.is_zero() {
+            self.add(session.start, Cue::Arrive(node));
+        }
+        if session.end < end {
+            self.add(session.end, Cue::Vanish(node));
+        }
     }
 
     pub(super) fn add(&mut self, time: Duration, cue: Cue<A>) {
@@ -124,10 +168,19 @@ impl<A: Actor> Agenda<A> {
     }
 
     pub(super) fn length(&self) -> Duration {
-        self.cues.last_key_value().map_or(Duration::ZERO, |((time, _), _)| *time)
+        match &self.drizzle {
+            Some(drizzle) => drizzle.churn.duration,
+            None => self.cues.last_key_value().map_or(Duration::ZERO, |((time, _), _)| *time),
+        }
     }
 
     pub(super) fn pop(&mut self) -> Option<(Duration, Cue<A>)> {
-        self.cues.pop_first().map(|((time, _), cue)| (time, cue))
+        let ((time, _), cue) = self.cues.pop_first()?;
+        match cue {
+            Cue::Request(_) => self.add_request_after(time),
+            Cue::Vanish(node) => self.add_next_session(node),
+            _ => {}
+        }
+        Some((time, cue))
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-/// What a stream decides. Only the last two are drawn from at a pace that the protocol sets.
+/// What a stream decides. Only `Messages` and `Choices` are drawn from at a pace that the protocol sets.
 #[derive(Clone, Copy)]
 pub(super) enum Stream {
     Layout,
@@ -16,6 +16,7 @@ pub(super) enum Stream {
     Requests,
     Messages,
     Choices,
+    Drizzle,
 }
 
 pub(super) struct Dice(ChaCha8Rng);

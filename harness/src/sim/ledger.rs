@@ -83,7 +83,7 @@ pub(super) struct Ledger<A: Actor> {
     /// Present if the run's cost is wanted.
     pub(super) meter: Option<Meter>,
     /// For each liveness property, the last step that was reported to upset it.
-    pub(super) unsettled: BTreeMap<&'static str, usize>,
+    pub(super) unsettled: BTreeMap<&'static str, Breach>,
     pub(super) log: Option<Vec<Entry<A>>>,
     /// Something that madsim did and the model forbids.
     pub(super) disagreement: Option<String>,
@@ -114,8 +114,12 @@ impl<A: Actor> Ledger<A> {
             match *finding {
                 Finding::Violated(name, ref how) => self.violated(name, how),
                 Finding::Exercised(name) => self.tally.exercised.count(name),
-                Finding::Unsettled(name) => {
-                    self.unsettled.insert(name, self.tally.steps as usize);
+                Finding::Unsettled(name, ref how) => {
+                    self.meter.iter_mut().for_each(Meter::upset);
+                    self.unsettled.insert(
+                        name,
+                        Breach { steps: self.tally.steps as usize, how: how.clone() },
+                    );
                 }
                 Finding::Situation(name) => self.tally.situations.count(name),
                 Finding::BeyondAssumptions(name) => self.tally.beyond_assumptions.count(name),

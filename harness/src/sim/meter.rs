@@ -52,6 +52,10 @@ impl Meter {
         });
     }
 
+    pub(super) fn upset(&mut self) {
+        self.settling.iter_mut().for_each(|settling| settling.met_since = None);
+    }
+
     pub(super) fn look<P: Protocol>(&mut self, protocol: &P, world: &World<P>, now: Duration) {
         let Some(settling) = self.settling.as_mut().filter(|it| it.next_look <= now) else {
             return;

@@ -39,7 +39,7 @@ impl Overlay {
                 .nodes()
                 .map(|node| Host::new(node, environment.ring().clone(), Disk::default()))
                 .collect(),
-            timers: Timers::default(),
+            timers: Timers::new(environment.nodes().len()),
             views: environment.nodes().map(|_| Vec::new()).collect(),
             carried: BTreeMap::new(),
             last_tag: Tag(0),
@@ -56,7 +56,10 @@ impl<P: Protocol> Rig<P> {
     pub(super) fn tell_overlay(self: &Arc<Self>, state: &mut State<P>, action: &Action<P::Actor>) {
         let (Some(overlay), Some(node)) = (&mut state.overlay, action.node()) else { return };
         let input = match action {
-            Action::Crash(_) | Action::Wipe(_) => Input::Crash,
+            Action::Crash(_) | Action::Wipe(_) => {
+                overlay.timers.forget(node);
+                Input::Crash
+            }
             Action::Restart(_) | Action::Join(_) | Action::Learn(_) => {
                 Input::Learn(state.world.environment().ring().clone())
             }
@@ -133,18 +136,16 @@ impl<P: Protocol> Rig<P> {
         for effect in output.effects {
             match (effect, &mut state.control) {
                 (Effect::SetTimer(timer, length), Control::Weather(weather)) => {
-                    let (rig, setting) = (self.clone(), overlay.timers.set(node, timer));
-                    self.after(node, weather.real_time(node, length), move |state| {
-                        if state
-                            .overlay
-                            .as_mut()
-                            .is_some_and(|overlay| overlay.timers.expire(node, timer, setting))
-                        {
-                            rig.run_overlay(state, node, Input::Timer(timer));
-                        }
-                    });
+                    let length = weather.real_time(node, length);
+                    let fire = |rig: &Arc<Self>, state: &mut State<P>, node, timer| {
+                        rig.run_overlay(state, node, Input::Timer(timer))
+                    };
+                    self.set_timer(state, State::overlay_timers, (node, timer), length, fire);
                 }
-                (Effect::CancelTimer(timer), _) => overlay.timers.cancel(node, timer),
+                (Effect::CancelTimer(timer), _) => state
+                    .overlay_timers()
+                    .into_iter()
+                    .for_each(|timers| timers.cancel(node, &timer)),
                 (Effect::Send(to, message, _), Control::Weather(weather)) => {
                     state.ledger.tally.overlay_messages += 1;
                     if !weather.strikes(Fault::Drop) {
@@ -200,6 +201,10 @@ impl<P: Protocol> Rig<P> {
 }
 
 impl<P: Protocol> State<P> {
+    fn overlay_timers(&mut self) -> Option<&mut Timers<chord::Timer>> {
+        Some(&mut self.overlay.as_mut()?.timers)
+    }
+
     fn unload(&mut self, tag: Tag) -> Option<Envelope<P::Actor>> {
         self.flights.land(self.overlay.as_mut()?.carried.remove(&tag)?)
     }

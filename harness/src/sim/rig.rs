@@ -22,7 +22,7 @@ use replicheck_model::{Action, Blocked, Envelope, Instance, Power, Protocol, Rep
 use super::flights::{Flights, Ticket};
 use super::ledger::{CUT_OFF, Ledger};
 use super::overlay::Overlay;
-use super::timers::Timers;
+use super::timers::{Timers, Waking};
 use super::weather::Weather;
 
 const TAG: u64 = 0;
@@ -31,7 +31,7 @@ const HANDLING: Duration = Duration::from_millis(2);
 /// Long enough for anything that has been handed to madsim to have happened.
 pub(super) const MOMENT: Duration = Duration::from_millis(5);
 /// madsim forgets a finished task only when it is asked to count them.
-const STEPS_BETWEEN_SWEEPS: u64 = 1 << 16;
+const STEPS_A_NODE_BETWEEN_SWEEPS: u64 = 16;
 
 /// What madsim carries.
 pub(super) enum Packet<A: Actor> {
@@ -132,10 +132,10 @@ impl<P: Protocol> Rig<P> {
         let state = State {
             flights: Flights::default(),
             overlay: chord.map(|chord| Overlay::new(chord, world.environment())),
+            timers: Timers::new(wiring.len()),
             world,
             ledger,
             control,
-            timers: Timers::default(),
             starting: None,
         };
         let rig = Arc::new(Self {
@@ -237,7 +237,10 @@ impl<P: Protocol> Rig<P> {
                 state.flights.land(state.flights.find(envelope)?);
                 state.flights.board(&Envelope { to: *to, ..envelope.clone() });
             }
-            Action::Crash(node) | Action::Wipe(node) => Handle::current().kill(host(node)),
+            Action::Crash(node) | Action::Wipe(node) => {
+                Handle::current().kill(host(node));
+                state.timers.forget(*node);
+            }
             Action::Pause(node) => Handle::current().pause(host(node)),
             Action::Resume(node) => Handle::current().resume(host(node)),
             Action::Heal => self.for_each_cut_link(state, NetSim::unclog_link),
@@ -292,7 +295,8 @@ impl<P: Protocol> Rig<P> {
         match applied {
             Ok(report) => {
                 state.ledger.record(&report, TimeHandle::current().elapsed());
-                if state.ledger.tally.steps.is_multiple_of(STEPS_BETWEEN_SWEEPS) {
+                let between_sweeps = STEPS_A_NODE_BETWEEN_SWEEPS * self.wiring.len() as u64;
+                if state.ledger.tally.steps.is_multiple_of(between_sweeps) {
                     Handle::current().metrics().num_tasks();
                 }
                 if let Some(meter) = &mut state.ledger.meter {
@@ -315,7 +319,7 @@ impl<P: Protocol> Rig<P> {
                     let length = weather.real_time(node, *length);
                     self.arm(state, node, timer.clone(), length);
                 }
-                (Effect::CancelTimer(timer), _) => state.timers.cancel(node, timer.clone()),
+                (Effect::CancelTimer(timer), _) => state.timers.cancel(node, timer),
                 _ => {}
             }
         }
@@ -339,25 +343,37 @@ impl<P: Protocol> Rig<P> {
         timer: <P::Actor as Actor>::Timer,
         length: Duration,
     ) {
-        let (rig, setting) = (self.clone(), state.timers.set(node, timer.clone()));
-        self.after(node, length, move |state| {
-            if state.timers.expire(node, timer.clone(), setting) {
-                rig.step(state, Action::Fire(node, timer));
-            }
-        });
+        let fire = |rig: &Arc<Self>, state: &mut State<P>, node, timer| {
+            rig.step(state, Action::Fire(node, timer))
+        };
+        self.set_timer(state, |state| Some(&mut state.timers), (node, timer), length, fire);
     }
 
-    /// Does `work` on `node` after `length`, unless madsim has killed the node by then.
-    pub(super) fn after(
+    /// Sets one of `timers`, which then fires unless madsim has killed its node.
+    pub(super) fn set_timer<T: Clone + Ord + Send + 'static>(
         self: &Arc<Self>,
-        node: NodeId,
+        state: &mut State<P>,
+        timers: fn(&mut State<P>) -> Option<&mut Timers<T>>,
+        (node, timer): (NodeId, T),
         length: Duration,
-        work: impl FnOnce(&mut State<P>) + Send + 'static,
+        fire: fn(&Arc<Self>, &mut State<P>, NodeId, T),
     ) {
+        let now = || TimeHandle::current().elapsed();
+        let mut due = now() + length;
+        if !timers(state).is_some_and(|timers| timers.set(node, timer.clone(), due)) {
+            return;
+        }
         let rig = self.clone();
         self.host(node).spawn(async move {
-            sleep(length).await;
-            work(&mut rig.state());
+            loop {
+                sleep(due.saturating_sub(now())).await;
+                let state = &mut *rig.state();
+                match timers(state).map_or(Waking::End, |timers| timers.wake(node, &timer, due)) {
+                    Waking::Fire => return fire(&rig, state, node, timer),
+                    Waking::SleepUntil(later) => due = later,
+                    Waking::End => return,
+                }
+            }
         });
     }
 

@@ -49,7 +49,9 @@ pub(super) fn run<P: Protocol>(
     let mut dice = Dice::new(seed, Stream::Agenda);
     let mix = draw_mix(bounds.faults, &mut dice);
     let (agenda, jitter) = match &stage.churn {
-        Some(churn) => (Agenda::under_churn(&bounds.workload, mix, churn, &mut dice), CHURN_JITTER),
+        Some(churn) => {
+            (Agenda::under_churn(&bounds.workload, mix, churn, (seed, &mut dice)), CHURN_JITTER)
+        }
         None => (Agenda::burst(&bounds.workload, mix, longest_delay, &mut dice), JITTER),
     };
     let geography = Geography::draw(seed, nodes.total(), stage.latency);
@@ -99,15 +101,15 @@ async fn settle<P: Protocol>(rig: &Rig<P>, instance: &Instance<P>, time: Duratio
     }
     sleep(time - time / 5).await;
     rig.state().ledger.unsettled.clear();
-    for _ in 0..LOOKS_AT_THE_GOALS {
-        sleep(time / 5 / LOOKS_AT_THE_GOALS).await;
+    for look in 0..=LOOKS_AT_THE_GOALS {
+        if look > 0 {
+            sleep(time / 5 / LOOKS_AT_THE_GOALS).await;
+        }
         let state = &mut *rig.state();
         for goal in &goals {
             let steps = state.ledger.tally.steps as usize;
             let now = rig.protocol.unmet(goal, &state.world).map(|how| Breach { steps, how });
-            let earlier = state.ledger.unsettled.get(goal.name);
-            let earlier =
-                earlier.map(|&steps| Breach { steps, how: "it keeps failing".to_owned() });
+            let earlier = state.ledger.unsettled.get(goal.name).cloned();
             if let Some(breach) = now.or(earlier).filter(|_| !state.ledger.halted) {
                 state.ledger.violations.insert(goal.name, breach);
             }

@@ -1,35 +1,62 @@
-//! Which setting of each timer is the one in force. A madsim task sleeps for every setting, and
-//! on waking asks whether it has been superseded.
+//! When each timer is due. A madsim task sleeps for it, and on waking asks what to do. Most timers
+//! are set again and again and never fire, so one task serves for as many settings as it can.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
-use derive_where::derive_where;
 use replicheck_impl::NodeId;
 
-/// Tells one setting of a timer from the next.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(super) struct Setting(u64);
-
-#[derive_where(Default)]
-pub(super) struct Timers<T> {
-    running: BTreeMap<(NodeId, T), Setting>,
-    latest: Setting,
+/// Times are since the start of the run.
+struct Alarm {
+    /// `None` once it is cancelled.
+    due: Option<Duration>,
+    task_wakes: Duration,
 }
 
+/// What a task is to do on waking.
+pub(super) enum Waking {
+    Fire,
+    SleepUntil(Duration),
+    End,
+}
+
+pub(super) struct Timers<T>(Vec<BTreeMap<T, Alarm>>);
+
 impl<T: Ord> Timers<T> {
-    pub(super) fn set(&mut self, node: NodeId, timer: T) -> Setting {
-        self.latest.0 += 1;
-        self.running.insert((node, timer), self.latest);
-        self.latest
+    pub(super) fn new(nodes: usize) -> Self {
+        Self((0..nodes).map(|_| BTreeMap::new()).collect())
     }
 
-    pub(super) fn cancel(&mut self, node: NodeId, timer: T) {
-        self.running.remove(&(node, timer));
+    /// Returns whether a new task must sleep until `due`.
+    pub(super) fn set(&mut self, node: NodeId, timer: T, due: Duration) -> bool {
+        let idle = Alarm { due: None, task_wakes: Duration::MAX };
+        let alarm = self.0[node.index()].entry(timer).or_insert(idle);
+        let needs_task = due < alarm.task_wakes;
+        *alarm = Alarm { due: Some(due), task_wakes: alarm.task_wakes.min(due) };
+        needs_task
     }
 
-    /// Stops the timer and returns true, if `setting` is still in force.
-    pub(super) fn expire(&mut self, node: NodeId, timer: T, setting: Setting) -> bool {
-        let key = (node, timer);
-        self.running.get(&key) == Some(&setting) && self.running.remove(&key).is_some()
+    pub(super) fn cancel(&mut self, node: NodeId, timer: &T) {
+        if let Some(alarm) = self.0[node.index()].get_mut(timer) {
+            alarm.due = None;
+        }
+    }
+
+    /// For when madsim has killed the node's tasks.
+    pub(super) fn forget(&mut self, node: NodeId) {
+        self.0[node.index()].clear();
+    }
+
+    pub(super) fn wake(&mut self, node: NodeId, timer: &T, slept_until: Duration) -> Waking {
+        let alarms = &mut self.0[node.index()];
+        let Some(alarm) = alarms.get_mut(timer).filter(|alarm| alarm.task_wakes == slept_until)
+        else {
+            return Waking::End;
+        };
+        if let Some(due) = alarm.due.filter(|&due| due > slept_until) {
+            alarm.task_wakes = due;
+            return Waking::SleepUntil(due);
+        }
+        alarms.remove(timer).and_then(|alarm| alarm.due).map_or(Waking::End, |_| Waking::Fire)
     }
 }

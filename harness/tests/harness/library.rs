@@ -172,7 +172,8 @@ fn model_crate_alone_gives_a_cheat_no_verdict_either() {
         (Counter { cheat: Cheat::Comparisons, limit: 9 }, Headcount { founders: 1, spares: 0 });
     let instances = Instance::every(&counter, nodes, &Arrangement::Spread).unwrap();
     let bounds = Bounds { workload: [("count", 3)].into(), ..Bounds::default() };
-    let checked = model::check(&instances, &bounds, 1_000, &|_| None);
+    let checked =
+        model::check(&instances, &bounds, model::SearchOptions::new(model::Reductions::default()));
     assert!(
         checked
             .verdicts

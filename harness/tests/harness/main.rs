@@ -11,6 +11,7 @@ mod library;
 #[cfg(madsim)]
 mod madsim_facts;
 mod outside_protocol;
+mod reductions;
 mod review;
 mod scenario_errors;
 mod scripts;

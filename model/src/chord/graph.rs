@@ -7,7 +7,7 @@ use stateright::Model;
 use super::rules::{Event, Id, Network, Pointers, Rules};
 use super::spec::{ChordSpec, FAIL, INVARIANTS, JOIN, culprits, imperfection};
 use crate::search::{Explorable, Label, Task};
-use crate::verdict::Judged;
+use crate::witness::Judged;
 use crate::{Action, Bounds, Findings, Property, Step};
 
 const NONE: u8 = 0xf;

@@ -14,11 +14,11 @@ use serde::Deserialize;
 use super::graph::Graph;
 use super::rules::{Event, Id, MOST_IDS, MOST_SUCCESSORS, Network, Rules};
 use super::shape::*;
-use crate::search::Supervisor;
+
 use crate::verdict::check_graphs;
 use crate::{
     Action, Bounds, Checked, Findings, FixInfo, Instance, Invalid, Observation, Plan, Property,
-    Protocol, World,
+    Protocol, SearchOptions, World,
 };
 
 pub(super) const JOIN: &str = "join";
@@ -240,13 +240,12 @@ impl Protocol for ChordSpec {
     fn search(
         instances: &[Instance<Self>],
         bounds: &Bounds,
-        max_states: usize,
-        supervisor: Supervisor<'_>,
+        options: SearchOptions<'_>,
     ) -> Checked<Self> {
         let graph = |Instance { protocol, .. }: &Instance<Self>| {
             Graph::new(protocol.rules, (!protocol.params.endless).then_some(bounds))
         };
-        check_graphs(instances, graph, max_states, supervisor)
+        check_graphs(instances, graph, options)
     }
 
     fn describe_action(action: &Action<Self>) -> Option<(String, String)> {

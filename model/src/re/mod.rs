@@ -11,9 +11,9 @@ mod watch;
 mod workload;
 
 use replicheck_impl::re::{
-    Algorithm, Content, Index, Locking, Re, Record, RecordKey, Request, Slot, SlotId, Version,
+    Algorithm, Content, Fix, Index, Locking, Re, Record, RecordKey, Request, Slot, SlotId, Version,
 };
-use replicheck_impl::{Host, Key, NodeId, Ring};
+use replicheck_impl::{DocId, Host, Key, NodeId, Ring};
 
 pub use self::params::Params;
 use self::params::{Costs, FIXES};
@@ -23,7 +23,7 @@ pub use self::watch::Watch;
 use self::workload::{ADD, DELETE, LOOKUP, OVERLOAD, UPDATE};
 use crate::{
     Bounds, Draw, Engine, Fault, Findings, FixInfo, Invalid, Observation, Plan, Property, Protocol,
-    World,
+    Symmetry, World,
 };
 
 /// The protocol `re`.
@@ -61,6 +61,7 @@ impl Protocol for ReplicaEnumeration {
 
     const NAME: &'static str = "re";
     const REQUESTS: &'static [&'static str] = &[ADD, DELETE, UPDATE, LOOKUP, OVERLOAD];
+    const NAMED_BY_SERIAL: &'static [&'static str] = &[LOOKUP];
     const PROPERTIES: &'static [Property] = ALL;
     const SITUATIONS: &'static [&'static str] = SITUATIONS;
 
@@ -138,6 +139,17 @@ impl Protocol for ReplicaEnumeration {
 
     fn set_salt(&mut self, salt: u64) {
         self.actor.salt = salt;
+    }
+
+    /// A deletion asks one index above the last, and an unbounded count may ask any.
+    fn symmetry(&self) -> Option<Symmetry> {
+        let indices = self.actor.max_replicas.above().up_to();
+        let addresses =
+            |doc: DocId| indices.clone().map(|index| self.actor.address(doc.slot(index))).collect();
+        self.actor.fixes.contains(&Fix::BoundCount).then(|| Symmetry {
+            documents: self.documents().map(addresses).collect(),
+            clients: self.params.clients.clone().unwrap_or_default(),
+        })
     }
 
     fn initial_records(&self, ring: &Ring) -> Vec<(NodeId, RecordKey, Record)> {

@@ -1,23 +1,24 @@
 //! The breadth-first search. It expands a batch of states at a time, on all threads, and gives
 //! what a single-threaded search would.
 
-use std::ops::Range;
-
 use rayon::prelude::*;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::batch::{Brood, Edge, take_in};
 use super::lineage::Lineage;
 use super::rows::Rows;
 use super::table::{SHARDS, Shard};
-use super::{Explorable, Label, StateIndex, Task};
+use super::{Explorable, Guide, Label, Premise, StateIndex, Task, Unguided};
 
 const BROODS_PER_BATCH: usize = 16;
 const FEWEST_STATES_PER_BROOD: usize = 32;
 /// A batch is sized to have about this many successors, which bounds its memory however the graph branches.
 const CANDIDATES_PER_BATCH: usize = 1 << 16;
-/// Leaves room below `u32::MAX` for the candidates of the last batch.
-const MOST_STATES: usize = 4_000_000_000;
+/// Leaves room below `u32::MAX` for the last batch, and for states that are expanded again.
+const MOST_STATES: usize = 2_000_000_000;
+
+/// Premises are examined at this many states, then each time that the number doubles, and at the end.
+const FIRST_EXAMINATION: usize = 256;
 
 /// Why a search did not cover everything.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,11 +50,10 @@ pub enum Aim {
     Liveness,
 }
 
-/// The first use of a label: the action at `position` among those of `from`.
+/// A label, and the first state with an action that has it.
 struct FirstUse {
     label: Label,
     from: StateIndex,
-    position: usize,
 }
 
 /// What expanding some states showed, besides their successors.
@@ -61,16 +61,23 @@ struct FirstUse {
 struct Sightings {
     first_uses: Vec<FirstUse>,
     unfinished: Vec<StateIndex>,
+    narrowed: Vec<(Premise, StateIndex)>,
 }
 
 /// The graph that a search found.
 pub struct Exploration<'m, M> {
     pub(super) model: &'m M,
     states: Rows<u8>,
-    expanded: usize,
-    lineage: Lineage,
-    /// The task edges of each state that was expanded, if the aim is liveness.
+    /// How many states have been expanded at least once.
+    pub(super) expanded: usize,
+    pub(super) lineage: Lineage,
+    /// The task edges of each expansion, if the aim is liveness.
     pub(super) edges: Rows<Edge>,
+    /// The states that were last expanded on each premise.
+    narrowed: FxHashMap<Premise, Vec<StateIndex>>,
+    /// The states whose premise has been refuted, and that are yet to be expanded again.
+    pub(super) reopened: Vec<StateIndex>,
+    is_reduced: bool,
     /// The states with an action that the model declined to follow.
     pub(super) unfinished: Vec<StateIndex>,
     first_uses: Vec<FirstUse>,
@@ -86,7 +93,20 @@ pub fn explore<'m, M: Explorable>(
     max_states: usize,
     supervisor: Supervisor<'_>,
 ) -> Exploration<'m, M> {
+    explore_with(&mut Unguided, model, aim, max_states, supervisor)
+}
+
+pub(crate) fn explore_with<'m, M: Explorable>(
+    guide: &mut dyn Guide<M>,
+    model: &'m M,
+    aim: Aim,
+    max_states: usize,
+    supervisor: Supervisor<'_>,
+) -> Exploration<'m, M> {
     let mut graph = Exploration {
+        narrowed: FxHashMap::default(),
+        reopened: Vec::new(),
+        is_reduced: false,
         model,
         states: Rows::default(),
         expanded: 0,
@@ -108,44 +128,85 @@ pub fn explore<'m, M: Explorable>(
     graph.admit(&mut table, &[initial], Aim::Safety);
 
     let (limit, mut batch) = (max_states.min(MOST_STATES), 1);
-    while graph.expanded < graph.states() {
+    let mut next_examination = FIRST_EXAMINATION;
+    loop {
+        if graph.is_exhausted() || graph.states() >= next_examination {
+            graph.examine_premises(guide);
+            next_examination = 2 * graph.states();
+        }
+        if graph.is_exhausted() || guide.has_seen_enough() {
+            return graph;
+        }
         graph.stopped =
             supervisor(graph.states()).or((graph.states() > limit).then_some(Cutoff::StateLimit));
-        if graph.stopped.is_some() {
-            break;
+        if let Some(cutoff) = graph.stopped {
+            // A cycle of narrowed states is no fair run.
+            if aim == Aim::Liveness && cutoff != Cutoff::Interrupted {
+                graph.examine_premises(guide);
+            }
+            return graph;
         }
-        let (start, end) = (graph.expanded, graph.states().min(graph.expanded + batch));
-        let per_brood = (end - start).div_ceil(BROODS_PER_BATCH).max(FEWEST_STATES_PER_BROOD);
-        let firsts = (start..end).into_par_iter().step_by(per_brood).with_max_len(1);
+        let parents = graph.next_parents(batch);
+        let per_brood = parents.len().div_ceil(BROODS_PER_BATCH).max(FEWEST_STATES_PER_BROOD);
+        let shares = parents.par_chunks(per_brood).with_max_len(1);
         let (broods, sightings): (Vec<_>, Vec<_>) =
-            firsts.map(|first| graph.expand(first..end.min(first + per_brood))).unzip();
+            shares.map(|share| graph.expand(share, guide)).unzip();
         graph.admit(&mut table, &broods, aim);
-        graph.expanded = end;
-        for Sightings { first_uses, unfinished } in sightings {
-            graph
-                .first_uses
-                .extend(first_uses.into_iter().filter(|first| graph.labels.insert(first.label)));
-            graph.unfinished.extend(unfinished);
-        }
-        let branching = broods.iter().map(Brood::candidates).sum::<usize>() / (end - start) + 1;
+        sightings.into_iter().for_each(|seen| graph.note(seen, guide));
+        let branching = broods.iter().map(Brood::candidates).sum::<usize>() / parents.len() + 1;
         let room = CANDIDATES_PER_BATCH.min(limit.saturating_sub(graph.states()));
         batch = (room / branching).clamp(1, 4 * batch);
     }
-    graph
 }
 
 impl<M: Explorable> Exploration<'_, M> {
-    fn expand(&self, states: Range<usize>) -> (Brood, Sightings) {
+    fn is_exhausted(&self) -> bool {
+        self.reopened.is_empty() && self.expanded == self.states()
+    }
+
+    fn examine_premises(&mut self, guide: &mut dyn Guide<M>) {
+        for premise in guide.refute(self.narrowed.keys().copied().collect()) {
+            self.reopened.extend(self.narrowed.remove(&premise).into_iter().flatten());
+        }
+        self.reopened.sort_unstable_by(|one, other| other.cmp(one));
+    }
+
+    fn next_parents(&mut self, most: usize) -> Vec<StateIndex> {
+        if self.reopened.is_empty() {
+            let first = self.expanded;
+            self.expanded = self.states().min(first + most);
+            return (first..self.expanded).map(|index| StateIndex(index as u32)).collect();
+        }
+        let lowest = self.reopened.drain(self.reopened.len().saturating_sub(most)..);
+        let parents: Vec<_> = lowest.rev().collect();
+        self.lineage.revisit(parents.clone());
+        parents
+    }
+
+    fn note(&mut self, seen: Sightings, guide: &mut dyn Guide<M>) {
+        for first in seen.first_uses.into_iter().filter(|first| self.labels.insert(first.label)) {
+            guide.meet(first.label);
+            self.first_uses.push(first);
+        }
+        self.unfinished.extend(seen.unfinished);
+        for (premise, state) in seen.narrowed {
+            self.narrowed.entry(premise).or_default().push(state);
+            self.is_reduced = true;
+        }
+    }
+
+    fn expand(&self, states: &[StateIndex], guide: &dyn Guide<M>) -> (Brood, Sightings) {
         let (mut brood, mut seen) = (Brood::default(), Sightings::default());
         let (mut actions, mut last_label) = (Vec::new(), None);
-        for from in states.map(|index| StateIndex(index as u32)) {
+        for &from in states {
             let state = self.state(from);
             self.model.actions(&state, &mut actions);
+            seen.narrowed.extend(guide.narrow(&state, &mut actions).map(|premise| (premise, from)));
             brood.add_parent(|litter| {
-                for (position, action) in actions.drain(..).enumerate() {
+                for action in actions.drain(..) {
                     let (task, label) = (self.model.task(&action), self.model.label(&action));
                     if last_label.replace(label) != Some(label) && !self.labels.contains(&label) {
-                        seen.first_uses.push(FirstUse { label, from, position });
+                        seen.first_uses.push(FirstUse { label, from });
                     }
                     match self.model.next_state(&state, action) {
                         Some(next) if task.is_none() && next == state => {}
@@ -181,9 +242,27 @@ impl<M: Explorable> Exploration<'_, M> {
         self.stopped.or((!self.unfinished.is_empty()).then_some(Cutoff::Declined))
     }
 
-    /// If the search was stopped: every run of up to this many steps was followed.
+    /// Whether some actions were passed over, so that paths need not be the shortest.
+    pub(crate) fn is_reduced(&self) -> bool {
+        self.is_reduced
+    }
+
+    /// Whether a limit or the supervisor ended the search.
+    pub(crate) fn was_stopped(&self) -> bool {
+        self.stopped.is_some()
+    }
+
+    /// If the search was stopped, and was not reduced: every run of up to this many steps was followed.
     pub fn depth_covered(&self) -> Option<usize> {
-        self.stopped.map(|_| self.lineage.ancestry(StateIndex(self.expanded as u32)).len() - 1)
+        let depth = || self.lineage.ancestry(StateIndex(self.expanded as u32)).len() - 1;
+        (self.was_stopped() && !self.is_reduced).then(depth)
+    }
+
+    /// Whether `state` is the one with the given number.
+    pub(super) fn is_numbered(&self, state: &M::State, number: StateIndex) -> bool {
+        let mut bytes = Vec::new();
+        self.model.pack(state, &mut bytes);
+        bytes == self.states.get(number.at())
     }
 
     /// The state with the given number.
@@ -202,7 +281,7 @@ impl<M: Explorable> Exploration<'_, M> {
         let mut actions = Vec::new();
         self.model.actions(&self.state(first.from), &mut actions);
         let mut path = self.path_to(first.from);
-        path.push(actions.swap_remove(first.position));
+        path.push(actions.into_iter().find(|action| self.model.label(action) == label)?);
         Some(path)
     }
 
@@ -220,9 +299,7 @@ impl<M: Explorable> Exploration<'_, M> {
         task: Option<Task>,
     ) -> M::Action {
         let leads_there = |(action, next): &(M::Action, M::State)| {
-            let mut bytes = Vec::new();
-            self.model.pack(next, &mut bytes);
-            bytes == self.states.get(to.at()) && (task.is_none() || task == self.model.task(action))
+            self.is_numbered(next, to) && (task.is_none() || task == self.model.task(action))
         };
         let step = self.model.next_steps(&self.state(from)).into_iter().find(leads_there);
         step.expect("a model gives the same successors every time").0

@@ -10,7 +10,7 @@ use std::collections::VecDeque;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::batch::Edge;
-use super::{Explorable, Exploration, StateIndex, Task};
+use super::{Explorable, Exploration, Label, StateIndex, Task};
 
 /// A run that goes on for ever.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -33,18 +33,25 @@ pub struct FairStates<'g, 'm, M> {
     graph: &'g Exploration<'m, M>,
     groups: Vec<Group>,
     last_group: Group,
+    /// The row of edges that each state has from its last expansion. Empty if each had just one.
+    rows: Vec<u32>,
 }
 
 impl<'m, M: Explorable> Exploration<'m, M> {
     /// Analyses the part of the graph whose edges are all known.
     pub fn fair_states(&self) -> FairStates<'_, 'm, M> {
         let everything = Group(1);
-        let mut groups = vec![everything; self.edges.len()];
+        let mut groups = vec![everything; self.expanded.min(self.edges.len())];
         groups.resize(self.states(), REMOVED);
-        for state in &self.unfinished {
+        for state in self.unfinished.iter().chain(&self.reopened) {
             groups[state.at()] = REMOVED;
         }
-        let mut fair = FairStates { graph: self, groups, last_group: everything };
+        let mut rows = Vec::new();
+        if self.edges.len() > self.expanded {
+            rows.resize(self.expanded, 0);
+            (0..).zip(self.lineage.expansions()).for_each(|(row, state)| rows[state.at()] = row);
+        }
+        let mut fair = FairStates { graph: self, groups, last_group: everything, rows };
         let mut numbers = vec![UNVISITED; self.states()];
         let mut to_split: Vec<Vec<StateIndex>> = vec![fair.iter().collect()];
         while let Some(states) = to_split.pop() {
@@ -68,7 +75,7 @@ impl<M: Explorable> FairStates<'_, '_, M> {
     }
 
     fn edges(&self, state: StateIndex) -> &[Edge] {
-        self.graph.edges.get(state.at())
+        self.graph.edges.get(self.rows.get(state.at()).map_or(state.at(), |&row| row as usize))
     }
 
     /// Tarjan's algorithm on one group, without recursion. A finished component leaves the group
@@ -142,9 +149,41 @@ impl<M: Explorable> FairStates<'_, '_, M> {
     /// A shortest way to the fair state `home`, and a fair cycle through it. The cycle is built
     /// greedily, and need not be the shortest.
     pub fn lasso(&self, home: StateIndex) -> Lasso<M::Action> {
+        self.lasso_from(home, None)
+    }
+
+    /// A fair run that takes an action with a `wanted` label again and again, if there is one.
+    pub fn lasso_with(&self, wanted: impl Fn(Label) -> bool) -> Option<Lasso<M::Action>> {
+        let (model, mut actions) = (self.graph.model, Vec::new());
+        self.iter().find_map(|home| {
+            let state = self.graph.state(home);
+            model.actions(&state, &mut actions);
+            let is_wanted = |action: &M::Action| wanted(model.label(action));
+            if !actions.drain(..).any(|action| model.task(&action).is_some() && is_wanted(&action))
+            {
+                return None;
+            }
+            let mut steps = model.next_steps(&state).into_iter().filter(|(it, _)| is_wanted(it));
+            steps.find_map(|(action, next)| {
+                let edge = self.edges(home).iter().find(|edge| {
+                    Some(edge.task) == model.task(&action)
+                        && self.groups[edge.to.at()] == self.groups[home.at()]
+                        && self.graph.is_numbered(&next, edge.to)
+                })?;
+                Some(self.lasso_from(home, Some((action, *edge))))
+            })
+        })
+    }
+
+    fn lasso_from(&self, home: StateIndex, first: Option<(M::Action, Edge)>) -> Lasso<M::Action> {
         let (mut offered, mut performed) = (FxHashSet::default(), FxHashSet::default());
         let (mut cycle, mut here) = (Vec::new(), home);
-        offered.extend(self.edges(home).iter().map(|edge| edge.task));
+        if let Some((action, edge)) = first {
+            cycle.push(action);
+            performed.insert(edge.task);
+            here = edge.to;
+        }
+        offered.extend([home, here].iter().flat_map(|&at| self.edges(at)).map(|edge| edge.task));
         while offered != performed || here != home {
             let leg = if offered == performed {
                 self.walk(here, |edge| edge.to == home)

@@ -7,16 +7,19 @@
 mod batch;
 mod explore;
 mod fairness;
+mod guide;
 mod lineage;
 mod rows;
 mod table;
 
 use stateright::Model;
 
+pub(crate) use explore::explore_with;
 pub use explore::{Aim, Cutoff, Exploration, Supervisor, explore};
 pub use fairness::{FairStates, Lasso};
+pub(crate) use guide::{Guide, Premise, Unguided};
 
-/// A state's number. A lower one is never further from the start than a higher one.
+/// A state's number. Unless the search was reduced, a lower one is never further from the start.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct StateIndex(u32);
 

@@ -27,11 +27,19 @@ const EARLY_RERUNS: usize = 8;
 /// One way in which a node, or the network, can take an action.
 pub(super) struct Transition<A: Actor> {
     pub(super) action: Id<Action<A>>,
+    pub(super) before: Option<Id<Host<A>>>,
     /// The node afterwards.
     pub(super) host: Option<Id<Host<A>>>,
     pub(super) sent: Vec<Id<Envelope<A>>>,
     pub(super) output: Output<A>,
     pub(super) panic: Option<String>,
+}
+
+impl<A: Actor> Transition<A> {
+    /// Whether it leaves its node as it was, and could not have gone another way.
+    pub(super) fn is_quiet(&self) -> bool {
+        self.host == self.before && self.output.choices.is_empty() && self.panic.is_none()
+    }
 }
 
 /// Everything that a node's step can depend on. Only a join or a learn reads the ring.
@@ -87,6 +95,14 @@ impl<P: Protocol> Space<P> {
         &self.memo.transitions[id.0 as usize]
     }
 
+    /// Every transition that has been worked out, less the first `skipped`.
+    pub(super) fn transitions_from(
+        &self,
+        skipped: usize,
+    ) -> impl Iterator<Item = &Transition<P::Actor>> {
+        (skipped..self.memo.transitions.count()).map(|number| &self.memo.transitions[number])
+    }
+
     /// One transition for each sequence of choices that `host` can make on `offer`.
     pub(super) fn transitions(
         &self,
@@ -137,7 +153,7 @@ impl<P: Protocol> Space<P> {
             let sent = sent(&self.actions[action], &output.effects).filter(|_| panic.is_none());
             let sent = sent.map(|envelope| self.envelopes.intern(envelope)).collect();
             let host = host.map(|host| self.hosts.intern(host));
-            transitions.push(Transition { action, host, sent, output, panic });
+            transitions.push(Transition { action, before, host, sent, output, panic });
         }
         transitions
     }

@@ -1,18 +1,28 @@
 //! What the environment may do next, within what is left of the budgets.
 
+use std::collections::BTreeMap;
+use std::sync::OnceLock;
+
 use derive_where::derive_where;
 use itertools::Itertools;
 use replicheck_impl::{Actor, NodeId, Ring};
 
 use super::Space;
 use super::intern::Id;
-use crate::{Action, Bounds, Direction, Environment, Fault, Partition, Protocol};
+use super::outlook::Outlook;
+use crate::{Action, Bounds, Direction, Environment, Fault, Partition, Protocol, Reduction};
+
+/// With a larger budget than this, requests are numbered in one series.
+const MOST_NUMBERED_BY_NODE: u32 = 1_000;
 
 /// The part of a state that belongs to no node and no message.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Setting {
     pub(super) environment: Environment,
     pub(super) left: Bounds,
+    /// How many requests each node has had, of the kinds that it numbers itself and that are not
+    /// used up.
+    pub(super) asked: BTreeMap<(&'static str, NodeId), u32>,
 }
 
 /// How an action bears on fairness.
@@ -47,6 +57,8 @@ pub(super) struct Menu<A: Actor> {
     pub(super) after_duplicate: Option<Id<Setting>>,
     pub(super) after_timeout: Option<Id<Setting>>,
     pub(super) after_detour: Option<Id<Setting>>,
+    /// Each node's, once a reduction has asked.
+    pub(super) outlooks: OnceLock<Vec<Id<Outlook<A>>>>,
 }
 
 impl<P: Protocol> Space<P> {
@@ -54,17 +66,42 @@ impl<P: Protocol> Space<P> {
         self.settings.derived(setting, |setting| self.compose_menu(setting))
     }
 
-    fn compose_menu(&self, Setting { environment, left }: &Setting) -> Menu<P::Actor> {
+    fn numbers_by_node(&self, kind: &str) -> bool {
+        self.reductions.has(Reduction::RequestIds)
+            && P::NAMED_BY_SERIAL.contains(&kind)
+            && (2..=MOST_NUMBERED_BY_NODE).contains(&self.bounds.workload[kind])
+    }
+
+    pub(super) fn next_serial(&self, setting: &Setting, kind: &'static str, node: NodeId) -> u32 {
+        let budget = self.bounds.workload[kind];
+        match self.numbers_by_node(kind) {
+            true => node.0 * budget + setting.asked.get(&(kind, node)).unwrap_or(&0),
+            false => budget - setting.left.workload[kind],
+        }
+    }
+
+    fn after_request(&self, setting: &Setting, kind: &'static str, node: NodeId) -> Setting {
+        let (mut after, count) = (setting.clone(), setting.left.workload[kind] - 1);
+        after.left.workload.insert(kind, count);
+        if count == 0 {
+            after.asked.retain(|(other, _), _| *other != kind);
+        } else if self.numbers_by_node(kind) {
+            *after.asked.entry((kind, node)).or_default() += 1;
+        }
+        after
+    }
+
+    fn compose_menu(&self, setting: &Setting) -> Menu<P::Actor> {
+        let Setting { environment, left, .. } = setting;
         let mut offers = Vec::new();
-        let mut offer = |action: Action<P::Actor>, left: &Bounds, role| {
-            let mut environment = environment.clone();
-            if environment.apply(&action).is_ok() {
+        let mut offer = |action: Action<P::Actor>, mut after: Setting, role| {
+            if after.environment.apply(&action).is_ok() {
                 let reads_ring = matches!(action, Action::Join(_) | Action::Learn(_));
                 let (node, ring) = (
                     action.node(),
-                    reads_ring.then(|| self.rings.intern(environment.ring().clone())),
+                    reads_ring.then(|| self.rings.intern(after.environment.ring().clone())),
                 );
-                let setting = self.settings.intern(Setting { environment, left: left.clone() });
+                let setting = self.settings.intern(after);
                 offers.push(Offer {
                     action: self.actions.intern(action),
                     setting,
@@ -75,34 +112,38 @@ impl<P: Protocol> Space<P> {
             }
         };
         for action in environment.recoveries() {
-            offer(action, left, Role::Obligation);
+            offer(action, setting.clone(), Role::Obligation);
         }
-        for (&kind, &count) in left.workload.iter().filter(|(_, count)| **count > 0) {
-            let mut left = left.clone();
-            left.workload.insert(kind, count - 1);
-            let serial = self.bounds.workload[kind] - count;
+        for (&kind, _) in left.workload.iter().filter(|(_, count)| **count > 0) {
             for node in
                 environment.nodes().filter(|&node| environment.ring().member(node).is_some())
             {
-                for request in self.protocol.requests(kind, serial, node) {
-                    offer(Action::Request(node, request), &left, Role::Request);
+                for request in
+                    self.protocol.requests(kind, self.next_serial(setting, kind, node), node)
+                {
+                    offer(
+                        Action::Request(node, request),
+                        self.after_request(setting, kind, node),
+                        Role::Request,
+                    );
                 }
             }
         }
-        let after = |fault| Some(Bounds { faults: left.faults.after(fault)?, ..left.clone() });
-        for (fault, left) in Fault::ALL.into_iter().filter_map(|fault| Some((fault, after(fault)?)))
+        let after = |fault| {
+            let left = Bounds { faults: left.faults.after(fault)?, ..left.clone() };
+            Some(Setting { left, ..setting.clone() })
+        };
+        for (fault, after) in
+            Fault::ALL.into_iter().filter_map(|fault| Some((fault, after(fault)?)))
         {
             for action in ways_to_strike(fault, environment) {
-                offer(action, &left, Role::Fault);
+                offer(action, after.clone(), Role::Fault);
             }
         }
-        let charged = |fault| {
-            let left = after(fault)?;
-            Some(self.settings.intern(Setting { environment: environment.clone(), left }))
-        };
+        let charged = |fault| Some(self.settings.intern(after(fault)?));
         Menu {
             offers,
-
+            outlooks: OnceLock::new(),
             after_drop: charged(Fault::Drop),
             after_duplicate: charged(Fault::Duplicate),
             after_timeout: charged(Fault::Timeout).or_else(|| charged(Fault::Drift)),

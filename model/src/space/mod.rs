@@ -4,9 +4,12 @@
 //! - Faults and requests use up budgets. Losing a message to a partition or a stopped node is free.
 //! - A timer fires freely only while the network is idle; sooner, it uses up a `timeout`.
 
+mod eager;
+mod evidence;
 mod intern;
 mod memo;
 mod menu;
+mod outlook;
 mod state;
 
 use derive_where::derive_where;
@@ -14,15 +17,17 @@ use replicheck_impl::{Actor, Host, Ring};
 use smallvec::SmallVec;
 use stateright::Model;
 
+use self::eager::Eager;
 use self::intern::{Alarm, Id, Interner};
 use self::memo::{Memo, Recent, Transition};
 use self::menu::{Menu, Offer, Role, Setting};
+use self::outlook::Outlook;
 use self::state::State;
-use crate::search::{Explorable, Label, Task};
-use crate::verdict::Judged;
+use crate::search::{Explorable, Guide, Label, Task, Unguided};
+use crate::witness::Judged;
 use crate::{
     Action, Bounds, Cluster, Envelope, Findings, Impurity, Instance, Power, Property, Protocol,
-    Report, Step, World,
+    Reduction, Reductions, Report, Step, World,
 };
 
 /// A protocol that gets past this is flooding its network, and the search would never end.
@@ -42,6 +47,7 @@ pub struct Space<P: Protocol> {
     protocol: P,
     properties: Vec<Property>,
     bounds: Bounds,
+    reductions: Reductions,
     initial: State<P>,
     settings: Interner<Setting, Menu<P::Actor>>,
     watches: Interner<P::Watch>,
@@ -50,6 +56,7 @@ pub struct Space<P: Protocol> {
     envelopes: Interner<Envelope<P::Actor>, Fates<P::Actor>>,
     actions: Interner<Action<P::Actor>>,
     rings: Interner<Ring>,
+    outlooks: Interner<Outlook<P::Actor>>,
     findings: Interner<Findings>,
     memo: Memo<P>,
     alarm: Alarm,
@@ -75,6 +82,10 @@ pub struct Move<P: Protocol> {
 impl<P: Protocol> Space<P> {
     /// Starts from the founders just started.
     pub fn new(instance: &Instance<P>, bounds: &Bounds) -> Self {
+        Self::reduced(instance, bounds, Reductions::NONE)
+    }
+
+    pub(crate) fn reduced(instance: &Instance<P>, bounds: &Bounds, reductions: Reductions) -> Self {
         let (cluster, _) = Cluster::start(instance);
         let World { environment, hosts: nodes, watch } = cluster.world().clone();
         let (settings, alarm) = (Interner::default(), Alarm::default());
@@ -83,7 +94,11 @@ impl<P: Protocol> Space<P> {
         let envelopes = Interner::guarded("a message", &alarm);
         let in_flight = itertools::sorted(cluster.in_flight().iter().cloned());
         let initial = State {
-            setting: settings.intern(Setting { environment, left: bounds.clone() }),
+            setting: settings.intern(Setting {
+                environment,
+                left: bounds.clone(),
+                asked: Default::default(),
+            }),
             watch: watches.intern(watch),
             hosts: nodes.into_iter().map(|host| hosts.intern(host)).collect(),
             network: in_flight.map(|envelope| envelopes.intern(envelope)).collect(),
@@ -99,6 +114,8 @@ impl<P: Protocol> Space<P> {
             envelopes,
             actions: Interner::guarded("a request or a timer", &alarm),
             rings: Interner::default(),
+            outlooks: Interner::default(),
+            reductions,
             findings: Interner::default(),
             memo: Memo::default(),
             alarm,
@@ -322,6 +339,14 @@ impl<P: Protocol> Judged<P::Actor> for Space<P> {
 
     fn findings(&self, label: Label) -> Findings {
         self.findings[Id::new(label.0)].clone()
+    }
+
+    fn guide(&self) -> Box<dyn Guide<Self> + '_> {
+        let narrowing = [Reduction::PartialOrder, Reduction::DeadMessages];
+        match narrowing.into_iter().any(|reduction| self.reductions.has(reduction)) {
+            true => Box::new(Eager::new(self)),
+            false => Box::new(Unguided),
+        }
     }
 
     fn unmet(&self, goals: &[Property], state: &State<P>) -> Vec<Property> {

@@ -65,6 +65,7 @@ impl<const DYNAMIC: bool> Protocol for Replication<DYNAMIC> {
 
     const NAME: &'static str = if DYNAMIC { "dynamic" } else { "dhash" };
     const REQUESTS: &'static [&'static str] = &[PUT, DELETE, FETCH];
+    const NAMED_BY_SERIAL: &'static [&'static str] = &[FETCH];
     const PROPERTIES: &'static [Property] = if DYNAMIC { OF_DYNAMIC } else { OF_DHASH };
     const SITUATIONS: &'static [&'static str] =
         if DYNAMIC { DYNAMIC_SITUATIONS } else { DHASH_SITUATIONS };
@@ -173,9 +174,8 @@ impl<const DYNAMIC: bool> Protocol for Replication<DYNAMIC> {
         let (watch, cluster) = (world.watch(), (world.environment().ring(), world.hosts()));
         match *goal {
             FETCH_ENDS => watch.fetches.unfinished(),
-            GOES_QUIET => {
-                watch.just_moved.map(|item| format!("{item} is copied and removed for ever"))
-            }
+            // Steps upset it, and no state does.
+            GOES_QUIET => None,
             _ => watch.items.iter().find_map(|(item, tracked)| {
                 placement::shortfall(goal, &self.actor, cluster, *item, tracked)
             }),

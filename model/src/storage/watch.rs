@@ -31,8 +31,6 @@ pub(super) struct Tracked {
 pub struct Watch {
     pub(super) items: BTreeMap<DocId, Tracked>,
     pub(super) fetches: Fetches,
-    /// The item of which the last step made or removed a copy.
-    pub(super) just_moved: Option<DocId>,
     reliance: Reliance<()>,
     any_departure: bool,
 }
@@ -76,7 +74,6 @@ impl Watch {
     }
 
     pub(super) fn observe(&mut self, seen: Observation<'_, Storage>, findings: &mut Findings) {
-        self.just_moved = None;
         self.any_departure |= seen.action.may_split_ownership();
         if let Some(host) = seen.host {
             match seen.action {
@@ -153,8 +150,8 @@ impl Watch {
                 }
                 let [old, new] = [old, new].map(|record| record.as_ref().and_then(Record::item));
                 if let Some(Item { id, .. }) = old.or(new).filter(|_| old != new) {
-                    self.just_moved = Some(id);
-                    findings.push(Finding::Unsettled(GOES_QUIET.name));
+                    let how = format!("{id} is copied and removed for ever");
+                    findings.push(Finding::Unsettled(GOES_QUIET.name, how));
                     self.item(id).wiped |= wiping;
                     match new {
                         Some(item) => self.item(id).store(node, item, findings),

@@ -4,6 +4,7 @@ mod chord;
 mod fairness;
 mod layouts;
 mod lookups;
+mod reductions;
 mod space;
 mod spec;
 mod storage;

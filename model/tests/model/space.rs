@@ -9,7 +9,8 @@ use replicheck_impl::re::{DocId, Request};
 use replicheck_model::re::ReplicaEnumeration;
 use replicheck_model::search::{Aim, Explorable, explore};
 use replicheck_model::{
-    Action, Bounds, Cluster, Fault, Faults, Instance, Space, Step, Verdict, check,
+    Action, Bounds, Cluster, Fault, Faults, Instance, Reductions, SearchOptions, Space, Step,
+    Verdict, check,
 };
 use stateright::{Checker, Model};
 
@@ -32,7 +33,7 @@ fn scenario(
 fn stateright_finds_the_same_states_and_no_violation() {
     let (instances, bounds) =
         scenario(Variant::Hardened, &["add", "delete"], &[Fault::Drop, Fault::Crash]);
-    let ours = check(&instances, &bounds, usize::MAX, &|_| None);
+    let ours = check(&instances, &bounds, SearchOptions::new(Reductions::NONE));
     assert!(
         ours.states > 1_000 && ours.verdicts.iter().all(|(_, verdict)| *verdict == Verdict::Holds)
     );
@@ -48,7 +49,7 @@ fn stateright_finds_the_same_states_and_no_violation() {
 #[test]
 fn stateright_finds_a_violation_at_the_same_depth() {
     let (instances, bounds) = scenario(Variant::Published, &["add", "update"], &[]);
-    let ours = check(&instances, &bounds, usize::MAX, &|_| None);
+    let ours = check(&instances, &bounds, SearchOptions::new(Reductions::default()));
     let lengths = ours.verdicts.iter().filter_map(|(_, verdict)| match verdict {
         Verdict::Violated(_, run) if run.repeats_from.is_none() => Some(run.steps.len()),
         _ => None,
@@ -66,13 +67,20 @@ fn stateright_finds_a_violation_at_the_same_depth() {
 fn results_are_the_same_for_any_thread_count() {
     let (instances, bounds) =
         scenario(Variant::Published, &["add", "delete", "update", "lookup"], &[Fault::Drop]);
-    for max_states in [50_000, usize::MAX] {
+    for (max_states, reductions) in [50_000, usize::MAX]
+        .into_iter()
+        .cartesian_product([Reductions::NONE, Reductions::default()])
+    {
         let on = |threads| {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-            pool.install(|| check(&instances, &bounds, max_states, &|_| None))
+            pool.install(|| {
+                let mut options = SearchOptions::new(reductions);
+                options.max_states = max_states;
+                check(&instances, &bounds, options)
+            })
         };
         let alone = on(1);
-        assert!(alone.states > 50_000, "too few states to spread over threads");
+        assert!(alone.states > 20_000, "too few states to spread over threads");
         assert!(
             alone
                 .verdicts

@@ -1,0 +1,97 @@
+//! Partial-order reduction: a message whose time of arrival makes no difference arrives first.
+//!
+//! A delivery is *quiet* if it changes neither its node nor the specification's state. Delivering
+//! such a message before anything else loses no run, provided that it would be just as quiet, and
+//! would send the same, at any later time. That is the premise, and [`Evidence`] checks it against
+//! everything that the search finds. docs/reductions.md has the argument.
+
+use std::cell::RefCell;
+
+use rustc_hash::FxHashSet;
+use thread_local::ThreadLocal;
+
+use super::evidence::{Claim, Evidence, Pair};
+use super::intern::Id;
+use super::menu::Role;
+use super::state::State;
+use super::{Move, Space, Touch};
+use crate::search::{Guide, Label, Premise};
+use crate::{Fault, Protocol, Reduction};
+
+/// These can keep a message from arriving, or lose it for free. Its answer would not share that fate.
+const OUTAGES: [Fault; 4] = [Fault::Crash, Fault::Wipe, Fault::Partition, Fault::Pause];
+
+pub(super) struct Eager<'s, P: Protocol> {
+    space: &'s Space<P>,
+    evidence: Evidence<'s, P>,
+    /// What each thread has seen since the premises were last checked.
+    pairs: ThreadLocal<RefCell<FxHashSet<Pair<P>>>>,
+}
+
+impl<'s, P: Protocol> Eager<'s, P> {
+    pub(super) fn new(space: &'s Space<P>) -> Self {
+        Self { space, evidence: Evidence::new(space), pairs: ThreadLocal::new() }
+    }
+
+    /// The place of the message that `taken` delivers quietly, and the claim that it always would.
+    fn claim(&self, state: &State<P>, taken: &Move<P>) -> Option<(u8, Claim<P::Actor>)> {
+        let (Some(Touch::Takes(place)), Role::Obligation) = (taken.message, taken.offer.role)
+        else {
+            return None;
+        };
+        let (node, result) = (taken.offer.node?, self.space.transition(taken.transition));
+        if taken.watch != state.watch || !result.is_quiet() {
+            return None;
+        }
+        let claim = Claim {
+            outlook: self.space.outlook(state.setting, node),
+            message: state.network[usize::from(place)],
+            host: state.hosts[node.index()],
+        };
+        (!self.evidence.refutes(claim)).then_some((place, claim))
+    }
+}
+
+impl<P: Protocol> Guide<Space<P>> for Eager<'_, P> {
+    fn narrow(&self, state: &State<P>, moves: &mut Vec<Move<P>>) -> Option<Premise> {
+        let pairs = state.hosts.iter().map(|&host| (host, state.watch));
+        self.pairs.get_or_default().borrow_mut().extend(pairs);
+
+        let Space { settings, reductions, .. } = self.space;
+        let may = |fault| settings[state.setting].left.faults.of(fault) > 0;
+        if may(Fault::Detour) {
+            return None;
+        }
+        let is_dead = |taken: &Move<P>| self.space.transition(taken.transition).sent.is_empty();
+        let is_calm = !OUTAGES.into_iter().any(may);
+        let is_wanted = |taken: &Move<P>| match is_dead(taken) {
+            true => reductions.has(Reduction::DeadMessages),
+            false => is_calm && reductions.has(Reduction::PartialOrder),
+        };
+        let deliveries = moves.iter().take_while(|taken| taken.message.is_some());
+        let claims = deliveries.filter_map(|taken| Some((*taken, self.claim(state, taken)?)));
+        let (first, (place, claim)) = claims
+            .filter(|(taken, _)| is_wanted(taken))
+            .min_by_key(|(taken, _)| !is_dead(taken))?;
+        // To drop or duplicate a dead message would only waste the budget.
+        moves.retain(|other| match other.message {
+            _ if is_dead(&first) => *other == first,
+            Some(Touch::Takes(at) | Touch::Copies(at)) => at == place,
+            None => false,
+        });
+        Some(claim.into())
+    }
+
+    fn meet(&mut self, label: Label) {
+        self.evidence.add_findings(&self.space.findings[Id::new(label.0)]);
+    }
+
+    fn refute(&mut self, premises: Vec<Premise>) -> Vec<Premise> {
+        for pairs in &mut self.pairs {
+            self.evidence.add_pairs(pairs.get_mut().drain());
+        }
+        let claims: Vec<_> = premises.iter().copied().map(Claim::from).collect();
+        self.evidence.examine(&claims);
+        premises.into_iter().filter(|&premise| self.evidence.refutes(premise.into())).collect()
+    }
+}

@@ -1,0 +1,266 @@
+//! Checks the premises of the partial-order reduction against the states and steps found so far.
+//!
+//! A message is tried on every state that its receiver has been seen to get to from where it is,
+//! beside every state of the specification that has been seen with that one.
+
+use derive_where::derive_where;
+use itertools::Itertools;
+use rayon::prelude::*;
+use replicheck_impl::{Actor, Effect, Host};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::intern::Id;
+use super::outlook::Outlook;
+use super::{ActionId, Space};
+use crate::search::Premise;
+use crate::world::{run_node, sent};
+use crate::{Action, Envelope, Finding, Findings, Observation, Protocol, guard};
+
+type MessageId<A> = Id<Envelope<A>>;
+type HostId<A> = Id<Host<A>>;
+/// An action, and the state in which it leaves a node.
+type LocalStep<A> = (ActionId<A>, HostId<A>);
+
+/// A node's state and the specification's, seen together.
+pub(super) type Pair<P> = (HostId<<P as Protocol>::Actor>, Id<<P as Protocol>::Watch>);
+
+/// That from `host` on, within `outlook`, `message` is always quiet and always sends the same.
+#[derive_where(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Claim<A: Actor> {
+    pub(super) outlook: Id<Outlook<A>>,
+    pub(super) message: MessageId<A>,
+    pub(super) host: HostId<A>,
+}
+
+impl<A: Actor> From<Claim<A>> for Premise {
+    fn from(claim: Claim<A>) -> Self {
+        Self([claim.outlook.0, claim.message.0, claim.host.0])
+    }
+}
+
+impl<A: Actor> From<Premise> for Claim<A> {
+    fn from(Premise([outlook, message, host]): Premise) -> Self {
+        Self { outlook: Id::new(outlook), message: Id::new(message), host: Id::new(host) }
+    }
+}
+
+/// What a node does with a message that leaves it as it was.
+struct Response<A: Actor> {
+    sent: Vec<MessageId<A>>,
+    effects: Vec<Effect<A>>,
+    /// The specification has been shown it in this many of the node's `watches`.
+    shown: usize,
+}
+
+/// What is known of one state of a node.
+#[derive_where(Default)]
+struct Local<P: Protocol> {
+    steps: Vec<LocalStep<P::Actor>>,
+    watches: Vec<Id<P::Watch>>,
+    /// `None` for a message that is not quiet.
+    responses: FxHashMap<MessageId<P::Actor>, Option<Response<P::Actor>>>,
+    /// The messages that some claim needs to be quiet here.
+    relied_on: FxHashSet<MessageId<P::Actor>>,
+}
+
+pub(super) struct Evidence<'s, P: Protocol> {
+    space: &'s Space<P>,
+    locals: FxHashMap<HostId<P::Actor>, Local<P>>,
+    pairs: FxHashSet<Pair<P>>,
+    transitions_read: usize,
+    /// The [`gist`] of everything that the specification has said of a step that was taken.
+    reported: FxHashSet<Finding>,
+    refuted: FxHashSet<Claim<P::Actor>>,
+}
+
+/// A finding, less what no verdict or report depends on.
+fn gist(finding: &Finding) -> Option<Finding> {
+    match finding {
+        Finding::Violated(property, _) => Some(Finding::Violated(property, String::new())),
+        Finding::Began(_) | Finding::Round(_) | Finding::Succeeded(_) | Finding::Failed(_) => None,
+        other => Some(other.clone()),
+    }
+}
+
+impl<'s, P: Protocol> Evidence<'s, P> {
+    pub(super) fn new(space: &'s Space<P>) -> Self {
+        Self {
+            space,
+            locals: FxHashMap::default(),
+            pairs: FxHashSet::default(),
+            transitions_read: 0,
+            reported: FxHashSet::default(),
+            refuted: FxHashSet::default(),
+        }
+    }
+
+    pub(super) fn refutes(&self, claim: Claim<P::Actor>) -> bool {
+        self.refuted.contains(&claim)
+    }
+
+    /// It matters where in a run a goal is upset, so having seen that once excuses nothing.
+    pub(super) fn add_findings(&mut self, findings: &Findings) {
+        let lasting = findings.iter().filter(|finding| !matches!(finding, Finding::Unsettled(..)));
+        self.reported.extend(lasting.filter_map(gist));
+    }
+
+    pub(super) fn add_pairs(&mut self, pairs: impl Iterator<Item = Pair<P>>) {
+        for (host, watch) in pairs.filter(|&pair| self.pairs.insert(pair)) {
+            self.locals.entry(host).or_default().watches.push(watch);
+        }
+    }
+
+    /// Afterwards each of `claims` is either refuted, or borne out by all that is known.
+    pub(super) fn examine(&mut self, claims: &[Claim<P::Actor>]) {
+        for transition in self.space.transitions_from(self.transitions_read) {
+            self.transitions_read += 1;
+            if let (Some(before), Some(after)) = (transition.before, transition.host)
+                && before != after
+            {
+                self.locals.entry(before).or_default().steps.push((transition.action, after));
+            }
+        }
+        let groups = claims.iter().copied().into_group_map_by(|it| (it.outlook, it.message));
+        // The node is asked first, since there are far fewer of its states than of pairs.
+        groups.values().for_each(|group| self.follow(group));
+        let spoilt = self.show_the_specification();
+        for (_, group) in groups.iter().filter(|((_, message), _)| spoilt.contains(message)) {
+            self.follow(group);
+        }
+        self.break_cycles(claims);
+    }
+
+    /// What `host` sends on getting `message`, if that leaves it as it was.
+    fn answer(
+        &mut self,
+        host: HostId<P::Actor>,
+        message: MessageId<P::Actor>,
+    ) -> Option<&[MessageId<P::Actor>]> {
+        let response = self.locals.entry(host).or_default().responses.entry(message);
+        let response = response.or_insert_with(|| respond(self.space, host, message));
+        response.as_ref().map(|response| &response.sent[..])
+    }
+
+    /// Follows the node's steps from each of a group of claims that differ only in their host.
+    fn follow(&mut self, group: &[Claim<P::Actor>]) {
+        let Claim { outlook, message, .. } = group[0];
+        let (space, claim) = (self.space, |host| Claim { outlook, message, host });
+        let mut pending = group.iter().map(|claim| claim.host).collect_vec();
+        let mut reached: FxHashSet<_> = pending.iter().copied().collect();
+        let (mut earlier, mut failed) = (FxHashMap::<_, Vec<_>>::default(), Vec::new());
+        while let Some(host) = pending.pop() {
+            let answer = self.answer(host, message).map(<[_]>::to_vec);
+            let steps = self.locals[&host].steps.iter();
+            let possible =
+                steps.filter(|(action, _)| space.may_yet(&space.outlooks[outlook], *action));
+            let later = possible.map(|(_, later)| *later).collect_vec();
+            if answer.is_none()
+                || self.refutes(claim(host))
+                || later.iter().any(|&later| self.answer(later, message) != answer.as_deref())
+            {
+                failed.push(host);
+                continue;
+            }
+            for later in later {
+                earlier.entry(later).or_default().push(host);
+                pending.extend(reached.insert(later).then_some(later));
+            }
+        }
+        while let Some(host) = failed.pop() {
+            if reached.remove(&host) {
+                self.refuted.insert(claim(host));
+                failed.extend(earlier.remove(&host).into_iter().flatten());
+            }
+        }
+        for host in reached {
+            self.locals.entry(host).or_default().relied_on.insert(message);
+        }
+    }
+
+    /// The visibility condition. Returns the messages that turn out not to be quiet somewhere.
+    fn show_the_specification(&mut self) -> FxHashSet<MessageId<P::Actor>> {
+        let Self { space, locals, reported, .. } = self;
+        let spoilt = locals.par_iter_mut().flat_map_iter(|(&host, local)| {
+            let Local { watches, responses, relied_on, .. } = local;
+            let is_spoilt = |message: &MessageId<P::Actor>| {
+                let Some(Some(response)) = responses.get_mut(message) else { return false };
+                let unseen = &watches[std::mem::replace(&mut response.shown, watches.len())..];
+
+                let is_noticed = unseen.iter().any(|&watch| {
+                    notices(space, (host, watch), *message, &response.effects, reported)
+                });
+                if is_noticed {
+                    responses.insert(*message, None);
+                }
+                is_noticed
+            };
+            relied_on.drain().filter(is_spoilt).collect_vec()
+        });
+        spoilt.collect()
+    }
+
+    /// The cycle condition: messages that answer each other for ever must not hold up all else.
+    fn break_cycles(&mut self, claims: &[Claim<P::Actor>]) {
+        let mut answers = FxHashMap::<_, FxHashSet<_>>::default();
+        for claim in claims {
+            if !self.refutes(*claim) {
+                let sent = self.answer(claim.host, claim.message).unwrap_or_default();
+                answers.entry(claim.message).or_default().extend(sent.iter().copied());
+            }
+        }
+        loop {
+            let comes_to_an_end =
+                |sent: &FxHashSet<_>| !sent.iter().any(|it| answers.contains_key(it));
+            let ending = answers.iter().filter(|(_, sent)| comes_to_an_end(sent));
+            let ending: FxHashSet<_> = ending.map(|(message, _)| *message).collect();
+            if ending.is_empty() {
+                break;
+            }
+            answers.retain(|message, _| !ending.contains(message));
+        }
+        self.refuted.extend(claims.iter().filter(|claim| answers.contains_key(&claim.message)));
+    }
+}
+
+/// This bypasses the memo, whose steps are evidence of what can really happen.
+fn respond<P: Protocol>(
+    space: &Space<P>,
+    host: HostId<P::Actor>,
+    message: MessageId<P::Actor>,
+) -> Option<Response<P::Actor>> {
+    let (mut after, action) =
+        (space.hosts[host].clone(), &space.actions[space.fates(message).deliver]);
+    // A delivery reads nothing of the environment but the number of nodes.
+    let around = &space.settings[space.initial.setting].environment;
+    let (output, panic) = run_node(space.protocol.actor(), &mut after, action, around, &mut |_| 0);
+    (panic.is_none() && output.choices.is_empty() && after == space.hosts[host]).then(|| Response {
+        sent: sent(action, &output.effects).sorted().map(|it| space.envelopes.intern(it)).collect(),
+        effects: output.effects,
+        shown: 0,
+    })
+}
+
+/// Whether delivering, dropping or duplicating a message changes the specification's state, or
+/// makes it say anything that has not been `reported`. The message may never have been in flight
+/// beside this state, so a panic only counts against the claim.
+fn notices<P: Protocol>(
+    space: &Space<P>,
+    (host, watch): Pair<P>,
+    message: MessageId<P::Actor>,
+    effects: &[Effect<P::Actor>],
+    reported: &FxHashSet<Finding>,
+) -> bool {
+    let (before, fates) = (&space.watches[watch], space.fates(message));
+    let (mut after, mut findings) = (before.clone(), Findings::default());
+    let changes = |action: ActionId<P::Actor>| {
+        let action = &space.actions[action];
+        let seen = match action {
+            Action::Deliver(_) => Observation { action, effects, host: Some(&space.hosts[host]) },
+            _ => Observation { action, effects: &[], host: None },
+        };
+        guard::panic_in(|| space.protocol.observe(&mut after, seen, &mut findings)).is_some()
+            || after != *before
+    };
+    [fates.deliver, fates.drop, fates.duplicate].into_iter().any(changes)
+        || findings.iter().filter_map(gist).any(|finding| !reported.contains(&finding))
+}
