@@ -23,17 +23,22 @@ impl Measured {
     pub fn of(work: impl FnOnce() -> usize) -> Self {
         let began = Instant::now();
         let (count, seconds) = (work() as f64, began.elapsed().as_secs_f64());
-        let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-        let kib = status
-            .lines()
-            .find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse().ok());
-        Self { count, seconds, peak_bytes: kib.unwrap_or(f64::NAN) * 1_024.0 }
+        Self { count, seconds, peak_bytes: peak_bytes("self") }
     }
 
     /// What a child does last.
     pub fn tell_parent(self) {
         println!("{} {} {}", self.count, self.seconds, self.peak_bytes);
     }
+}
+
+/// The peak resident size of the process with this name under /proc, or NaN.
+pub fn peak_bytes(process: &str) -> f64 {
+    let status = std::fs::read_to_string(format!("/proc/{process}/status")).unwrap_or_default();
+    let kib = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse().ok());
+    kib.unwrap_or(f64::NAN) * 1_024.0
 }
 
 /// The benchmark's own arguments, less Cargo's.

@@ -56,7 +56,7 @@ fn explain(cutoff: Cutoff, covered: Option<Covered>, layouts: usize) -> String {
     match (runs, layouts) {
         (Some(runs), 1) => format!("{why}, having checked {runs} for safety"),
         (Some(runs), _) => format!("{why}, {finished}, and checked {runs} of the next for safety"),
-        (None, 1) => format!("{why}, having checked those states for safety; {hint}"),
+        (None, 1) => format!("{why}, with no violation among the steps taken; {hint}"),
         (None, _) => format!("{why}, {finished}; {hint}"),
     }
 }

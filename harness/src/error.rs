@@ -36,6 +36,17 @@ pub enum Error {
         /// Which rule, and the evidence.
         impurity: Impurity,
     },
+    /// A real node's log has a step that the model does not take so.
+    #[error("divergence: {0}")]
+    Nonconforming(InputError),
+    /// A node could not start, or had to stop.
+    #[cfg(feature = "node")]
+    #[error(transparent)]
+    Node(#[from] replicheck_impl::runtime::Error),
+    /// A request of a real cluster failed.
+    #[cfg(feature = "node")]
+    #[error(transparent)]
+    Client(#[from] replicheck_impl::runtime::ClientError),
     /// A run has too much state to show step by step.
     #[error(
         "a run of {steps} steps on this many records is too large for this format; show it as text"

@@ -114,6 +114,8 @@ pub(crate) struct Entry {
 /// Work is spread over the current rayon pool, and the results do not depend on its size.
 pub struct Harness {
     pub(crate) protocols: Vec<Entry>,
+    #[cfg(feature = "node")]
+    pub(crate) served: Vec<crate::live::Served>,
     /// Holds `traces`, and `scenarios` unless the built-in ones are wanted.
     root: PathBuf,
     is_project: bool,
@@ -121,12 +123,15 @@ pub struct Harness {
 
 impl Default for Harness {
     fn default() -> Self {
-        Self { protocols: Vec::new(), root: PathBuf::new(), is_project: false }
+        let built_in = Self { is_project: false, ..Self::project("") }
             .with::<ReplicaEnumeration>()
             .with::<Dynamic>()
             .with::<Dhash>()
             .with::<ChordRing>()
-            .with::<ChordSpec>()
+            .with::<ChordSpec>();
+        #[cfg(feature = "node")]
+        let built_in = built_in.serving_built_in();
+        built_in
     }
 }
 
@@ -135,7 +140,13 @@ impl Harness {
     /// are those under `scenarios` in `folder`, and its saved traces those under `traces`. Give it
     /// `env!("CARGO_MANIFEST_DIR")`, so that a review of a revision finds that revision's files.
     pub fn project(folder: impl Into<PathBuf>) -> Self {
-        Self { protocols: Vec::new(), root: folder.into(), is_project: true }
+        Self {
+            protocols: Vec::new(),
+            #[cfg(feature = "node")]
+            served: Vec::new(),
+            root: folder.into(),
+            is_project: true,
+        }
     }
 
     /// Looks for `traces` in `folder`, and not in the current one.

@@ -23,8 +23,9 @@
 //! [`Harness::project`]. [`Harness::assert_check`] and its siblings are then the tests, and
 //! [`cli::main`] is the command line.
 
-// A build without the simulator still reads its settings and files, and has no other use for them.
-#![cfg_attr(not(madsim), allow(dead_code))]
+// A build without the simulator or the node still reads their settings and files, and has no other
+// use for them.
+#![cfg_attr(not(all(madsim, feature = "node")), allow(dead_code))]
 
 mod check;
 pub mod cli;
@@ -35,6 +36,8 @@ mod fair_run;
 mod files;
 mod harness;
 mod input;
+#[cfg(feature = "node")]
+mod live;
 mod page;
 mod replay;
 mod report;
@@ -52,6 +55,8 @@ pub use error::{Error, InputError};
 pub use explore::Explorer;
 pub use harness::{CheckOptions, Harness, Progress, ReplayEngine, SimOptions};
 pub use input::{Availability, RoundTrips, Unit};
+#[cfg(feature = "node")]
+pub use live::Logs;
 pub use replay::Replayed;
 pub use replicheck_impl as actor;
 pub use replicheck_model as model;

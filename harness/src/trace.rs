@@ -23,6 +23,7 @@ pub(crate) enum Origin {
     Check,
     Sim { seed: u64 },
     Script,
+    Logs,
 }
 
 /// What a trace shows.
@@ -228,7 +229,7 @@ pub(crate) fn saved_under(folder: &Path) -> Result<Vec<(String, PathBuf)>, Input
     Ok(files.into_iter().map(|path| (name(&path), path)).collect())
 }
 
-fn parse_line<T: DeserializeOwned>(
+pub(crate) fn parse_line<T: DeserializeOwned>(
     place: &str,
     (line, text): (usize, &str),
     what: &str,

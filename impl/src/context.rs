@@ -112,6 +112,16 @@ impl<A: Actor> Context<'_, A> {
         picked
     }
 
+    /// Takes out one of `options`, unless there are none. The checker tries each.
+    pub fn take_any<T>(&mut self, options: &mut Vec<T>) -> Option<T> {
+        (!options.is_empty()).then(|| options.remove(self.choose(options.len())))
+    }
+
+    /// Whether this node is a member in its own view. One that has left may still be running.
+    pub fn is_member(&self) -> bool {
+        self.view.member(self.me).is_some()
+    }
+
     /// The node's records.
     pub fn disk(&self) -> &Disk<A> {
         self.disk

@@ -1,6 +1,7 @@
 //! A node's durable records, and what a crash does to them.
 
 use std::collections::BTreeMap;
+use std::ops::RangeBounds;
 
 use derive_where::derive_where;
 
@@ -34,6 +35,14 @@ impl<A: Actor> Disk<A> {
     /// Every record, in key order.
     pub fn iter(&self) -> impl Iterator<Item = (&A::RecordKey, &A::Record)> {
         self.records.iter()
+    }
+
+    /// The records whose keys are in `keys`, in key order.
+    pub fn range(
+        &self,
+        keys: impl RangeBounds<A::RecordKey>,
+    ) -> impl DoubleEndedIterator<Item = (&A::RecordKey, &A::Record)> {
+        self.records.range(keys)
     }
 
     pub(crate) fn write(&mut self, key: A::RecordKey, new: Option<A::Record>) -> Effect<A> {

@@ -79,6 +79,12 @@ impl<A: Actor> Host<A> {
         &self.timers
     }
 
+    /// For a driver that makes every write durable by itself.
+    #[cfg(feature = "node")]
+    pub(crate) fn sync(&mut self) {
+        self.disk.sync();
+    }
+
     /// Takes one step, adding to `output` as it goes, so that a panic in the actor leaves a
     /// record of what came before. A stopped node ignores messages, timers and requests.
     pub fn apply(

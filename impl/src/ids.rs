@@ -12,7 +12,7 @@ const SHORT_DOC_NAMES: [&str; 3] = ["x", "y", "z"];
 /// A document: `x`, `y`, `z`, then `doc3` and on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
-pub struct DocId(pub u32);
+pub struct DocId(pub u64);
 
 /// A replica's number, the papers' m. It starts at 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -22,11 +22,11 @@ pub struct Index(pub u16);
 #[derive(
     Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
 )]
-pub struct Version(pub u32);
+pub struct Version(pub u64);
 
 /// Tells one lookup's replies from another's. The client never reuses one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct LookupId(pub u32);
+pub struct LookupId(pub u64);
 
 impl Index {
     /// The original's index.
@@ -57,7 +57,7 @@ impl Version {
 
 impl fmt::Display for DocId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match SHORT_DOC_NAMES.get(self.0 as usize) {
+        match usize::try_from(self.0).ok().and_then(|place| SHORT_DOC_NAMES.get(place)) {
             Some(name) => f.write_str(name),
             None => write!(f, "doc{}", self.0),
         }
@@ -107,13 +107,13 @@ impl From<DocId> for String {
 impl DocId {
     /// Where it falls on the ring. Another salt puts it elsewhere.
     pub fn key(self, salt: u64) -> Key {
-        Key::hash_of([salt.to_be_bytes(), u64::from(self.0).to_be_bytes()].as_flattened())
+        Key::hash_of([salt.to_be_bytes(), self.0.to_be_bytes()].as_flattened())
     }
 }
 
 impl Index {
     /// H(m ‖ d): a pseudo-random address for this replica of the document at `key`.
-    pub(crate) fn scatter(self, key: Key) -> Key {
+    pub fn scatter(self, key: Key) -> Key {
         Key::hash_of([u64::from(self.0).to_be_bytes(), key.0.to_be_bytes()].as_flattened())
     }
 }

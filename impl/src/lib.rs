@@ -6,7 +6,7 @@
 //! disk, timers and view of the [`Ring`].
 //!
 //! [`re`] is replica enumeration, [`storage`] is dynamic replication and DHash, and [`chord`] is
-//! the overlay.
+//! the overlay. With the feature `node`, `runtime` runs an actor as a real node.
 
 mod actor;
 pub mod chord;
@@ -18,6 +18,8 @@ mod ids;
 mod node;
 pub mod re;
 mod ring;
+#[cfg(feature = "node")]
+pub mod runtime;
 pub mod storage;
 
 pub use actor::{Actor, Effect, Event, Named, Value};

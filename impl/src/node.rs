@@ -5,6 +5,8 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
+use crate::Key;
+
 const LETTERS: u32 = 26;
 
 /// A node, named like a spreadsheet column: `a` to `z`, then `aa`.
@@ -31,6 +33,11 @@ impl NodeId {
     /// The first `count` nodes, in order.
     pub fn first(count: usize) -> impl ExactSizeIterator<Item = Self> + Clone {
         (0..u32::try_from(count).unwrap_or(u32::MAX)).map(Self)
+    }
+
+    /// Where a ring that goes by names puts it.
+    pub fn hashed(self) -> Key {
+        Key::hash_of(self.to_string().as_bytes())
     }
 
     /// This node's place in a table of all nodes.

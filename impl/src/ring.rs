@@ -47,7 +47,7 @@ impl Epoch {
 }
 
 /// A node's seat on the ring.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Member {
     /// It owns the addresses after its predecessor's position, up to and including this one.
     pub position: Key,
@@ -58,10 +58,32 @@ pub struct Member {
 }
 
 /// The membership at one epoch. Never empty, and cheap to clone.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(into = "Listed", try_from = "Listed")]
 pub struct Ring {
     epoch: Epoch,
     members: Arc<[Member]>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Listed {
+    epoch: Epoch,
+    members: Vec<Member>,
+}
+
+impl From<Ring> for Listed {
+    fn from(ring: Ring) -> Self {
+        Self { epoch: ring.epoch, members: ring.members.to_vec() }
+    }
+}
+
+impl TryFrom<Listed> for Ring {
+    type Error = &'static str;
+
+    fn try_from(Listed { epoch, members }: Listed) -> Result<Self, &'static str> {
+        Self::at(epoch, members).ok_or("a ring has at least one member")
+    }
 }
 
 impl Ring {
@@ -72,7 +94,7 @@ impl Ring {
         Self::at(joined, founders.into_iter().map(seat).collect())
     }
 
-    fn at(epoch: Epoch, mut members: Vec<Member>) -> Option<Self> {
+    pub(crate) fn at(epoch: Epoch, mut members: Vec<Member>) -> Option<Self> {
         members.sort();
         (!members.is_empty()).then(|| Self { epoch, members: members.into() })
     }
@@ -124,6 +146,13 @@ impl Ring {
     pub fn owner(&self, key: Key) -> &Member {
         let next = self.members.partition_point(|member| member.position < key);
         &self.members[next % self.members.len()]
+    }
+
+    /// Every member, clockwise from the owner of `key`.
+    pub fn successors(&self, key: Key) -> impl Iterator<Item = &Member> + Clone {
+        let (before, after) =
+            self.members.split_at(self.members.partition_point(|member| member.position < key));
+        after.iter().chain(before)
     }
 
     /// The members after `node`, clockwise. There are none if it is not a member itself.

@@ -59,7 +59,7 @@ proptest! {
     }
 
     #[test]
-    fn filter_has_no_false_negative(items in prop::collection::vec(any::<u32>().prop_map(DocId), 0..40), bits in 1..20_u8, seed: u16) {
+    fn filter_has_no_false_negative(items in prop::collection::vec(any::<u64>().prop_map(DocId), 0..40), bits in 1..20_u8, seed: u16) {
         let filter = Bloom::of(&items, bits, seed);
         prop_assert!(items.iter().all(|&item| filter.may_contain(item)));
     }

@@ -53,7 +53,7 @@ proptest! {
     #[test]
     fn names_read_back(number in 0..1_000_000_u32, index in 1..=u16::MAX) {
         prop_assert_eq!(NodeId(number).to_string().to_uppercase().parse(), Ok(NodeId(number)));
-        let slot = DocId(number % 7).slot(Index(index));
+        let slot = DocId((number % 7).into()).slot(Index(index));
         prop_assert_eq!(SlotId::try_from(slot.to_string()), Ok(slot));
     }
 }

@@ -95,7 +95,7 @@ pub trait Checkable: Actor + Clone + DeserializeOwned {
 }
 
 fn operation(place_in_history: usize) -> Operation {
-    Operation { kind: "request", serial: place_in_history as u32 }
+    Operation { kind: "request", serial: place_in_history as u64 }
 }
 
 /// The place in `history` of the earliest request that `reply` is the first answer to.

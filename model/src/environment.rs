@@ -134,13 +134,8 @@ impl Environment {
                 network(self.partition.is_none(), "there is a partition already")?;
             }
             Action::Reroute(_, to) => self.condition(*to).map(drop)?,
-            Action::Believe(_, members) => {
-                members.iter().try_for_each(|&node| self.condition(node).map(drop))?;
-                network(
-                    !members.is_empty() && members.iter().all_unique(),
-                    "a view names each member once",
-                )?;
-            }
+            Action::Believe(_, members) => self.admits_view(members.iter().copied())?,
+            Action::Adopt(_, view) => self.admits_view(view.members().iter().map(|it| it.node))?,
             Action::Deliver(envelope) => {
                 let cut = |partition: &Partition| partition.cuts(envelope.from, envelope.to);
                 network(!self.partition.as_ref().is_some_and(cut), "the link is cut")?;
@@ -152,8 +147,8 @@ impl Environment {
         let is_member = || self.ring.member(node).is_some();
         let objection = match action {
             Action::Join(_) if is_member() => "is a member already",
-            Action::Join(_) if power == Power::Paused => "is paused",
-            Action::Join(_) => return Ok(()),
+            Action::Join(_) | Action::Adopt(..) if power == Power::Paused => "is paused",
+            Action::Join(_) | Action::Adopt(..) => return Ok(()),
             _ if power == Power::Spare => "has never started",
             Action::Leave(_) if !is_member() => "is not a member",
             Action::Leave(_) if self.ring.members().len() == 1 => "is the last member",
@@ -182,6 +177,15 @@ impl Environment {
         Err(Blocked::Node(node, objection))
     }
 
+    fn admits_view(
+        &self,
+        mut members: impl ExactSizeIterator<Item = NodeId> + Clone,
+    ) -> Result<(), Blocked> {
+        members.clone().try_for_each(|node| self.condition(node).map(drop))?;
+        let is_sound = members.len() > 0 && members.all_unique();
+        is_sound.then_some(()).ok_or(Blocked::Network("a view names each member once"))
+    }
+
     fn condition(&self, node: NodeId) -> Result<Condition, Blocked> {
         self.nodes.get(node.index()).copied().ok_or(Blocked::NoSuchNode(node))
     }
@@ -190,7 +194,9 @@ impl Environment {
     pub(crate) fn apply<A: Actor>(&mut self, action: &Action<A>) -> Result<(), Blocked> {
         self.admits(action)?;
         let changed_ring = match action {
-            Action::Join(node) => self.ring.with(*node, self.position(*node)),
+            Action::Join(node) | Action::Adopt(node, _) => {
+                self.ring.with(*node, self.position(*node))
+            }
             Action::Leave(node) => self.ring.without(*node),
             // The believed view takes the epoch in between, so no two views of a node share one.
             Action::Believe(..) => Some(self.ring.aged().aged()),
@@ -211,7 +217,7 @@ impl Environment {
             Action::Pause(node) => self.nodes[node.index()].power = Power::Paused,
             Action::FillDisk(node) => self.nodes[node.index()].disk_full = true,
             Action::FreeDisk(node) => self.nodes[node.index()].disk_full = false,
-            Action::Join(node) | Action::Learn(node) => {
+            Action::Join(node) | Action::Learn(node) | Action::Adopt(node, _) => {
                 let condition = &mut self.nodes[node.index()];
                 condition.power = Power::Up;
                 condition.known = self.ring.epoch();
@@ -243,6 +249,7 @@ impl Environment {
                 };
                 Input::Learn(self.ring.seen_as(members.iter().map(seat).collect())?)
             }
+            Action::Adopt(_, view) => Input::Learn(view.clone()),
             Action::FillDisk(_) => Input::FillDisk,
             Action::FreeDisk(_) => Input::FreeDisk,
             Action::Drop(_)

@@ -49,7 +49,7 @@ pub struct Operation {
     /// What sort, such as `lookup`.
     pub kind: &'static str,
     /// Which of that sort.
-    pub serial: u32,
+    pub serial: u64,
 }
 
 /// One remark on a step.

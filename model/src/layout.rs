@@ -139,12 +139,11 @@ impl<P: Protocol> Instance<P> {
     }
 
     fn hashed(protocol: &P, nodes: Headcount) -> Result<Self, Invalid> {
-        let hash = |node: NodeId| Key::hash_of(node.to_string().as_bytes());
         Self::new(
             protocol.clone(),
             nodes,
             Arrangement::Hashed,
-            NodeId::first(nodes.total()).map(hash).collect(),
+            NodeId::first(nodes.total()).map(NodeId::hashed).collect(),
         )
     }
 

@@ -1,4 +1,4 @@
-//! Checks that the protocols' `[params]` share.
+//! Checks that most protocols' `[params]` need.
 
 use std::time::Duration;
 
@@ -8,19 +8,30 @@ use crate::{Invalid, Plan};
 
 const LONGEST_TIMER_MS: u64 = 30 * 24 * 3_600_000;
 
-pub(crate) fn timer(key: &str, ms: u64) -> Result<Duration, Invalid> {
+/// The length of a timer, unless it is nothing or over 30 days.
+pub fn timer(key: &str, ms: u64) -> Result<Duration, Invalid> {
     Invalid::unless_within(key, ms, 1, LONGEST_TIMER_MS).map(|()| Duration::from_millis(ms))
 }
 
-pub(crate) fn check_clients(clients: Option<&[NodeId]>, plan: &Plan) -> Result<(), Invalid> {
-    if clients.is_some_and(<[NodeId]>::is_empty) {
-        return Err(Invalid::new("params.clients", "names no node, so no request could be made"));
-    }
-    match clients.into_iter().flatten().find(|node| node.index() >= plan.nodes) {
+/// Fails if `key` names a node that the scenario does not have.
+pub fn check_nodes<'n>(
+    key: &str,
+    nodes: impl IntoIterator<Item = &'n NodeId>,
+    plan: &Plan,
+) -> Result<(), Invalid> {
+    match nodes.into_iter().find(|node| node.index() >= plan.nodes) {
         Some(stranger) => Err(Invalid::new(
-            "params.clients",
+            key,
             format!("names {stranger}, which is not one of the {} nodes", plan.nodes),
         )),
         None => Ok(()),
     }
+}
+
+/// Checks `params.clients`, which names the only nodes that get requests.
+pub fn check_clients(clients: Option<&[NodeId]>, plan: &Plan) -> Result<(), Invalid> {
+    if clients.is_some_and(<[NodeId]>::is_empty) {
+        return Err(Invalid::new("params.clients", "names no node, so no request could be made"));
+    }
+    check_nodes("params.clients", clients.into_iter().flatten(), plan)
 }

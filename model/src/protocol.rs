@@ -46,6 +46,17 @@ pub struct Plan {
     pub engine: Engine,
 }
 
+impl Plan {
+    /// Those of an actor's own fixes that are on.
+    pub fn switched_on<F: Copy + Ord>(&self, fixes: &[(F, FixInfo)]) -> BTreeSet<F> {
+        fixes
+            .iter()
+            .filter(|(_, info)| self.fixes.contains(info.name))
+            .map(|(fix, _)| *fix)
+            .collect()
+    }
+}
+
 /// A scenario key with a value that cannot be used.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("`{key}` {problem}")]
@@ -98,6 +109,15 @@ pub struct Draw<'a> {
     pub delay: &'a dyn Fn(NodeId, NodeId) -> Duration,
 }
 
+/// A node's time online, measured from the start of the run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Session {
+    /// When it begins, which is now.
+    pub start: Duration,
+    /// When it will end.
+    pub end: Duration,
+}
+
 type Request<P> = <<P as Protocol>::Actor as Actor>::Request;
 type RecordKey<P> = <<P as Protocol>::Actor as Actor>::RecordKey;
 type Record<P> = <<P as Protocol>::Actor as Actor>::Record;
@@ -127,6 +147,9 @@ pub trait Protocol: Clone + Send + Sync + 'static {
 
     /// Whether members are told of each other's joins and departures. An overlay finds out itself.
     const READS_VIEWS: bool = true;
+
+    /// Whether a view of only a node's neighbours will do, as on an overlay.
+    const RUNS_ON_OVERLAY: bool = true;
 
     /// Whether this is an atomic specification that runs as a single actor, with no ring or network.
     const IS_SPECIFICATION: bool = false;
@@ -184,6 +207,12 @@ pub trait Protocol: Clone + Send + Sync + 'static {
         let node = members[(draw.below)(members.len())].node;
         let mut requests = self.requests(kind, serial, node);
         (!requests.is_empty()).then(|| (node, requests.swap_remove((draw.below)(requests.len()))))
+    }
+
+    /// For runs under churn: what a node is told as it comes online. That is how an actor learns
+    /// the time, or what only an oracle could know.
+    fn briefing(&self, _session: Session) -> Option<Request<Self>> {
+        None
     }
 
     /// The specification's view of the cluster before any node starts.

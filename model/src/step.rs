@@ -1,7 +1,7 @@
 //! The one vocabulary of steps that the checker, the simulator and trace files share.
 
 use derive_where::derive_where;
-use replicheck_impl::{Actor, NodeId};
+use replicheck_impl::{Actor, NodeId, Ring};
 use serde::{Deserialize, Serialize};
 
 /// A message in flight.
@@ -80,6 +80,8 @@ pub enum Action<A: Actor> {
     Learn(NodeId),
     /// An overlay gives a node a view with just these members, which need not be true.
     Believe(NodeId, Vec<NodeId>),
+    /// A real node takes exactly this view, and starts if it is stopped.
+    Adopt(NodeId, Ring),
     /// A node freezes; its messages and timers wait.
     Pause(NodeId),
     /// A paused node carries on.
@@ -108,6 +110,7 @@ impl<A: Actor> Action<A> {
             | Self::Leave(node)
             | Self::Learn(node)
             | Self::Believe(node, _)
+            | Self::Adopt(node, _)
             | Self::Pause(node)
             | Self::Resume(node)
             | Self::FillDisk(node)
@@ -118,11 +121,6 @@ impl<A: Actor> Action<A> {
             | Self::Partition(_)
             | Self::Heal => None,
         }
-    }
-
-    /// Whether two nodes may from now on answer for one address, with neither handing over.
-    pub fn may_split_ownership(&self) -> bool {
-        matches!(self, Self::Leave(_) | Self::Believe(..))
     }
 
     /// The message that must be in flight for this to happen.

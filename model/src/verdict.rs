@@ -14,9 +14,6 @@ use crate::{
     Reductions, Space, World,
 };
 
-/// The search for a shortest counterexample gets this many states, or as many as found the violation.
-const STATES_FOR_SHORTENING: usize = 2_000_000;
-
 /// How to search.
 #[derive(Clone, Copy)]
 #[non_exhaustive]
@@ -27,12 +24,20 @@ pub struct SearchOptions<'a> {
     pub supervisor: Supervisor<'a>,
     /// What it may leave out.
     pub reductions: Reductions,
+    /// After a reduced search, the one for a shortest counterexample gets this many states, or as
+    /// many as found the violation. With `None` there is no such search.
+    pub shortening: Option<usize>,
 }
 
 impl SearchOptions<'_> {
     /// With no limit.
     pub fn new(reductions: Reductions) -> Self {
-        Self { max_states: usize::MAX, supervisor: &|_| None, reductions }
+        Self {
+            max_states: usize::MAX,
+            supervisor: &|_| None,
+            reductions,
+            shortening: Some(2_000_000),
+        }
     }
 }
 
@@ -93,7 +98,7 @@ pub fn check<P: Protocol>(
 pub(crate) fn check_graphs<P: Protocol, M: Judged<P::Actor>>(
     instances: &[Instance<P>],
     graph_of: impl Fn(&Instance<P>) -> M,
-    SearchOptions { max_states, supervisor, reductions }: SearchOptions<'_>,
+    SearchOptions { max_states, supervisor, reductions, shortening }: SearchOptions<'_>,
 ) -> Checked<P::Actor> {
     let mut checked = Checked::vacuous(instances);
     let (mut exercised, mut cutoff) = (BTreeSet::from([NO_PANIC.name]), None);
@@ -138,11 +143,11 @@ pub(crate) fn check_graphs<P: Protocol, M: Judged<P::Actor>>(
             cutoff = graph.cutoff();
         }
         let mut found = counterexamples(&properties, &space, &graph);
-        if graph.is_reduced() && !found.is_empty() {
-            let room = room.min(graph.states().max(STATES_FOR_SHORTENING));
+        if let Some(least) = shortening.filter(|_| graph.is_reduced() && !found.is_empty()) {
+            let (states, room) = (graph.states(), room.min(graph.states().max(least)));
             drop(graph);
             let broken: Vec<_> = found.iter().map(|(property, _)| *property).collect();
-            found.splice(..0, shortest(&broken, &space, room, supervisor));
+            found.splice(..0, shortest(&broken, &space, room, &|_| supervisor(states)));
         }
         if let Some(impurity) = space.impurity() {
             return checked.spoilt_by(impurity);

@@ -57,23 +57,11 @@ pub(super) enum Command {
         #[command(flatten)]
         run: RunArgs,
     },
-    /// Take a trace's steps again, and say whether they still break its property
+    /// Take a trace's steps again, or check a real cluster's logs against the model
     #[command(
         after_help = "Example: replicheck replay traces/re/published.bounded.jsonl --set variant=hardened"
     )]
-    Replay {
-        /// A trace file
-        trace: PathBuf,
-        /// Where to replay it
-        #[arg(long, default_value = "model", ignore_case = true)]
-        engine: ReplayEngine,
-        /// Change a key of the trace's scenario
-        #[arg(long = "set", value_name = "KEY=VALUE")]
-        overrides: Vec<Override>,
-        /// Print one JSON object
-        #[arg(long)]
-        json: bool,
-    },
+    Replay(ReplayArgs),
     /// Tell the story of a trace, or of a scenario's script
     #[command(
         after_help = "Example: replicheck show traces/re/published.bounded.jsonl --format html > trace.html"
@@ -119,6 +107,28 @@ pub(super) enum Command {
     /// What `review` asks of each side's build
     #[command(hide = true)]
     Survey { request: PathBuf, answer: PathBuf },
+    #[cfg(feature = "node")]
+    #[command(flatten)]
+    Real(super::node_args::NodeCommand),
+}
+
+#[derive(Debug, Args)]
+pub(super) struct ReplayArgs {
+    /// A trace file; or the step logs of all of a cluster's nodes, or their folder
+    #[arg(value_name = "TRACE", required = true)]
+    pub(super) paths: Vec<PathBuf>,
+    /// Where to replay a trace
+    #[arg(long, default_value = "model", ignore_case = true)]
+    pub(super) engine: ReplayEngine,
+    /// Change a key of the trace's scenario
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    pub(super) overrides: Vec<Override>,
+    /// Where to save the trace of a violation in logs
+    #[arg(long, value_name = "DIR", default_value = super::OUT)]
+    pub(super) out: PathBuf,
+    /// Print one JSON object
+    #[arg(long)]
+    pub(super) json: bool,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]

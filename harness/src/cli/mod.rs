@@ -1,6 +1,12 @@
 //! The `replicheck` command line.
 
 mod args;
+#[cfg(feature = "node")]
+mod cluster;
+#[cfg(feature = "node")]
+mod node;
+#[cfg(feature = "node")]
+mod node_args;
 mod review;
 mod suite;
 mod traces;
@@ -42,15 +48,22 @@ impl From<Status> for Exit {
 /// Runs the process's command line with the protocols of `harness`.
 pub fn main(harness: &Harness) -> ExitCode {
     let exit = run(harness, Cli::parse().command).unwrap_or_else(|error| {
-        // With standard error closed too, the exit status is all that can be said.
-        let _ = writeln!(io::stderr(), "error: {}", printable(&error.to_string()));
-        if matches!(error, Error::Divergence { .. } | Error::Impure { .. }) {
-            Exit::Unexpected
-        } else {
-            Exit::BadInput
+        complain(&format!("error: {error}"));
+        match error {
+            Error::Divergence { .. } | Error::Impure { .. } | Error::Nonconforming(_) => {
+                Exit::Unexpected
+            }
+            #[cfg(feature = "node")]
+            Error::Client(replicheck_impl::runtime::ClientError::Unknown(_)) => Exit::Inconclusive,
+            _ => Exit::BadInput,
         }
     });
     ExitCode::from(exit as u8)
+}
+
+/// With standard error closed too, the exit status is all that can be said.
+fn complain(text: &str) {
+    let _ = writeln!(io::stderr(), "{}", printable(text));
 }
 
 fn run(harness: &Harness, command: Command) -> Result<Exit, Error> {
@@ -64,9 +77,9 @@ fn run(harness: &Harness, command: Command) -> Result<Exit, Error> {
             let latency = latency.map(|path| RoundTrips::read(&path, latency_unit)).transpose()?;
             suite::sim(harness, &scenarios, seeds, (churn.as_ref(), latency.as_ref()), &run)
         }
-        Command::Replay { trace, engine, overrides, json } => {
-            traces::replay(harness, &trace, &overrides, engine, json)
-        }
+        Command::Replay(args) => traces::replay(harness, &args),
+        #[cfg(feature = "node")]
+        Command::Real(command) => node::run(harness, command),
         Command::Show { trace, format, overrides } => {
             traces::show(harness, &trace, &overrides, format)
         }
@@ -102,9 +115,13 @@ fn thread_pool(threads: Option<NonZeroUsize>) -> Result<rayon::ThreadPool, Input
     pool.build().map_err(|error| InputError::new("--threads", error))
 }
 
-/// A reader that has gone away is no error: the verdict still decides the exit status.
 fn print(text: &str) -> Result<(), Error> {
-    match io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()) {
+    print_bytes(text.as_bytes())
+}
+
+/// A reader that has gone away is no error: the verdict still decides the exit status.
+fn print_bytes(bytes: &[u8]) -> Result<(), Error> {
+    match io::stdout().write_all(bytes).and_then(|()| io::stdout().flush()) {
         Err(source) if source.kind() != io::ErrorKind::BrokenPipe => {
             Err(Error::Write { path: "standard output".into(), source })
         }

@@ -3,6 +3,7 @@
 use std::fmt::Write;
 
 use std::ops::Range;
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
@@ -108,19 +109,29 @@ fn run(
         .map(|scenario| scenario.with(&args.overrides))
         .collect::<Result<_, _>>()?;
     let pool = thread_pool(args.threads)?;
+    let reports = scenarios.iter().map(|scenario| pool.install(|| engine(scenario)));
+    present(reports, &args.out, args.json)
+}
+
+/// Saves each report's traces under `out` as soon as it is made, and then prints them all.
+pub(super) fn present(
+    made: impl Iterator<Item = Result<Report, Error>>,
+    out: &Path,
+    as_json: bool,
+) -> Result<Exit, Error> {
     let (mut reports, mut unsaved) = (Vec::new(), Ok(()));
-    for scenario in &scenarios {
-        let mut report = pool.install(|| engine(scenario))?;
+    for report in made {
+        let mut report = report?;
         for violation in report.properties.iter_mut().filter_map(|found| found.violation.as_mut()) {
             // The verdicts are printed even if their traces cannot be saved.
-            match violation.trace.save(&args.out) {
+            match violation.trace.save(out) {
                 Ok(path) => violation.saved_as = Some(path),
                 Err(error) => unsaved = unsaved.and(Err(error)),
             }
         }
         reports.push(report);
     }
-    print(&if args.json { format!("{:#}\n", to_json(&reports)) } else { text(&reports) })?;
+    print(&if as_json { format!("{:#}\n", to_json(&reports)) } else { text(&reports) })?;
     unsaved?;
     Ok(reports.iter().map(Report::status).max().unwrap_or(Status::AsExpected).into())
 }

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::json;
 
-use super::args::Format;
+use super::args::{Format, ReplayArgs};
 use super::{Exit, one_scenario, print};
 use crate::executable::quoted;
 use crate::{
@@ -32,7 +32,23 @@ fn read_trace(harness: &Harness, path: &Path) -> Result<Trace, InputError> {
     Trace::read(path)
 }
 
-pub(super) fn replay(
+pub(super) fn replay(harness: &Harness, args: &ReplayArgs) -> Result<Exit, Error> {
+    #[cfg(feature = "node")]
+    if args.paths.iter().any(|path| path.is_dir() || crate::Logs::is_log(path)) {
+        if args.engine != ReplayEngine::Model || !args.overrides.is_empty() {
+            let cause = "logs are replayed in the model, as their nodes were set up";
+            return Err(InputError::new("--engine and --set", cause).into());
+        }
+        let report = harness.replay_logs(&crate::Logs::read(&args.paths)?);
+        return super::suite::present([report].into_iter(), &args.out, args.json);
+    }
+    match &args.paths[..] {
+        [path] => replay_trace(harness, path, &args.overrides, args.engine, args.json),
+        _ => Err(InputError::new("replay", "takes one trace at a time").into()),
+    }
+}
+
+fn replay_trace(
     harness: &Harness,
     path: &Path,
     overrides: &[Override],

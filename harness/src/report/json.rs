@@ -20,6 +20,13 @@ fn scenario(report: &Report) -> Value {
                 object["cut_short"] = json!(reason);
             }
         }
+        Coverage::Logs { steps, cut_short, beyond_assumptions } => {
+            object["steps"] = json!(steps);
+            object["beyond_the_assumptions"] = json!(beyond_assumptions);
+            if let Some(reason) = cut_short {
+                object["cut_short"] = json!(reason);
+            }
+        }
         Coverage::Sweep(sweep) => add_sweep(&mut object, sweep),
         Coverage::Script(story) => {
             object["steps"] = json!(story.step_count());

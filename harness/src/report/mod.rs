@@ -154,6 +154,16 @@ pub enum Coverage {
     Sweep(Sweep),
     /// The one run that the scenario's `script` describes.
     Script(Box<Story>),
+    /// The one run that a real cluster's logs describe.
+    #[non_exhaustive]
+    Logs {
+        /// How many steps were checked.
+        steps: usize,
+        /// Why the others were not, if there are any.
+        cut_short: Option<String>,
+        /// The kinds of harm that arose and that no protocol could have prevented.
+        beyond_assumptions: Vec<&'static str>,
+    },
 }
 
 /// What came of one scenario. `Display` gives its verdict table, which has no timings.

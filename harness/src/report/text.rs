@@ -36,6 +36,9 @@ impl Coverage {
             Self::Search { states, layouts, .. } => {
                 format!("{} states in {layouts} layouts", HumanCount(*states as u64))
             }
+            Self::Logs { steps, .. } => {
+                format!("one real run of {} steps", HumanCount(*steps as u64))
+            }
             Self::Script(story) => format!("one scripted run of {}", steps(story.step_count())),
             Self::Sweep(sweep) => format!("seeds {}..{}", sweep.seeds.start, sweep.seeds.end),
         }
@@ -124,20 +127,31 @@ impl Display for Report {
             Coverage::Sweep(sweep) => sweep.fmt(f),
             Coverage::Script(story) => write!(f, "\n{}", story.table()),
             Coverage::Search { cut_short, situations, beyond_assumptions, .. } => {
-                let cut_short = cut_short.as_deref();
-                let lists = [
-                    ("  reached: ", &situations[..]),
-                    ("  beyond the assumptions: ", beyond_assumptions),
-                    ("  incomplete: ", cut_short.as_slice()),
-                ];
-                for (label, names) in lists.into_iter().filter(|(_, names)| !names.is_empty()) {
-                    writeln!(f)?;
-                    paragraph(f, label, &names.join("; "))?;
-                }
-                Ok(())
+                remarks(f, situations, beyond_assumptions, cut_short.as_deref())
+            }
+            Coverage::Logs { cut_short, beyond_assumptions, .. } => {
+                remarks(f, &[], beyond_assumptions, cut_short.as_deref())
             }
         }
     }
+}
+
+fn remarks(
+    f: &mut Formatter<'_>,
+    situations: &[&str],
+    beyond_assumptions: &[&str],
+    cut_short: Option<&str>,
+) -> fmt::Result {
+    let lists = [
+        ("  reached: ", situations),
+        ("  beyond the assumptions: ", beyond_assumptions),
+        ("  incomplete: ", cut_short.as_slice()),
+    ];
+    for (label, names) in lists.into_iter().filter(|(_, names)| !names.is_empty()) {
+        writeln!(f)?;
+        paragraph(f, label, &names.join("; "))?;
+    }
+    Ok(())
 }
 
 impl Display for Sweep {

@@ -222,7 +222,7 @@ impl Runs {
                         .then(|| situations.into_iter().map(Into::into).collect());
                 }
                 Coverage::Script(story) => runs.script = Some(Behaviour::of_script(&story)),
-                Coverage::Sweep(_) => {}
+                Coverage::Sweep(_) | Coverage::Logs { .. } => {}
             }
         }
         if request.seeds == 0 || scenario.is_scripted() || cfg!(not(madsim)) {

@@ -47,7 +47,7 @@ impl Override {
     }
 
     /// Whether one of this key and `key` is the other, or lies under it.
-    pub(super) fn concerns(&self, key: &str) -> bool {
+    pub(crate) fn concerns(&self, key: &str) -> bool {
         let mine =
             self.key.strip_prefix("sim.").filter(|_| !key.starts_with("sim")).unwrap_or(&self.key);
         mine.split('.').zip(key.split('.')).all(|(mine, theirs)| mine == theirs)

@@ -62,7 +62,7 @@ impl<P: Protocol> Setup<P> {
         self.settings.expect.get(property.name).copied().unwrap_or_default()
     }
 
-    pub(super) fn describe_variant(&self) -> String {
+    pub(crate) fn describe_variant(&self) -> String {
         let hardened = self.settings.variant == Variant::Hardened;
         let (variant, link) =
             if hardened { ("hardened", "without") } else { ("published", "with") };
@@ -165,7 +165,10 @@ fn plan<P: Protocol>(settings: &Settings, engine: Engine) -> Result<(Headcount, 
         ));
     }
     check_times(settings)?;
-    settings.sim.chord()?;
+    if settings.sim.chord()?.is_some() && !P::RUNS_ON_OVERLAY {
+        let problem = format!("must be `views`: `{}` needs the whole membership", P::NAME);
+        return Err(Invalid::new("sim.overlay", problem));
+    }
     let all_fixes = P::fixes().into_iter().map(|fix| fix.name);
     let switched = known_keys("fixes", &settings.fixes, all_fixes.clone())?;
     let is_on =

@@ -32,6 +32,8 @@ pub(super) enum Cue<A: Actor> {
     Act(Action<A>),
     /// Churn: the node comes online.
     Arrive(NodeId),
+    /// Churn: the node has just come online, until the given time.
+    Brief(NodeId, Duration),
     /// Churn: the node goes offline without warning.
     Vanish(NodeId),
     /// Churn: the ring gives up on the node, if it is still down.
@@ -157,6 +159,7 @@ impl<A: Actor> Agenda<A> {
         if !session.start.is_zero() {
             self.add(session.start, Cue::Arrive(node));
         }
+        self.add(session.start, Cue::Brief(node, session.end));
         if session.end < end {
             self.add(session.end, Cue::Vanish(node));
         }

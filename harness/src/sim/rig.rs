@@ -196,7 +196,7 @@ impl<P: Protocol> Rig<P> {
             }
             state.world.admits(&action)?;
             match action {
-                Action::Restart(node) | Action::Join(node)
+                Action::Restart(node) | Action::Join(node) | Action::Adopt(node, _)
                     if state.world.environment().power(node) != Power::Up =>
                 {
                     state.starting = Some(action);

@@ -8,7 +8,7 @@ use madsim::time::{Instant, TimeHandle, sleep, sleep_until};
 use replicheck_impl::NodeId;
 use replicheck_impl::chord::Chord;
 use replicheck_model::{
-    Action, Direction, Draw, Fault, Instance, Partition, Power, PropertyKind, Protocol,
+    Action, Direction, Draw, Fault, Instance, Partition, Power, PropertyKind, Protocol, Session,
 };
 
 use super::agenda::{Agenda, Cue, draw_mix};
@@ -153,6 +153,12 @@ impl<P: Protocol> Director<'_, P> {
                 Cue::Arrive(node) => drop(
                     self.act(Action::Join(node)).await || self.act(Action::Restart(node)).await,
                 ),
+                Cue::Brief(node, end) => {
+                    if let Some(request) = self.rig.protocol.briefing(Session { start: time, end })
+                    {
+                        self.act(Action::Request(node, request)).await;
+                    }
+                }
                 Cue::Vanish(node) => {
                     self.act(Action::Crash(node)).await;
                     self.schedule_eviction(node);

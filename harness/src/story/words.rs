@@ -16,6 +16,9 @@ fn who_and_what<A: Actor>(action: &Action<A>) -> (String, String) {
         Action::Duplicate(envelope) => format!("{} is duplicated", envelope.message),
         Action::Reroute(envelope, to) => format!("{} is routed to {to}", envelope.message),
         Action::Believe(_, members) => format!("takes the ring to be {}", members.iter().join(" ")),
+        Action::Adopt(_, view) => {
+            format!("takes the ring to be {}", view.members().iter().map(|it| it.node).join(" "))
+        }
         Action::Fire(_, timer) => timer.to_string(),
         Action::Crash(_) => "crashes".to_owned(),
         Action::Wipe(_) => "loses its disk".to_owned(),

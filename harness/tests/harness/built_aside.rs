@@ -45,6 +45,8 @@ fn removed_guard_is_named_with_its_trace() {
     ] {
         copy(&in_repository(name), &shell.path(name));
     }
+    shell.edit("Cargo.toml", "replicheck.opt-level = 1", "replicheck.opt-level = 0");
+    shell.edit("harness/Cargo.toml", "default = [\"node\"]", "default = []");
     shell.commit();
     let review = || {
         let line =

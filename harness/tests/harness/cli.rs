@@ -160,7 +160,7 @@ fn closed_pipe_is_no_error() {
 fn each_limit_ends_a_search_as_incomplete_and_says_what_was_covered() {
     for (limit, said) in [
         ("re/deep --max-states 5000 --no-reduce", "--max-states, having checked every run of up"),
-        ("re/deep --max-states 5000", "--max-states, having checked those states"),
+        ("re/deep --max-states 5000", "--max-states, with no violation among the steps"),
         ("re/deep --max-seconds 0", "--max-seconds, having checked every run of up to 0 steps"),
         ("re/deep --max-memory 1", "--max-memory"),
         ("re/layouts --max-states 5000", "--max-states, having finished"),

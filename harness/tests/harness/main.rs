@@ -10,6 +10,8 @@ mod inputs;
 mod library;
 #[cfg(madsim)]
 mod madsim_facts;
+#[cfg(all(unix, feature = "node"))]
+mod node;
 mod outside_protocol;
 mod reductions;
 mod review;

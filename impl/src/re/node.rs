@@ -1,8 +1,8 @@
 //! Dispatches events, and holds the storage rules that every operation shares.
 
 use super::{
-    Content, DocId, Fix, Memory, Message, Note, Presence, Re, Record, RecordKey, Reply, Request,
-    Slot, SlotId, Timer, Verdict,
+    Content, DocId, Fix, Index, Memory, Message, Note, Presence, Re, Record, RecordKey, Reply,
+    Request, Slot, SlotId, Timer, Verdict,
 };
 use crate::{Actor, Context, DiskFull, Event, NodeId};
 
@@ -160,7 +160,12 @@ impl Node<'_, '_> {
     }
 
     pub(super) fn highest_copy(&self, doc: DocId) -> Option<SlotId> {
-        self.copies().into_iter().map(|(id, _)| id).rfind(|id| id.doc == doc)
+        let [first, last] =
+            [Index::FIRST, Index(u16::MAX)].map(|index| RecordKey::Slot(doc.slot(index)));
+        self.cx.disk().range(first..=last).rev().find_map(|entry| match entry {
+            (RecordKey::Slot(id), Record::Slot(Slot { copy: Some(_), .. })) => Some(*id),
+            _ => None,
+        })
     }
 
     /// Writes a slot. A change to the replica is always synced; the counters only with the fix.

@@ -32,7 +32,8 @@ pub struct Slot {
 }
 
 /// Names a durable record.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum RecordKey {
     /// Holds a [`Record::Slot`].
     Slot(SlotId),
@@ -41,7 +42,8 @@ pub enum RecordKey {
 }
 
 /// A durable record.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Record {
     /// The state of one address.
     Slot(Slot),

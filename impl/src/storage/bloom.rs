@@ -38,7 +38,8 @@ impl Bloom {
     fn positions(&self, item: DocId) -> impl Iterator<Item = usize> + use<> {
         let (seed, bits) = (u64::from(self.seed) << 8, 8 * self.bits.len() as u64);
         (0..self.hashes).map(move |hash| {
-            (xxh3_64_with_seed(&item.0.to_be_bytes(), seed | u64::from(hash)) % bits) as usize
+            let seed = item.0 >> 32 << 32 | seed | u64::from(hash);
+            (xxh3_64_with_seed(&(item.0 as u32).to_be_bytes(), seed) % bits) as usize
         })
     }
 }

@@ -77,7 +77,11 @@ impl Dynamic {
     }
 
     pub(super) fn allocator_for(&self, nodes: u32) -> Allocator {
-        Allocator { allocation: self.allocation, nodes, max_replicas: self.max_replicas }
+        Allocator {
+            allocation: self.allocation,
+            nodes: nodes.max(1),
+            max_replicas: self.max_replicas,
+        }
     }
 
     /// The allocation function as `node` evaluates it. An estimate of n comes from how close its

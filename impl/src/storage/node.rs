@@ -165,9 +165,9 @@ impl Node<'_, '_> {
     }
 
     pub(super) fn may_have_items(&self, span: Span) -> bool {
-        self.config
-            .known_items
-            .is_none_or(|count| (0..count).any(|id| span.contains(self.config.key(DocId(id)))))
+        self.config.known_items.is_none_or(|count| {
+            (0..count).any(|id| span.contains(self.config.key(DocId(id.into()))))
+        })
     }
 
     pub(super) fn record(&self, item: DocId) -> Option<Record> {

@@ -28,7 +28,8 @@ impl fmt::Display for Item {
 }
 
 /// Names a durable record.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum RecordKey {
     /// Holds a [`Record::Copy`] or a [`Record::Orphan`].
     Item(DocId),
@@ -37,7 +38,8 @@ pub enum RecordKey {
 }
 
 /// A durable record. A node keeps one copy of an item, however many of its addresses it owns.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Record {
     /// A copy in good standing.
     Copy(Item),

@@ -1,18 +1,20 @@
 //! Synchronises a key range between two nodes. They compare digests, and halve a range that
 //! differs until it is small enough to list, so the traffic follows the difference and not the size.
 
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
 use super::node::Node;
 use super::{Flow, Item, Message, Note, Scheme, Span};
-use crate::{Key, NodeId};
+use crate::NodeId;
 
 const LONGEST_LISTING: usize = 8;
 
 pub(super) fn digest(items: &[Item]) -> u64 {
+    // The high halves go in the seed. Saved traces have digests in them, so this is frozen.
     let hash = |item: &Item| {
-        Key::hash_of(
-            [item.id.0, item.version.0, item.deleted.into()].map(u32::to_be_bytes).as_flattened(),
-        )
-        .0
+        let low = [item.id.0 as u32, item.version.0 as u32, item.deleted.into()];
+        let high = item.id.0 >> 32 << 32 | item.version.0 >> 32;
+        xxh3_64_with_seed(low.map(u32::to_be_bytes).as_flattened(), high)
     };
     items.iter().map(hash).fold(0, u64::wrapping_add)
 }

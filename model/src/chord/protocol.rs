@@ -114,7 +114,7 @@ impl Watch {
 }
 
 fn operation(tag: Tag) -> Operation {
-    Operation { kind: LOOKUP, serial: tag.0 as u32 }
+    Operation { kind: LOOKUP, serial: tag.0 }
 }
 
 impl Protocol for ChordRing {
@@ -169,7 +169,7 @@ impl Protocol for ChordRing {
     }
 
     fn requests(&self, _: &str, serial: u32, _: NodeId) -> Vec<Request> {
-        vec![Request { tag: Tag(serial.into()), key: DocId(serial).key(self.salt) }]
+        vec![Request { tag: Tag(serial.into()), key: DocId(serial.into()).key(self.salt) }]
     }
 
     fn watch(&self, _: &[Host<Chord>]) -> Watch {

@@ -15,6 +15,7 @@ use super::lookups::{Lookups, operation};
 use super::properties::*;
 use super::replicas::Replicas;
 use super::spec::Change;
+use crate::ownership::Ownership;
 use crate::reliance::{Cause, Reliance};
 use crate::{Action, Finding, Findings, Observation};
 
@@ -24,7 +25,7 @@ pub struct Watch {
     pub(super) documents: BTreeMap<DocId, Replicas>,
     pub(super) lookups: Lookups,
     reliance: Reliance<Index>,
-    any_departure: bool,
+    ownership: Ownership,
 }
 
 fn copies(host: &Host<Re>) -> impl Iterator<Item = (SlotId, Version)> {
@@ -47,8 +48,15 @@ impl Watch {
         watch
     }
 
+    /// A real cluster's documents are not known in advance.
     fn document(&mut self, doc: DocId) -> &mut Replicas {
-        self.documents.entry(doc).or_default()
+        self.documents.entry(doc).or_insert_with(|| {
+            let mut replicas = Replicas::default();
+            if self.ownership.is_split() {
+                replicas.spec.apply(Change::Disturb);
+            }
+            replicas
+        })
     }
 
     pub(super) fn observe(
@@ -58,9 +66,10 @@ impl Watch {
         findings: &mut Findings,
     ) {
         let Some(host) = seen.host else { return };
+        let was_split = self.ownership.is_split();
+        self.ownership.observe(seen.action);
         match seen.action {
-            action if action.may_split_ownership() && !self.any_departure => {
-                self.any_departure = true;
+            _ if self.ownership.is_split() && !was_split => {
                 self.documents
                     .values_mut()
                     .for_each(|replicas| replicas.spec.apply(Change::Disturb));
@@ -70,7 +79,11 @@ impl Watch {
         }
         if matches!(
             seen.action,
-            Action::Crash(_) | Action::Leave(_) | Action::Learn(_) | Action::Believe(..)
+            Action::Crash(_)
+                | Action::Leave(_)
+                | Action::Learn(_)
+                | Action::Believe(..)
+                | Action::Adopt(..)
         ) {
             copies(host)
                 .for_each(|(slot, _)| self.document(slot.doc).put_to_the_test(re, findings));
@@ -136,7 +149,8 @@ impl Watch {
             Event::Request(Request::Lookup { id, doc, nearest_first }) => {
                 findings.push(Finding::Began(operation(*id)));
                 findings.judge(LOOKUP_ENDS, None);
-                let replicas = self.documents.entry(*doc).or_default();
+                self.document(*doc);
+                let replicas = &self.documents[doc];
                 self.lookups.begin(*id, (node, *doc), nearest_first.clone(), replicas);
             }
             Event::Message(from, message) => {

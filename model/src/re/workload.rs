@@ -18,8 +18,11 @@ fn request(kind: &str, serial: u32, doc: DocId, nearest_first: Vec<Index>) -> Re
     match kind {
         ADD => Request::Add(doc),
         DELETE => Request::Delete(doc),
-        UPDATE => Request::Update(doc, Content { version: Version(Version::FIRST.0 + 1 + serial) }),
-        LOOKUP => Request::Lookup { id: LookupId(serial), doc, nearest_first },
+        UPDATE => Request::Update(
+            doc,
+            Content { version: Version(Version::FIRST.0 + 1 + u64::from(serial)) },
+        ),
+        LOOKUP => Request::Lookup { id: LookupId(serial.into()), doc, nearest_first },
         _ => Request::Overload,
     }
 }
@@ -31,7 +34,7 @@ fn is_for_holders(kind: &str) -> bool {
 
 impl ReplicaEnumeration {
     pub(super) fn documents(&self) -> impl Iterator<Item = DocId> + Clone + use<> {
-        (0..self.params.documents).map(DocId)
+        (0..self.params.documents.into()).map(DocId)
     }
 
     /// The one ranking that requests of `kind` carry, or `None` if it varies.
@@ -69,7 +72,7 @@ impl ReplicaEnumeration {
         serial: u32,
         draw: Draw<'_>,
     ) -> (NodeId, Request) {
-        let doc = DocId((draw.below)(self.params.documents as usize) as u32);
+        let doc = DocId((draw.below)(self.params.documents as usize) as u64);
         let owner = |index| draw.ring.owner(self.actor.address(doc.slot(index))).node;
         let node = if is_for_holders(kind) {
             owner(Index(1 + (draw.below)(self.params.max_replicas.into()) as u16))

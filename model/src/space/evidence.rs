@@ -12,9 +12,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::intern::Id;
 use super::outlook::Outlook;
 use super::{ActionId, Space};
+use crate::purity::appearance;
 use crate::search::Premise;
 use crate::world::{run_node, sent};
 use crate::{Action, Envelope, Finding, Findings, Observation, Protocol, guard};
+
+/// A longer chain of answers may be an endless one that never repeats, such as a count of hops.
+const LONGEST_CHAIN: usize = 64;
 
 type MessageId<A> = Id<Envelope<A>>;
 type HostId<A> = Id<Host<A>>;
@@ -208,7 +212,8 @@ impl<'s, P: Protocol> Evidence<'s, P> {
                 answers.entry(claim.message).or_default().extend(sent.iter().copied());
             }
         }
-        loop {
+        // Each round takes out the messages that are one more answer from the end of their chain.
+        for _ in 0..LONGEST_CHAIN {
             let comes_to_an_end =
                 |sent: &FxHashSet<_>| !sent.iter().any(|it| answers.contains_key(it));
             let ending = answers.iter().filter(|(_, sent)| comes_to_an_end(sent));
@@ -228,12 +233,20 @@ fn respond<P: Protocol>(
     host: HostId<P::Actor>,
     message: MessageId<P::Actor>,
 ) -> Option<Response<P::Actor>> {
-    let (mut after, action) =
-        (space.hosts[host].clone(), &space.actions[space.fates(message).deliver]);
+    let (before, action) = (&space.hosts[host], &space.actions[space.fates(message).deliver]);
     // A delivery reads nothing of the environment but the number of nodes.
     let around = &space.settings[space.initial.setting].environment;
-    let (output, panic) = run_node(space.protocol.actor(), &mut after, action, around, &mut |_| 0);
-    (panic.is_none() && output.choices.is_empty() && after == space.hosts[host]).then(|| Response {
+    let attempt = || {
+        let mut after = before.clone();
+        let (output, panic) =
+            run_node(space.protocol.actor(), &mut after, action, around, &mut |_| 0);
+        (panic.is_none() && output.choices.is_empty() && after == *before)
+            .then_some((after, output))
+    };
+    let (after, output) = attempt()?;
+    // If the actor is impure, the step must really be taken, so that the search says so.
+    let is_pure = appearance(&after) == appearance(before) && attempt()?.1 == output;
+    is_pure.then(|| Response {
         sent: sent(action, &output.effects).sorted().map(|it| space.envelopes.intern(it)).collect(),
         effects: output.effects,
         shown: 0,

@@ -42,17 +42,17 @@ pub struct Replication<const DYNAMIC: bool> {
 
 impl<const DYNAMIC: bool> Replication<DYNAMIC> {
     fn items(&self) -> impl Iterator<Item = DocId> + use<DYNAMIC> {
-        (0..self.params.items()).map(DocId)
+        (0..self.params.items().into()).map(DocId)
     }
 }
 
 /// `order` places a write among all the others.
 fn request(kind: &str, serial: u32, order: u32, id: DocId) -> Request {
     match kind {
-        FETCH => Request::Fetch(LookupId(serial), id),
+        FETCH => Request::Fetch(LookupId(serial.into()), id),
         _ => Request::Write(Item {
             id,
-            version: Version(Version::FIRST.0 + 1 + order),
+            version: Version(Version::FIRST.0 + 1 + u64::from(order)),
             deleted: kind == DELETE,
         }),
     }
@@ -157,7 +157,7 @@ impl<const DYNAMIC: bool> Protocol for Replication<DYNAMIC> {
     }
 
     fn draw_request(&self, kind: &str, serial: u32, draw: Draw<'_>) -> Option<(NodeId, Request)> {
-        let item = DocId((draw.below)(self.params.items() as usize) as u32);
+        let item = DocId((draw.below)(self.params.items() as usize) as u64);
         let node = draw.ring.members()[(draw.below)(draw.ring.members().len())].node;
         Some((node, request(kind, serial, draw.sequence, item)))
     }

@@ -10,6 +10,7 @@ use replicheck_impl::{DocId, Effect, Epoch, Event, Host, NodeId, Version};
 use super::fetches::{Fetches, operation};
 use super::properties::*;
 use super::spec::{Change, Copies, Place};
+use crate::ownership::Ownership;
 use crate::reliance::{Cause, Reliance};
 use crate::{Action, Finding, Findings, Observation};
 
@@ -32,7 +33,7 @@ pub struct Watch {
     pub(super) items: BTreeMap<DocId, Tracked>,
     pub(super) fetches: Fetches,
     reliance: Reliance<()>,
-    any_departure: bool,
+    ownership: Ownership,
 }
 
 fn abandoned(message: &Message) -> Option<Item> {
@@ -74,7 +75,7 @@ impl Watch {
     }
 
     pub(super) fn observe(&mut self, seen: Observation<'_, Storage>, findings: &mut Findings) {
-        self.any_departure |= seen.action.may_split_ownership();
+        self.ownership.observe(seen.action);
         if let Some(host) = seen.host {
             match seen.action {
                 Action::Crash(node) | Action::Wipe(node) => {
@@ -85,7 +86,10 @@ impl Watch {
                 {
                     exercise(findings)
                 }
-                Action::Learn(node) | Action::Join(node) | Action::Believe(node, _) => {
+                Action::Learn(node)
+                | Action::Join(node)
+                | Action::Believe(node, _)
+                | Action::Adopt(node, _) => {
                     self.reliance.retain(*node, |_| false);
                 }
                 _ => {}
@@ -164,7 +168,7 @@ impl Watch {
             }
             Effect::Reply(Reply::Written(item)) => self.item(item.id).acknowledge(*item, findings),
             Effect::Reply(Reply::Fetch(id, outcome)) => {
-                self.fetches.end(*id, *outcome, &self.items, self.any_departure, findings)
+                self.fetches.end(*id, *outcome, &self.items, self.ownership.is_split(), findings)
             }
             Effect::Note(Note::Round(id)) => findings.push(Finding::Round(operation(*id))),
             Effect::Note(Note::Spilled) => findings.saw(SPILLED),

@@ -7,9 +7,9 @@ use proptest::prelude::*;
 use proptest::test_runner::TestRunner;
 use replicheck_impl::{Actor, Context, Effect, Event, Host, NodeId};
 use replicheck_model::{
-    Action, Arrangement, Bounds, Cluster, Fault, Faults, Finding, Findings, Headcount, Instance,
-    Invalid, Observation, Plan, Property, PropertyKind, Protocol, Reduction, Reductions,
-    SearchOptions, Verdict, World, check,
+    Action, Arrangement, Bounds, Cluster, Counterexample, Fault, Faults, Finding, Findings,
+    Headcount, Instance, Invalid, Observation, Plan, Property, PropertyKind, Protocol, Reduction,
+    Reductions, SearchOptions, Verdict, World, check,
 };
 
 const NODES: usize = 2;
@@ -190,15 +190,34 @@ struct Conclusions {
     situations: BTreeSet<&'static str>,
 }
 
+fn instances(table: &Table) -> Vec<Instance<Table>> {
+    Instance::every(table, Headcount { founders: NODES, spares: 0 }, &Arrangement::Hashed).unwrap()
+}
+
+fn assert_breaks(instance: &Instance<Table>, property: &Property, run: &Counterexample<Table>) {
+    let (mut cluster, mut reports) = Cluster::start(instance);
+    let (stem, cycle) = run.steps.split_at(run.repeats_from.unwrap_or(run.steps.len()));
+    reports.extend(stem.iter().map(|step| cluster.apply(&instance.protocol, step).unwrap()));
+    if property.kind == PropertyKind::Safety {
+        return assert!(reports.iter().any(|it| it.findings.violation(property.name).is_some()));
+    }
+    let (start, mut owed) = (cluster.clone(), cluster.obligations());
+    let mut is_broken = instance.protocol.unmet(property, cluster.world()).is_some();
+    for step in cycle {
+        let report = cluster.apply(&instance.protocol, step).unwrap();
+        is_broken |= report.findings.unsettling(property.name).is_some();
+        owed.extend(cluster.obligations());
+    }
+    assert!(is_broken && cluster == start);
+    assert!(owed.iter().all(|action| cycle.iter().any(|step| step.action == *action)), "unfair");
+}
+
 fn search(table: &Table, bounds: &Bounds, reductions: Reductions) -> (Conclusions, usize) {
-    let nodes = Headcount { founders: NODES, spares: 0 };
-    let instances = Instance::every(table, nodes, &Arrangement::Hashed).unwrap();
+    let instances = instances(table);
     let checked = check(&instances, bounds, SearchOptions::new(reductions));
     let describe = |(property, verdict): &(Property, Verdict<Table>)| match verdict {
         Verdict::Violated(_, run) => {
-            let mut cluster = Cluster::start(&instances[0]).0;
-            run.steps.iter().for_each(|step| drop(cluster.apply(table, step).unwrap()));
-            assert_eq!(run.repeats_from.is_some(), property.kind == PropertyKind::Liveness);
+            assert_breaks(&instances[0], property, run);
             format!("{}:{}", property.name, run.repeats_from.unwrap_or(run.steps.len()))
         }
         other => format!("{}:{other:?}", property.name),
@@ -213,6 +232,15 @@ fn compare(cases: u32) {
     let agree = |(table, bounds): (Table, Bounds)| {
         let (expected, all) = search(&table, &bounds, Reductions::NONE);
         prop_assert_eq!(&search(&table, &bounds, Reductions::default()).0, &expected);
+        // A large search has only its own graph to take a counterexample from.
+        let (instances, mut options) =
+            (instances(&table), SearchOptions::new(Reductions::default()));
+        options.shortening = None;
+        for (property, verdict) in check(&instances, &bounds, options).verdicts {
+            if let Verdict::Violated(_, run) = verdict {
+                assert_breaks(&instances[0], &property, &run);
+            }
+        }
         for (reduction, savings) in switches.into_iter().zip(&savings) {
             let (found, states) = search(&table, &bounds, [reduction].into_iter().collect());
             prop_assert_eq!(&found, &expected, "{}", reduction);

@@ -25,7 +25,7 @@ fn without_locks_the_specification_loses_only_contiguity_and_freshness() {
 
 #[test]
 fn each_promise_of_the_specification_rejects_some_state() {
-    let document = |held: &[(u16, u32)], promised| Document {
+    let document = |held: &[(u16, u64)], promised| Document {
         replicas: held.iter().map(|&(index, version)| (Index(index), Version(version))).collect(),
         issued: Version(2),
         promised: Version(promised),

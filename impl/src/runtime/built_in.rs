@@ -1,0 +1,108 @@
+//! The built-in actors as key-value stores.
+
+use super::{Operation, Progress, Service, ValueId};
+use crate::re::{self, Content, Re, Retrieval, Slot, SlotId, Verdict};
+use crate::storage::{self, Answer, Item, Storage, Visit};
+
+impl From<&Item> for ValueId {
+    fn from(item: &Item) -> Self {
+        Self(item.id, item.version)
+    }
+}
+
+impl Service for Storage {
+    fn request(&self, operation: Operation) -> storage::Request {
+        let write =
+            |ValueId(id, version), deleted| storage::Request::Write(Item { id, version, deleted });
+        match operation {
+            Operation::Put(value) => write(value, false),
+            Operation::Delete(value) => write(value, true),
+            Operation::Get(id, item) => storage::Request::Fetch(id, item),
+        }
+    }
+
+    fn progress(reply: &storage::Reply) -> Option<Progress> {
+        use storage::{Outcome, Reply};
+        Some(match reply {
+            Reply::Written(item) => Progress::Written(item.into()),
+            Reply::Refused(_) => return None,
+            Reply::Fetch(id, Outcome::Found(item)) => Progress::Found(*id, item.version),
+            Reply::Fetch(id, Outcome::NotFound) => Progress::NotFound(*id),
+            Reply::Fetch(id, Outcome::Unavailable) => Progress::Unavailable(*id),
+        })
+    }
+
+    fn carried(message: &storage::Message) -> Vec<ValueId> {
+        use storage::Message;
+        match message {
+            Message::Write(item)
+            | Message::Fetched(.., Answer::Found(item))
+            | Message::Visit(Visit { write: Some(item), .. })
+            | Message::Offer(item, _) => vec![item.into()],
+            Message::Items(items) | Message::Claim(_, items) | Message::Cleared(_, items) => {
+                items.iter().map(ValueId::from).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    fn held(_: &storage::RecordKey, record: &storage::Record) -> Option<ValueId> {
+        record.item().as_ref().map(ValueId::from)
+    }
+}
+
+fn at(slot: SlotId, content: Content) -> ValueId {
+    ValueId(slot.doc, content.version)
+}
+
+/// RE cannot delete a document, so a deletion is an update like any other.
+impl Service for Re {
+    fn request(&self, operation: Operation) -> re::Request {
+        match operation {
+            Operation::Put(ValueId(doc, version)) | Operation::Delete(ValueId(doc, version)) => {
+                re::Request::Update(doc, Content { version })
+            }
+            Operation::Get(id, doc) => re::Request::Lookup { id, doc, nearest_first: Vec::new() },
+        }
+    }
+
+    fn progress(reply: &re::Reply) -> Option<Progress> {
+        use re::{Outcome, Reply};
+        Some(match *reply {
+            Reply::Update(doc, version, Verdict::Done) => Progress::Written(ValueId(doc, version)),
+            Reply::Lookup(id, Outcome::Found(_, content)) => Progress::Found(id, content.version),
+            Reply::Lookup(id, Outcome::NotFound) => Progress::NotFound(id),
+            Reply::Lookup(id, Outcome::Unavailable) => Progress::Unavailable(id),
+            Reply::Update(..) | Reply::Add(..) | Reply::Delete(..) => return None,
+        })
+    }
+
+    /// A new document has one replica. More are added until one is refused, as the one past R is.
+    fn follow_up(reply: &re::Reply) -> Option<re::Request> {
+        match *reply {
+            re::Reply::Update(doc, _, Verdict::Done) | re::Reply::Add(doc, Verdict::Done) => {
+                Some(re::Request::Add(doc))
+            }
+            _ => None,
+        }
+    }
+
+    fn carried(message: &re::Message) -> Vec<ValueId> {
+        use re::Message;
+        match *message {
+            Message::Granted(slot, _, content)
+            | Message::Create(slot, _, content)
+            | Message::Keep(slot, _, content)
+            | Message::Write(slot, content, _)
+            | Message::Fetched(slot, _, Retrieval::Found(content))
+            | Message::Restore(slot, _, content)
+            | Message::Offer(slot, Slot { copy: Some(content), .. }, _) => vec![at(slot, content)],
+            _ => Vec::new(),
+        }
+    }
+
+    fn held(key: &re::RecordKey, record: &re::Record) -> Option<ValueId> {
+        let re::RecordKey::Slot(slot) = *key else { return None };
+        Some(at(slot, record.copy()?))
+    }
+}

@@ -1,0 +1,346 @@
+//! The actor's task: it takes one event at a time, and lets nothing out before its writes are durable.
+
+use std::collections::{HashMap, VecDeque};
+use std::net::SocketAddr;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, watch};
+use tokio::task::JoinSet;
+
+use super::alarms::Alarms;
+use super::clock::{self, Clock};
+use super::desk::{Attempt, Desk, Ending};
+use super::keeper::Keeper;
+use super::listener::{Budget, Event, Intake, Post, listen};
+use super::log::{self, Cause, Entry, Outcome, StepId, Stimulus};
+use super::overlay::Overlay;
+use super::peers::Packet;
+use super::session::{Answer, Caller, Task};
+use super::start::{self, Opening};
+use super::store::{Bearings, Change};
+use super::value::Value;
+use super::wire::{Response, decode, encode};
+use super::{Config, Error, Operation, Service, Status, ValueId, limits};
+use crate::{Effect, Epoch, Host, Input, Key, LookupId, Member, NodeId, Output, Ring, Version};
+
+/// How often operations are looked over for those to try again or give up on.
+const TICK: Duration = Duration::from_millis(100);
+/// How long a node that is stopping waits for its last messages to leave.
+const LAST_WORDS: Duration = Duration::from_secs(1);
+
+/// Something that waits for the writes before it.
+enum Held {
+    Send(NodeId, Option<Key>, Packet),
+    Answer(Caller, Answer),
+    /// Keeps the intake from running ahead of the disk.
+    Share(OwnedSemaphorePermit),
+}
+
+/// A node that has opened its store and its address, and is ready to [`run`](Self::run).
+pub struct Node<A: Service> {
+    actor: A,
+    host: Host<A>,
+    address: SocketAddr,
+    post: Arc<Post>,
+    inbox: mpsc::UnboundedReceiver<Intake>,
+    overlay: Overlay,
+    keeper: Keeper<Held>,
+    alarms: Alarms<A::Timer>,
+    desk: Desk,
+    follow_ups: VecDeque<A::Request>,
+    clock: Clock,
+    bearings: Bearings,
+    /// The members of the actor's view, by name.
+    neighbourhood: Vec<Member>,
+    last_step: StepId,
+    is_logging: bool,
+    _listener: JoinSet<()>,
+}
+
+fn unencodable(cause: std::io::Error) -> Error {
+    Error::Actor(format!("made something that cannot be encoded: {cause}"))
+}
+
+impl<A: Service> Node<A> {
+    /// Opens the store, takes the address and, if it is to join, asks its contact for the members.
+    pub async fn start(actor: A, config: Config) -> Result<Self, Error> {
+        let Opening { listener, address, store, disk, bearings, is_newcomer, run, log } =
+            start::open::<A>(&config).await?;
+        let (sender, inbox) = mpsc::unbounded_channel();
+        let post = Arc::new(Post {
+            node: config.node,
+            settings: config.settings,
+            credentials: config.credentials,
+            directory: watch::Sender::new(bearings.directory.clone()),
+            inbox: sender,
+            spool_folder: config.data,
+            count_values: |body| Ok(A::carried(&decode(body)?).len()),
+            from_peers: Budget::new(),
+            from_chord: Budget::new(),
+            from_clients: Budget::new(),
+            clients: Semaphore::new(limits::CLIENTS),
+        });
+        let held = || disk.iter().filter_map(|(key, record)| A::held(key, record));
+        let mut clock = Clock::new(config.node);
+        held().for_each(|ValueId(_, version)| clock.witness(version.0));
+        let epoch = if is_newcomer { bearings.epoch } else { Epoch::FOUNDING };
+        Ok(Self {
+            is_logging: log.is_some(),
+            keeper: Keeper::start(store, held(), log),
+            host: Host::new(config.node, bearings.directory.ring(bearings.epoch), disk),
+            overlay: Overlay::start(config.chord, post.clone(), epoch),
+            _listener: JoinSet::from_iter([listen(listener, post.clone())]),
+            actor,
+            address,
+            post,
+            inbox,
+            alarms: Alarms::new(),
+            desk: Desk::default(),
+            follow_ups: VecDeque::new(),
+            clock,
+            bearings,
+            neighbourhood: Vec::new(),
+            last_step: StepId(run, 0),
+        })
+    }
+
+    /// Where it listens.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Serves until `stop` is ready, and then commits and sends what it has in hand.
+    pub async fn run(mut self, stop: impl Future<Output = ()>) -> Result<(), Error> {
+        tracing::info!(node = %self.post.node, address = %self.address, "started");
+        let served = self.serve(stop).await;
+        let committed = self.keeper.finish().await;
+        self.release();
+        let _ = tokio::time::timeout(LAST_WORDS, self.overlay.peers.finish()).await;
+        tokio::task::yield_now().await;
+        served.and(committed).inspect(|()| tracing::info!("stopped"))
+    }
+
+    async fn serve(&mut self, stop: impl Future<Output = ()>) -> Result<(), Error> {
+        let (mut stop, mut ticks) = (std::pin::pin!(stop), tokio::time::interval(TICK));
+        ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        self.follow_overlay()?;
+        loop {
+            tokio::select! {
+                () = &mut stop => return Ok(()),
+                is_alive = self.keeper.progress() => if !is_alive { return Ok(()) },
+                Some((event, share)) = self.inbox.recv() => {
+                    self.take(event)?;
+                    share.into_iter().for_each(|share| self.keeper.hold(Held::Share(share)));
+                }
+                timer = self.alarms.next() => self.step(Stimulus::Timer(timer), [])?,
+                timer = self.overlay.alarms.next() => {
+                    self.overlay.step(Input::Timer(timer));
+                    self.follow_overlay()?;
+                }
+                _ = ticks.tick() => self.tick()?,
+                () = tokio::task::consume_budget(), if !self.follow_ups.is_empty() => {
+                    let next = self.follow_ups.pop_front().map(Stimulus::Request);
+                    next.map_or(Ok(()), |request| self.step(request, []))?;
+                }
+            }
+            self.release();
+        }
+    }
+
+    fn release(&mut self) {
+        while let Some(held) = self.keeper.release() {
+            match held {
+                Held::Send(_, Some(key), packet) => self.overlay.route(key, packet),
+                Held::Send(to, None, packet) => self.overlay.send(to, packet),
+                Held::Answer(caller, answer) => caller.answer(answer),
+                Held::Share(share) => drop(share),
+            }
+        }
+    }
+
+    /// The actor starts once Chord has a place for the node.
+    fn is_running(&self) -> bool {
+        self.host.memory().is_some()
+    }
+
+    fn take(&mut self, event: Event) -> Result<(), Error> {
+        match event {
+            Event::Directory(news) => {
+                if self.bearings.directory.merge(news, self.post.node) {
+                    self.post.directory.send_replace(self.bearings.directory.clone());
+                    self.overlay.learn(&self.bearings.directory);
+                    self.save_bearings();
+                }
+            }
+            Event::Chord(from, message) => self.overlay.step(Input::Message(from, message)),
+            Event::Owner(owner, tag) => self.overlay.found(tag, owner),
+            Event::Packet(from, Packet { cause, body, values }) if self.is_running() => {
+                let message = decode(&body).map_err(unencodable)?;
+                let brought = A::carried(&message).into_iter().zip(values);
+                return self.step(Stimulus::Message(from, cause, message), brought);
+            }
+            Event::Packet(..) => {}
+            Event::Client(task, caller) => return self.begin(task, caller),
+        }
+        self.follow_overlay()
+    }
+
+    fn save_bearings(&mut self) {
+        let change = Change { bearings: Some(self.bearings.clone()), ..Change::default() };
+        self.keeper.submit(change, Vec::new(), &[]);
+    }
+
+    fn follow_overlay(&mut self) -> Result<(), Error> {
+        let members = self.overlay.neighbourhood(&self.bearings.directory);
+        let Some(members) = members.filter(|members| *members != self.neighbourhood) else {
+            return Ok(());
+        };
+        self.bearings.epoch = clock::epoch_after(self.bearings.epoch);
+        self.save_bearings();
+        self.neighbourhood.clone_from(&members);
+        let Some(view) = Ring::at(self.bearings.epoch, members) else { return Ok(()) };
+        let names: Vec<_> = view.members().iter().map(|member| member.node.to_string()).collect();
+        tracing::info!("takes the ring to be {}", names.join(" "));
+        self.step(Stimulus::View(view), [])
+    }
+
+    fn begin(&mut self, task: Task, caller: Caller) -> Result<(), Error> {
+        let stamp = self.clock.stamp();
+        let write = |operation: fn(ValueId) -> Operation, doc, bytes| {
+            let id = ValueId(doc, Version(stamp));
+            (operation(id), Some((id, Value::InMemory(bytes))))
+        };
+        let attempt = match task {
+            Task::Put(doc, bytes) => write(Operation::Put, doc, bytes),
+            Task::Delete(doc, bytes) => write(Operation::Delete, doc, bytes),
+            Task::Get(doc) => (Operation::Get(LookupId(stamp), doc), None),
+            Task::Status => {
+                caller.answer(Answer::Ready(Response::Status(self.status().into())));
+                return Ok(());
+            }
+        };
+        self.desk.open(stamp, attempt.clone(), caller, self.is_running());
+        if self.is_running() { self.attempt(attempt) } else { Ok(()) }
+    }
+
+    fn attempt(&mut self, (operation, value): Attempt) -> Result<(), Error> {
+        self.step(Stimulus::Request(self.actor.request(operation)), value)
+    }
+
+    fn tick(&mut self) -> Result<(), Error> {
+        self.overlay.expire();
+        self.desk.expire();
+        let due = if self.is_running() { self.desk.due() } else { Vec::new() };
+        due.into_iter().try_for_each(|attempt| self.attempt(attempt))
+    }
+
+    fn status(&self) -> Status {
+        let view = self.host.view().members().iter().filter(|_| self.is_running());
+        let [values, writes, commits] = self.keeper.counts();
+        Status {
+            node: self.post.node,
+            settings: self.post.settings.clone(),
+            view: view.map(|member| member.node).collect(),
+            members: self
+                .bearings
+                .directory
+                .0
+                .iter()
+                .map(|(node, it)| (*node, it.address))
+                .collect(),
+            values,
+            writes,
+            commits,
+        }
+    }
+
+    fn step(
+        &mut self,
+        on: Stimulus<A>,
+        brought: impl IntoIterator<Item = (ValueId, Value)>,
+    ) -> Result<(), Error> {
+        let brought: HashMap<_, _> = brought.into_iter().collect();
+        brought.keys().for_each(|ValueId(_, version)| self.clock.witness(version.0));
+        let (logged, mut output) = (self.is_logging.then(|| on.clone()), Output::default());
+        let choose = &mut |options| fastrand::usize(..options);
+        catch_unwind(AssertUnwindSafe(|| {
+            self.host.apply(&self.actor, on.into(), choose, &mut output)
+        }))
+        .map_err(|_| Error::Actor("panicked".to_owned()))?;
+        // Every write is committed before anything later leaves, whether or not the actor asks.
+        self.host.sync();
+        self.last_step.1 += 1;
+        let mut change = Change { step: Some(self.last_step), ..Change::default() };
+        if let Some(on) = logged {
+            let choices = output.choices.iter().map(|choice| choice.picked).collect();
+            let did = Outcome::of(&output.effects);
+            let entry = Entry { n: self.last_step.1, time: clock::micros(), on, choices, did };
+            change.log_line = log::line(&entry).map_err(unencodable)?;
+        }
+        self.carry_out(output.effects, &brought, change)
+    }
+
+    fn carry_out(
+        &mut self,
+        effects: Vec<Effect<A>>,
+        brought: &HashMap<ValueId, Value>,
+        mut change: Change,
+    ) -> Result<(), Error> {
+        let mut stored = self.keeper.finder();
+        let mut find = move |id: ValueId| {
+            let lacking =
+                || Error::Actor(format!("used {} {}, which it was never given", id.0, id.1));
+            brought.get(&id).cloned().map_or_else(|| stored(id)?.ok_or_else(lacking), Ok)
+        };
+        let (mut held, mut gained, mut lost, mut sent) = (Vec::new(), Vec::new(), Vec::new(), 0);
+        for effect in effects {
+            match effect {
+                Effect::Send(to, message, key) => {
+                    let values = A::carried(&message)
+                        .into_iter()
+                        .map(&mut find)
+                        .collect::<Result<_, _>>()?;
+                    let body = encode(&message).map_err(unencodable)?.into();
+                    held.push(Held::Send(
+                        to,
+                        key,
+                        Packet { cause: Cause(self.last_step, sent), body, values },
+                    ));
+                    sent += 1;
+                }
+                Effect::Write { key, old, new } => {
+                    let [before, after] =
+                        [&old, &new].map(|record| A::held(&key, record.as_ref()?));
+                    if before != after {
+                        gained
+                            .extend(after.map(|id| find(id).map(|value| (id, value))).transpose()?);
+                        lost.extend(before);
+                    }
+                    let record = new.as_ref().map(encode).transpose().map_err(unencodable)?;
+                    change.records.push((encode(&key).map_err(unencodable)?, record));
+                }
+                Effect::Reply(reply) => {
+                    self.follow_ups.extend(A::follow_up(&reply));
+                    held.extend(match A::progress(&reply).and_then(|it| self.desk.close(it)) {
+                        Some((caller, Ending::Found(id))) => {
+                            Some(Held::Answer(caller, Answer::Found(find(id)?)))
+                        }
+                        Some((caller, Ending::Other(it))) => {
+                            Some(Held::Answer(caller, Answer::Ready(it)))
+                        }
+                        None => None,
+                    });
+                }
+                Effect::SetTimer(timer, after) => self.alarms.set(timer, after),
+                Effect::CancelTimer(timer) => self.alarms.cancel(&timer),
+                _ => {}
+            }
+        }
+        drop(find);
+        self.keeper.submit(change, gained, &lost);
+        held.into_iter().for_each(|thing| self.keeper.hold(thing));
+        Ok(())
+    }
+}

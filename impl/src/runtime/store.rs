@@ -1,0 +1,228 @@
+//! A node's durable state, in redb.
+
+use std::fs::{self, File, TryLockError};
+use std::io;
+use std::path::{Path, PathBuf};
+
+use bytes::Bytes;
+use redb::{Builder, Database, ReadOnlyTable, ReadableDatabase, ReadableTable, TableDefinition};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::log::StepId;
+use super::rehearsal::Rehearsal;
+use super::value::Value;
+use super::wire::{Directory, decode, encode};
+use super::{Error, ValueId, limits};
+use crate::{Epoch, NodeId};
+
+const VERSION: u32 = 1;
+const META: TableDefinition<'_, &str, &[u8]> = TableDefinition::new("meta");
+const RECORDS: TableDefinition<'_, &[u8], &[u8]> = TableDefinition::new("records");
+const VALUES: TableDefinition<'_, (u64, u64), &[u8]> = TableDefinition::new("values");
+
+type Failure = Box<dyn std::error::Error + Send + Sync>;
+/// A record's key and the record, encoded.
+pub(super) type RawRecord = (Vec<u8>, Vec<u8>);
+
+/// Whose store it is.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Owner {
+    pub(super) node: NodeId,
+    pub(super) settings: String,
+}
+
+/// What a node remembers of the cluster.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Bearings {
+    pub(super) directory: Directory,
+    /// That of its latest view.
+    pub(super) epoch: Epoch,
+}
+
+/// All that a store holds, but for the values.
+pub(super) struct Contents {
+    pub(super) bearings: Bearings,
+    pub(super) through: Option<StepId>,
+    pub(super) records: Vec<RawRecord>,
+}
+
+/// What one step leaves behind.
+#[derive(Default)]
+pub(super) struct Change {
+    pub(super) step: Option<StepId>,
+    pub(super) records: Vec<(Vec<u8>, Option<Vec<u8>>)>,
+    pub(super) values: Vec<(ValueId, Option<Value>)>,
+    pub(super) bearings: Option<Bearings>,
+    pub(super) log_line: Vec<u8>,
+}
+
+impl Change {
+    pub(super) fn touches_store(&self) -> bool {
+        !self.records.is_empty() || self.bearings.is_some()
+    }
+}
+
+/// A store's folder, which no other process may use while this lives.
+pub(super) struct Folder {
+    path: PathBuf,
+    _lock: File,
+}
+
+pub(super) struct Store {
+    database: Database,
+    folder: Folder,
+}
+
+/// The values as they were at one moment.
+pub(super) struct Snapshot(ReadOnlyTable<(u64, u64), &'static [u8]>);
+
+impl Snapshot {
+    pub(super) fn value(&self, ValueId(doc, version): ValueId) -> io::Result<Bytes> {
+        let found = self.0.get((doc.0, version.0)).map_err(io::Error::other)?;
+        let missing = || io::Error::other(format!("the store lacks {doc} {version}"));
+        Ok(Bytes::copy_from_slice(found.ok_or_else(missing)?.value()))
+    }
+}
+
+fn builder() -> Builder {
+    let mut builder = Builder::new();
+    builder.set_cache_size(limits::CACHE);
+    builder
+}
+
+fn meta<T: DeserializeOwned>(database: &Database, name: &str) -> Result<T, Failure> {
+    let table = database.begin_read()?.open_table(META)?;
+    Ok(decode(table.get(name)?.ok_or(format!("it has no `{name}`"))?.value())?)
+}
+
+fn contents(database: &Database) -> Result<Contents, Failure> {
+    let mut records = Vec::new();
+    for entry in database.begin_read()?.open_table(RECORDS)?.iter()? {
+        let (key, record) = entry?;
+        records.push((key.value().to_vec(), record.value().to_vec()));
+    }
+    Ok(Contents {
+        bearings: meta(database, "bearings")?,
+        through: meta(database, "through")?,
+        records,
+    })
+}
+
+impl Folder {
+    pub(super) fn lock(folder: &Path) -> Result<Self, Error> {
+        let open = || File::options().create(true).append(true).open(folder.join("lock"));
+        let lock = fs::create_dir_all(folder).and_then(|()| open());
+        let (lock, path) = (lock.map_err(|it| Error::file(folder, it))?, folder.join("store.redb"));
+        match lock.try_lock() {
+            Ok(()) => Ok(Self { path, _lock: lock }),
+            Err(TryLockError::WouldBlock) => Err(Error::file(&path, "is locked by a running node")),
+            Err(TryLockError::Error(error)) => Err(Error::file(folder, error)),
+        }
+    }
+
+    pub(super) fn refusal(&self, cause: impl std::fmt::Display) -> Error {
+        Error::file(&self.path, format!("{cause}; it is left as it is"))
+    }
+
+    /// Checks every page of the store, if there is one, and that it is `owner`'s. Changes nothing.
+    pub(super) fn inspect(&self, owner: &Owner) -> Result<Option<Contents>, Error> {
+        let corrupt = |cause: Failure| self.refusal(format!("is corrupt, or not a store: {cause}"));
+        let rehearsal = match File::open(&self.path).and_then(Rehearsal::of) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+            other => other.map_err(|error| self.refusal(error))?,
+        };
+        let database = builder().set_check_integrity_on_open(true).create_with_backend(rehearsal);
+        let database = database.map_err(|error| corrupt(error.into()))?;
+        let version: u32 = meta(&database, "version").map_err(corrupt)?;
+        if version != VERSION {
+            let cause = format!("is of version {version}, but this release reads only {VERSION}");
+            return Err(self.refusal(cause));
+        }
+        let Owner { node, settings } = meta(&database, "owner").map_err(corrupt)?;
+        if node != owner.node {
+            return Err(self.refusal(format!("belongs to node {node}, not {}", owner.node)));
+        }
+        if settings != owner.settings {
+            return Err(self.refusal(format!("was made for {settings}, not {}", owner.settings)));
+        }
+        contents(&database).map(Some).map_err(corrupt)
+    }
+
+    /// Makes the store under another name first, so that a crash leaves a whole one or none.
+    pub(super) fn create(&self, owner: &Owner, bearings: &Bearings) -> Result<(), Error> {
+        let draft = self.path.with_extension("new");
+        let create = || -> Result<(), Failure> {
+            File::create(&draft)?;
+            let database = builder().create(&draft)?;
+            let transaction = database.begin_write()?;
+            transaction.open_table(RECORDS)?;
+            transaction.open_table(VALUES)?;
+            for (name, bytes) in [
+                ("version", encode(&VERSION)),
+                ("owner", encode(owner)),
+                ("bearings", encode(bearings)),
+                ("through", encode(&None::<StepId>)),
+            ] {
+                transaction.open_table(META)?.insert(name, &bytes?[..])?;
+            }
+            transaction.commit()?;
+            database.close()?;
+            fs::rename(&draft, &self.path)?;
+            if let Some(folder) = self.path.parent().filter(|_| cfg!(unix)) {
+                File::open(folder)?.sync_all()?;
+            }
+            Ok(())
+        };
+        create().map_err(|cause| Error::file(&self.path, cause))
+    }
+
+    pub(super) fn open(self) -> Result<Store, Error> {
+        let database = builder().open(&self.path).map_err(|cause| self.refusal(cause))?;
+        Ok(Store { database, folder: self })
+    }
+}
+
+impl Store {
+    pub(super) fn failure(&self, cause: impl std::fmt::Display) -> Error {
+        Error::file(&self.folder.path, cause)
+    }
+
+    pub(super) fn snapshot(&self) -> Result<Snapshot, Error> {
+        let open = || -> Result<_, Failure> { Ok(self.database.begin_read()?.open_table(VALUES)?) };
+        open().map(Snapshot).map_err(|cause| self.failure(cause))
+    }
+
+    /// Makes all of `batch` durable, or none of it.
+    pub(super) fn commit(&self, batch: &[Change]) -> Result<(), Error> {
+        let commit = || -> Result<(), Failure> {
+            let mut transaction = self.database.begin_write()?;
+            // Otherwise redb takes a damaged last commit for a torn one, and quietly undoes it.
+            transaction.set_two_phase_commit(true);
+            let mut records = transaction.open_table(RECORDS)?;
+            for (key, record) in batch.iter().flat_map(|change| &change.records) {
+                match record {
+                    Some(record) => records.insert(&key[..], &record[..])?,
+                    None => records.remove(&key[..])?,
+                };
+            }
+            let mut values = transaction.open_table(VALUES)?;
+            for (ValueId(doc, version), value) in batch.iter().flat_map(|change| &change.values) {
+                match value {
+                    Some(value) => values.insert((doc.0, version.0), &value.load()?[..])?,
+                    None => values.remove((doc.0, version.0))?,
+                };
+            }
+            let mut meta = transaction.open_table(META)?;
+            if let Some(last) = batch.iter().rfind(|change| !change.records.is_empty()) {
+                meta.insert("through", &encode(&last.step)?[..])?;
+            }
+            if let Some(bearings) = batch.iter().rev().find_map(|change| change.bearings.as_ref()) {
+                meta.insert("bearings", &encode(bearings)?[..])?;
+            }
+            drop((records, values, meta));
+            Ok(transaction.commit()?)
+        };
+        commit().map_err(|cause| self.failure(cause))
+    }
+}

@@ -1,0 +1,222 @@
+//! What goes over a connection: frames of MessagePack, each after its length in four bytes.
+//!
+//! The caller sends a [`Hello`], and is answered with a welcome or a refusal. From then on a peer
+//! only sends, and a client sends requests and gets responses.
+
+use std::io;
+use std::net::SocketAddr;
+
+use bytes::{Bytes, BytesMut};
+use futures_util::{SinkExt, StreamExt};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use socket2::{SockRef, TcpKeepalive};
+use tokio::io::{AsyncRead, AsyncWrite, ReadHalf, WriteHalf};
+use tokio::net::TcpStream;
+use tokio_util::codec::{Decoder, FramedRead, FramedWrite, LengthDelimitedCodec};
+
+pub use super::directory::Directory;
+use super::limits;
+use super::log::Cause;
+use crate::{NodeId, chord};
+
+/// The version of this format.
+pub const VERSION: u32 = 1;
+
+/// The first frame of a connection.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Hello {
+    /// The caller's [`VERSION`]. Every version has this field.
+    pub replicheck: u32,
+    /// Absent for a client.
+    pub peer: Option<Introduction>,
+}
+
+/// Who is calling.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Introduction {
+    /// The caller.
+    pub from: NodeId,
+    /// Whom it expects to reach, unless it is asking to join.
+    pub to: Option<NodeId>,
+    /// The description of its actor.
+    pub settings: String,
+}
+
+/// Every frame but the first.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Frame {
+    /// Answers a `Hello`; or, from a peer, is news.
+    Directory(Directory),
+    /// Answers a `Hello`, and ends the connection.
+    Refused(String),
+    /// One of Chord's messages.
+    Chord(chord::Message),
+    /// The sender owns the key that the receiver looked up under this tag.
+    Owner(chord::Tag),
+    /// One of the actor's messages, encoded. A `Value` follows for each that it carries.
+    Message(Cause, Bytes),
+    /// The bytes of one write.
+    Value(Bytes),
+    /// A client's request, under a number of its choosing.
+    Request(u64, Request),
+    /// Answers the request with that number.
+    Response(u64, Response),
+}
+
+/// What a client asks.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Request {
+    /// Give a key this value or, with none, delete it.
+    Write(String, Option<Bytes>),
+    /// Get a key's value.
+    Get(String),
+    /// Describe yourself.
+    Status,
+}
+
+impl Request {
+    pub(super) fn is_within_limits(&self) -> bool {
+        match self {
+            Self::Write(_, Some(value)) if value.len() > limits::VALUE => false,
+            Self::Write(key, _) | Self::Get(key) => key.len() <= limits::KEY,
+            Self::Status => true,
+        }
+    }
+}
+
+/// What a client is told.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Response {
+    /// The write is acknowledged.
+    Written,
+    /// The key has this value, or none.
+    Value(Option<Bytes>),
+    /// The node's description of itself.
+    Status(Box<Status>),
+    /// Why there is no answer.
+    Unknown(String),
+}
+
+/// A node's description of itself.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Status {
+    /// Its name.
+    pub node: NodeId,
+    /// The description of its actor.
+    pub settings: String,
+    /// The nodes that it takes to be alive and near it, clockwise. Empty until it is in the ring.
+    pub view: Vec<NodeId>,
+    /// Every node that has ever been in the cluster.
+    pub members: Vec<(NodeId, SocketAddr)>,
+    /// The values on its disk, deletions included.
+    pub values: u64,
+    /// The records that it has changed since it started.
+    pub writes: u64,
+    /// The commits that those took.
+    pub commits: u64,
+}
+
+pub(super) fn garbage(cause: impl ToString) -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, cause.to_string())
+}
+
+/// Fields go by name, so that any serde form works and a later version can add some.
+pub fn encode(value: &impl Serialize) -> io::Result<Vec<u8>> {
+    rmp_serde::to_vec_named(value).map_err(garbage)
+}
+
+/// The inverse of [`encode`]. What it allocates is in proportion to `bytes`, whatever they claim.
+pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> io::Result<T> {
+    let mut decoder = rmp_serde::Deserializer::from_read_ref(bytes);
+    decoder.set_max_depth(limits::NESTING);
+    T::deserialize(&mut decoder).map_err(garbage)
+}
+
+/// Cuts a stream of bytes into frames.
+#[derive(Debug)]
+pub struct Framing(LengthDelimitedCodec);
+
+impl Framing {
+    /// Refuses a frame of more than `longest` bytes as soon as it sees its length.
+    pub fn new(longest: usize) -> Self {
+        Self(LengthDelimitedCodec::builder().max_frame_length(longest).new_codec())
+    }
+}
+
+impl Decoder for Framing {
+    type Item = BytesMut;
+    type Error = io::Error;
+
+    fn decode(&mut self, buffer: &mut BytesMut) -> io::Result<Option<BytesMut>> {
+        let longest = self.0.max_frame_length();
+        self.0.decode(buffer).map_err(|_| garbage(format!("a frame is over {longest} bytes long")))
+    }
+}
+
+pub(super) trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
+
+impl<S: AsyncRead + AsyncWrite + Send + Unpin> Stream for S {}
+
+pub(super) struct Reader(FramedRead<ReadHalf<Box<dyn Stream>>, Framing>);
+pub(super) struct Writer(FramedWrite<WriteHalf<Box<dyn Stream>>, LengthDelimitedCodec>);
+
+/// Without keepalive, a caller whose machine has lost power would keep its connection for ever.
+pub(super) fn tune(tcp: &TcpStream) -> io::Result<()> {
+    let keepalive = TcpKeepalive::new().with_time(limits::FRAME_TIME);
+    SockRef::from(tcp).set_tcp_keepalive(&keepalive)?;
+    tcp.set_nodelay(true)
+}
+
+pub(super) fn split(stream: Box<dyn Stream>) -> (Reader, Writer) {
+    let (input, output) = tokio::io::split(stream);
+    (
+        Reader(FramedRead::new(input, Framing::new(limits::GREETING))),
+        Writer(FramedWrite::new(output, Framing::new(limits::FRAME).0)),
+    )
+}
+
+pub(super) async fn within<T>(
+    time: std::time::Duration,
+    work: impl Future<Output = io::Result<T>>,
+) -> io::Result<T> {
+    let late = |_| io::Error::new(io::ErrorKind::TimedOut, format!("no answer in {time:?}"));
+    tokio::time::timeout(time, work).await.map_err(late)?
+}
+
+impl Reader {
+    /// The end of the stream is an error too.
+    pub(super) async fn bytes(&mut self) -> io::Result<BytesMut> {
+        let closed = || io::Error::new(io::ErrorKind::UnexpectedEof, "the connection was closed");
+        self.0.next().await.ok_or_else(closed)?
+    }
+
+    /// Until this is called, a frame may be only as long as a greeting.
+    pub(super) fn allow(&mut self, longest: usize) {
+        self.0.decoder_mut().0.set_max_frame_length(longest);
+    }
+
+    pub(super) async fn frame(&mut self) -> io::Result<Frame> {
+        decode(&self.bytes().await?)
+    }
+}
+
+impl Writer {
+    /// The frame may wait in a buffer until [`flush`](Self::flush).
+    pub(super) async fn feed(&mut self, frame: &impl Serialize) -> io::Result<()> {
+        within(limits::FRAME_TIME, self.0.feed(Bytes::from(encode(frame)?))).await
+    }
+
+    pub(super) async fn flush(&mut self) -> io::Result<()> {
+        within(limits::FRAME_TIME, SinkExt::<Bytes>::flush(&mut self.0)).await
+    }
+
+    pub(super) async fn send(&mut self, frame: &impl Serialize) -> io::Result<()> {
+        self.feed(frame).await?;
+        self.flush().await
+    }
+}
