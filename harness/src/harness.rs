@@ -6,9 +6,12 @@ use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use replicheck_model::Reductions;
+use replicheck_model::availability::Strategies;
 use replicheck_model::chord::{ChordRing, ChordSpec};
 use replicheck_model::re::ReplicaEnumeration;
+use replicheck_model::redundancy::Schemes;
 use replicheck_model::storage::{Dhash, Dynamic};
+use replicheck_model::topk::Caching;
 use replicheck_model::{FixInfo, Property, Protocol};
 
 use crate::error::suggest;
@@ -128,7 +131,10 @@ impl Default for Harness {
             .with::<Dynamic>()
             .with::<Dhash>()
             .with::<ChordRing>()
-            .with::<ChordSpec>();
+            .with::<ChordSpec>()
+            .with::<Strategies>()
+            .with::<Schemes>()
+            .with::<Caching>();
         #[cfg(feature = "node")]
         let built_in = built_in.serving_built_in();
         built_in

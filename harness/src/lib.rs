@@ -48,6 +48,8 @@ mod shrink;
 #[cfg(madsim)]
 mod sim;
 mod story;
+#[cfg(madsim)]
+pub mod study;
 mod testing;
 mod trace;
 

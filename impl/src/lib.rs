@@ -6,21 +6,27 @@
 //! disk, timers and view of the [`Ring`].
 //!
 //! [`re`] is replica enumeration, [`storage`] is dynamic replication and DHash, and [`chord`] is
-//! the overlay. With the feature `node`, `runtime` runs an actor as a real node.
+//! the overlay. [`availability`] places replicas by when nodes are online, [`redundancy`] compares
+//! copies with erasure codes, and [`topk`] is cooperative caching. With the feature `node`,
+//! `runtime` runs an actor as a real node.
 
 mod actor;
+pub mod availability;
 pub mod chord;
 mod claim;
 mod context;
 mod disk;
 mod host;
 mod ids;
+mod listed;
 mod node;
 pub mod re;
+pub mod redundancy;
 mod ring;
 #[cfg(feature = "node")]
 pub mod runtime;
 pub mod storage;
+pub mod topk;
 
 pub use actor::{Actor, Effect, Event, Named, Value};
 pub use claim::Claim;
@@ -28,5 +34,6 @@ pub use context::{Choice, Chooser, Context};
 pub use disk::{Disk, DiskFull};
 pub use host::{Host, Input, Output};
 pub use ids::{DocId, Index, LookupId, Version};
+pub use listed::Listed;
 pub use node::{BadName, NodeId};
 pub use ring::{Epoch, Key, Member, Ring};

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use derive_where::derive_where;
 use serde::{Deserialize, Serialize};
 
 use crate::NodeId;
@@ -58,11 +59,15 @@ pub struct Member {
 }
 
 /// The membership at one epoch. Never empty, and cheap to clone.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive_where(Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Serialize, Deserialize)]
 #[serde(into = "Listed", try_from = "Listed")]
 pub struct Ring {
     epoch: Epoch,
     members: Arc<[Member]>,
+    /// The same members, in the order of their names.
+    #[derive_where(skip)]
+    by_name: Arc<[Member]>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -96,7 +101,13 @@ impl Ring {
 
     pub(crate) fn at(epoch: Epoch, mut members: Vec<Member>) -> Option<Self> {
         members.sort();
-        (!members.is_empty()).then(|| Self { epoch, members: members.into() })
+        let mut by_name = members.clone();
+        by_name.sort_by_key(|member| member.node);
+        (!members.is_empty()).then(|| Self {
+            epoch,
+            members: members.into(),
+            by_name: by_name.into(),
+        })
     }
 
     /// The ring after `node` joins, or `None` if it is a member already.
@@ -106,14 +117,26 @@ impl Ring {
         }
         let joined = self.epoch.next();
         let newcomer = Member { position, node, joined };
-        Self::at(joined, [&self.members[..], &[newcomer]].concat())
+        let seat = |members: &[Member], place| {
+            [&members[..place], &[newcomer], &members[place..]].concat().into()
+        };
+        Some(Self {
+            epoch: joined,
+            members: seat(&self.members, self.members.partition_point(|it| *it < newcomer)),
+            by_name: seat(&self.by_name, self.by_name.partition_point(|it| it.node < node)),
+        })
     }
 
     /// The ring after `node` leaves, or `None` if it is not a member or is the only one.
     pub fn without(&self, node: NodeId) -> Option<Self> {
-        self.member(node)?;
-        let others = self.members.iter().filter(|member| member.node != node);
-        Self::at(self.epoch.next(), others.copied().collect())
+        self.member(node).filter(|_| self.members.len() > 1)?;
+        let others =
+            |members: &[Member]| members.iter().filter(|it| it.node != node).copied().collect();
+        Some(Self {
+            epoch: self.epoch.next(),
+            members: others(&self.members),
+            by_name: others(&self.by_name),
+        })
     }
 
     /// A view from the epoch before this one that has only `members`, or `None` if there are none.
@@ -124,7 +147,7 @@ impl Ring {
     /// The same members, an epoch later.
     #[must_use]
     pub fn aged(&self) -> Self {
-        Self { epoch: self.epoch.next(), members: self.members.clone() }
+        Self { epoch: self.epoch.next(), ..self.clone() }
     }
 
     /// Orders views: the greater epoch is the later one.
@@ -137,9 +160,9 @@ impl Ring {
         &self.members
     }
 
-    /// The seat of `node`, found by a linear scan.
+    /// The seat of `node`.
     pub fn member(&self, node: NodeId) -> Option<&Member> {
-        self.members.iter().find(|member| member.node == node)
+        Some(&self.by_name[self.by_name.binary_search_by_key(&node, |member| member.node).ok()?])
     }
 
     /// The first member at or clockwise after `key`.
@@ -157,7 +180,7 @@ impl Ring {
 
     /// The members after `node`, clockwise. There are none if it is not a member itself.
     pub fn after(&self, node: NodeId) -> impl Iterator<Item = &Member> {
-        let place = self.members.iter().position(|member| member.node == node);
+        let place = self.member(node).and_then(|seat| self.members.binary_search(seat).ok());
         place
             .into_iter()
             .flat_map(|place| self.members[place + 1..].iter().chain(&self.members[..place]))

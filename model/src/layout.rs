@@ -27,6 +27,8 @@ pub enum Arrangement {
     Spread,
     /// Each node sits at the hash of its name.
     Hashed,
+    /// The nodes are in that order, and evenly spaced.
+    Even,
     /// Every distinct order of nodes and addresses. A seed draws one.
     All,
     /// The names of all addresses and nodes, clockwise.
@@ -38,6 +40,7 @@ impl From<String> for Arrangement {
         match text.trim() {
             "spread" => Self::Spread,
             "hashed" => Self::Hashed,
+            "even" => Self::Even,
             "all" => Self::All,
             order => Self::Order(order.split_whitespace().map(str::to_owned).collect()),
         }
@@ -49,6 +52,7 @@ impl fmt::Display for Arrangement {
         match self {
             Self::Spread => f.write_str("spread"),
             Self::Hashed => f.write_str("hashed"),
+            Self::Even => f.write_str("even"),
             Self::All => f.write_str("all"),
             Self::Order(names) => f.write_str(&names.join(" ")),
         }
@@ -91,7 +95,7 @@ impl<P: Protocol> Instance<P> {
     ) -> Result<Vec<Self>, Invalid> {
         let orders = match arrangement {
             Arrangement::Hashed => return Ok(vec![Self::hashed(protocol, nodes)?]),
-
+            Arrangement::Even => return Ok(vec![Self::even(protocol, nodes)?]),
             Arrangement::Order(names) => vec![names.clone()],
             Arrangement::Spread => match spread(protocol, nodes) {
                 Some(order) => vec![order],
@@ -118,6 +122,11 @@ impl<P: Protocol> Instance<P> {
             order.insert(first_gap + below(order.len() + 1 - first_gap), node.to_string());
         }
         Self::in_order(protocol, nodes, order)
+    }
+
+    /// The membership at the start.
+    pub fn ring(&self) -> &Ring {
+        &self.ring
     }
 
     /// The properties that this scenario checks.
@@ -147,6 +156,17 @@ impl<P: Protocol> Instance<P> {
         )
     }
 
+    fn even(protocol: &P, nodes: Headcount) -> Result<Self, Invalid> {
+        let (mut positions, stride) =
+            (vec![Key(0); nodes.total()], u64::MAX / nodes.total().max(1) as u64);
+        for (place, node) in
+            (0..).zip(NodeId::first(nodes.total()).sorted_by_cached_key(|it| it.hashed()))
+        {
+            positions[node.index()] = Key(place * stride);
+        }
+        Self::new(protocol.clone(), nodes, Arrangement::Even, positions.into())
+    }
+
     fn in_order(protocol: &P, nodes: Headcount, order: Vec<String>) -> Result<Self, Invalid> {
         let addresses = address_names(protocol);
         let node_names = NodeId::first(nodes.total()).map(|node| node.to_string());
@@ -154,7 +174,7 @@ impl<P: Protocol> Instance<P> {
         if !order.iter().sorted().eq(wanted.iter().sorted()) {
             let names = wanted.iter().take(24).join(" ");
             let problem = format!(
-                "must be `spread`, `hashed`, `all`, or each of these once, clockwise: {names}"
+                "must be `spread`, `hashed`, `even`, `all`, or each of these once, clockwise: {names}"
             );
             return Err(Invalid::new("ring", problem));
         }

@@ -6,8 +6,9 @@
 //! and memoised, as a [`stateright::Model`]; [`check`] searches that and gives each property a
 //! [`Verdict`].
 //!
-//! Only [`re`], [`storage`] and [`chord`] know a protocol.
+//! Only [`re`], [`storage`], [`chord`], [`availability`], [`redundancy`] and [`topk`] know a protocol.
 
+pub mod availability;
 mod bounds;
 mod checkable;
 pub mod chord;
@@ -18,17 +19,21 @@ mod guard;
 mod layout;
 mod ownership;
 pub mod params;
+mod popularity;
 mod protocol;
 mod purity;
 pub mod re;
 mod reductions;
+pub mod redundancy;
 mod reliance;
 pub mod search;
 mod space;
 mod step;
 pub mod storage;
 mod symmetry;
+pub mod topk;
 mod verdict;
+mod vouching;
 mod witness;
 mod world;
 
@@ -38,6 +43,7 @@ pub use cluster::Cluster;
 pub use environment::{Blocked, Environment, Power};
 pub use findings::{Finding, Findings, NO_PANIC, Operation, Property, PropertyKind};
 pub use layout::{Arrangement, Headcount, Instance};
+pub use popularity::Popularity;
 pub use protocol::{Draw, Engine, FixInfo, Invalid, Observation, Plan, Protocol, Session};
 pub use purity::Impurity;
 pub use reductions::{Reduction, Reductions, UnknownReduction};
@@ -45,5 +51,6 @@ pub use space::Space;
 pub use step::{Action, Direction, Envelope, Partition, Step};
 pub use symmetry::Symmetry;
 pub use verdict::{Checked, Covered, SearchOptions, Verdict, check};
+pub use vouching::Vouching;
 pub use witness::Counterexample;
 pub use world::{Report, World};

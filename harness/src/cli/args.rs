@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use replicheck_model::{Reduction, Reductions};
 
-use crate::{CheckOptions, Override, ReplayEngine, Unit};
+use crate::{Availability, CheckOptions, InputError, Override, ReplayEngine, RoundTrips, Unit};
 
 const MOST_THREADS: usize = 1_024;
 const EXIT_STATUS: &str =
@@ -45,15 +45,8 @@ pub(super) enum Command {
         /// The seeds from A up to but not including B, or one seed [default: 0..1000; under churn 0..1]
         #[arg(long, value_name = "A..B", value_parser = parse_seeds)]
         seeds: Option<Range<u64>>,
-        /// Drive membership from an availability trace
-        #[arg(long, value_name = "FILE")]
-        churn: Option<PathBuf>,
-        /// Take delays from a matrix of round-trip times
-        #[arg(long, value_name = "FILE")]
-        latency: Option<PathBuf>,
-        /// The unit of that matrix [default: ms]
-        #[arg(long, value_name = "UNIT", requires = "latency", ignore_case = true)]
-        latency_unit: Option<Unit>,
+        #[command(flatten)]
+        data: DataArgs,
         #[command(flatten)]
         run: RunArgs,
     },
@@ -104,12 +97,66 @@ pub(super) enum Command {
         after_help = "Example: replicheck review --base HEAD\n\nExit status: 0 no regression, 1 a regression, 2 bad input, 3 inconclusive."
     )]
     Review(Box<ReviewArgs>),
+    /// Measure the checked actors as one of the papers does, with tables, plots and a page
+    #[command(
+        after_help = "Example: replicheck study re-rounds --set max_replicas=10,100 --set replicas=1"
+    )]
+    Study(StudyArgs),
     /// What `review` asks of each side's build
     #[command(hide = true)]
     Survey { request: PathBuf, answer: PathBuf },
     #[cfg(feature = "node")]
     #[command(flatten)]
     Real(super::node_args::NodeCommand),
+}
+
+/// Measured data, in place of synthetic.
+#[derive(Debug, Args)]
+pub(super) struct DataArgs {
+    /// Drive membership from an availability trace
+    #[arg(long, value_name = "FILE")]
+    churn: Option<PathBuf>,
+    /// Take delays from a matrix of round-trip times
+    #[arg(long, value_name = "FILE")]
+    latency: Option<PathBuf>,
+    /// The unit of that matrix [default: ms]
+    #[arg(long, value_name = "UNIT", requires = "latency", ignore_case = true)]
+    latency_unit: Option<Unit>,
+}
+
+impl DataArgs {
+    pub(super) fn read(&self) -> Result<(Option<Availability>, Option<RoundTrips>), InputError> {
+        Ok((
+            self.churn.as_deref().map(Availability::read).transpose()?,
+            self.latency
+                .as_deref()
+                .map(|path| RoundTrips::read(path, self.latency_unit))
+                .transpose()?,
+        ))
+    }
+}
+
+#[derive(Debug, Args)]
+pub(super) struct StudyArgs {
+    /// Which study [default: list them]
+    pub(super) name: Option<String>,
+    /// Run it at the paper's size, which takes minutes
+    #[arg(long)]
+    pub(super) full: bool,
+    /// Change one of its keys, or one of the protocol's under params or fixes
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    pub(super) overrides: Vec<Override>,
+    #[command(flatten)]
+    pub(super) data: DataArgs,
+    /// How many threads to use [default: one a core]
+    #[arg(long, value_name = "N", value_parser = parse_threads)]
+    pub(super) threads: Option<NonZeroUsize>,
+    /// Where to save the CSV, the JSON, the plots and the page
+    #[arg(long, value_name = "DIR", default_value = super::OUT)]
+    pub(super) out: PathBuf,
+    /// Print one JSON object
+    #[arg(long)]
+    pub(super) json: bool,
 }
 
 #[derive(Debug, Args)]

@@ -8,6 +8,8 @@ mod node;
 #[cfg(feature = "node")]
 mod node_args;
 mod review;
+#[cfg(madsim)]
+mod study;
 mod suite;
 mod traces;
 
@@ -21,7 +23,7 @@ use clap::Parser;
 use self::args::{Cli, Command};
 use crate::input::printable;
 use crate::scenario::{Purpose, select};
-use crate::{Availability, Error, Harness, InputError, Override, RoundTrips, Scenario, Status};
+use crate::{Error, Harness, InputError, Override, Scenario, Status};
 
 /// Where traces go unless the user says otherwise.
 pub(crate) const OUT: &str = "replicheck-out";
@@ -72,9 +74,8 @@ fn run(harness: &Harness, command: Command) -> Result<Exit, Error> {
         Command::Check { scenarios, limits, run } => {
             suite::check(harness, scenarios, &limits, &run)
         }
-        Command::Sim { scenarios, seeds, churn, latency, latency_unit, run } => {
-            let churn = churn.map(|path| Availability::read(&path)).transpose()?;
-            let latency = latency.map(|path| RoundTrips::read(&path, latency_unit)).transpose()?;
+        Command::Sim { scenarios, seeds, data, run } => {
+            let (churn, latency) = data.read()?;
             suite::sim(harness, &scenarios, seeds, (churn.as_ref(), latency.as_ref()), &run)
         }
         Command::Replay(args) => traces::replay(harness, &args),
@@ -92,6 +93,10 @@ fn run(harness: &Harness, command: Command) -> Result<Exit, Error> {
             explorer.serve(port, ready).map(|()| Exit::AsExpected)
         }
         Command::Review(args) => review::review(harness, &args),
+        #[cfg(madsim)]
+        Command::Study(args) => study::study(&args),
+        #[cfg(not(madsim))]
+        Command::Study(_) => Err(Error::NoSimulator),
         Command::Survey { request, answer } => review::survey(harness, &request, &answer),
     }
 }

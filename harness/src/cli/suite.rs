@@ -38,7 +38,11 @@ pub(super) fn check(
     let scenarios = select(harness, &words, Purpose { deep: args.deep, simulating: false })?;
     let interrupted = catch_ctrl_c();
     run(&scenarios, args, |scenario| {
-        let bar = progress_bar(scenario, None, "{spinner} {prefix}  {human_pos} states  {elapsed}");
+        let bar = progress_bar(
+            scenario.name(),
+            None,
+            "{spinner} {prefix}  {human_pos} states  {elapsed}",
+        );
         harness.check(
             scenario,
             &CheckOptions {
@@ -66,7 +70,7 @@ pub(super) fn sim(
         let seeds =
             seeds.clone().unwrap_or(if under_churn { DEFAULT_CHURN_SEEDS } else { DEFAULT_SEEDS });
         let template = "{spinner} {prefix}  {bar:30} {human_pos}/{human_len} seeds  {elapsed}";
-        let bar = progress_bar(scenario, Some(seeds.end - seeds.start), template);
+        let bar = progress_bar(scenario.name(), Some(seeds.end - seeds.start), template);
         harness.sim(
             scenario,
             &SimOptions {
@@ -88,13 +92,13 @@ fn catch_ctrl_c() -> Arc<AtomicBool> {
 }
 
 /// indicatif draws on standard error, only on a terminal, and clears the bar when it is dropped.
-fn progress_bar(scenario: &Scenario, length: Option<u64>, template: &str) -> ProgressBar {
+pub(super) fn progress_bar(name: &str, length: Option<u64>, template: &str) -> ProgressBar {
     let style =
         ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_spinner());
     let bar = length
         .map_or_else(ProgressBar::no_length, ProgressBar::new)
         .with_style(style)
-        .with_prefix(scenario.name().to_owned());
+        .with_prefix(name.to_owned());
     bar.enable_steady_tick(Duration::from_millis(200));
     bar
 }

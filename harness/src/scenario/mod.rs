@@ -20,12 +20,13 @@ pub(crate) use self::settings::ChurnSettings;
 pub use self::settings::Expectation;
 pub(crate) use self::settings::{Overlay, Settings, Variant};
 pub(crate) use self::setup::{MOST_NODES_CHECKED, Setup};
-use self::source::{Source, fold_case, parse_toml};
+pub(crate) use self::source::parse_toml;
+use self::source::{Source, fold_case};
 use crate::InputError;
 use crate::error::suggest;
 use crate::input::{MIB, printable, read_text};
 
-type Table = Map<String, Value>;
+pub(crate) type Table = Map<String, Value>;
 
 /// The keys that `[sim]` may give again for the simulator.
 const SIM_OVERLAY: [&str; 7] =
@@ -191,7 +192,7 @@ impl Scenario {
 }
 
 /// Puts serde's complaint about `key` in a scenario's terms.
-fn reworded(key: &str, complaint: &str) -> String {
+pub(crate) fn reworded(key: &str, complaint: &str) -> String {
     let mut quoted = complaint.split('`').skip(1).step_by(2);
     let subject = quoted.next().unwrap_or_default();
     if complaint.starts_with("unknown field") {

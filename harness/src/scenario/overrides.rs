@@ -46,6 +46,19 @@ impl Override {
         Self { key: key.to_owned(), text: count.to_string() }
     }
 
+    pub(crate) fn key(&self) -> &str {
+        &self.key
+    }
+
+    /// The same change to `key`, as a list even if it was given as one value, or without brackets.
+    pub(crate) fn moved_to(&self, key: &str, as_list: bool) -> Self {
+        let is_bare = as_list && !self.text.starts_with('[');
+        Self {
+            key: key.to_owned(),
+            text: if is_bare { format!("[{}]", self.text) } else { self.text.clone() },
+        }
+    }
+
     /// Whether one of this key and `key` is the other, or lies under it.
     pub(crate) fn concerns(&self, key: &str) -> bool {
         let mine =
@@ -53,7 +66,7 @@ impl Override {
         mine.split('.').zip(key.split('.')).all(|(mine, theirs)| mine == theirs)
     }
 
-    pub(super) fn apply(&self, mut table: &mut Table) -> Result<(), InputError> {
+    pub(crate) fn apply(&self, mut table: &mut Table) -> Result<(), InputError> {
         let error = |cause: String| InputError::new(format!("--set {self}"), cause);
         // A shell eats quotes, so whatever is not a TOML value is a string.
         let parsed = parse_toml("", &format!("value = {}", self.text))

@@ -14,12 +14,18 @@ pub(super) const VERSION: u32 = 1;
 pub(super) const DEFAULT_NODES: usize = 3;
 
 /// Which fixes are on before `[fixes]` has its say.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Variant {
     #[default]
     Published,
     Hardened,
+}
+
+impl Variant {
+    pub(crate) fn name(self) -> &'static str {
+        if self == Self::Hardened { "hardened" } else { "published" }
+    }
 }
 
 /// Where the simulator's views and routing come from.

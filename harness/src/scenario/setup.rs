@@ -65,7 +65,7 @@ impl<P: Protocol> Setup<P> {
     pub(crate) fn describe_variant(&self) -> String {
         let hardened = self.settings.variant == Variant::Hardened;
         let (variant, link) =
-            if hardened { ("hardened", "without") } else { ("published", "with") };
+            (self.settings.variant.name(), if hardened { "without" } else { "with" });
         let departures = self
             .settings
             .fixes
@@ -99,7 +99,7 @@ impl<P: Protocol> Setup<P> {
         match &self.settings.ring {
             Arrangement::All => nodes += ", any layout",
             Arrangement::Order(_) => nodes += &format!(", ring {}", self.settings.ring),
-            Arrangement::Spread | Arrangement::Hashed => {}
+            Arrangement::Spread | Arrangement::Hashed | Arrangement::Even => {}
         }
         let requests = list(
             P::REQUESTS

@@ -16,7 +16,7 @@ fn line_of(text: &str, offset: usize) -> usize {
     1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
 }
 
-pub(super) fn parse_toml(place: &str, text: &str) -> Result<Table, InputError> {
+pub(crate) fn parse_toml(place: &str, text: &str) -> Result<Table, InputError> {
     toml::from_str(text).map_err(|error| {
         let line = line_of(text, error.span().map_or(0, |span| span.start));
         InputError::on_line(place, line, format!("not valid TOML: {}", error.message().trim()))

@@ -8,7 +8,7 @@ use rand_chacha::ChaCha8Rng;
 
 /// What a stream decides. Only `Messages` and `Choices` are drawn from at a pace that the protocol sets.
 #[derive(Clone, Copy)]
-pub(super) enum Stream {
+pub(crate) enum Stream {
     Layout,
     Churn,
     Places,
@@ -19,47 +19,47 @@ pub(super) enum Stream {
     Drizzle,
 }
 
-pub(super) struct Dice(ChaCha8Rng);
+pub(crate) struct Dice(ChaCha8Rng);
 
 impl Dice {
-    pub(super) fn new(seed: u64, stream: Stream) -> Self {
+    pub(crate) fn new(seed: u64, stream: Stream) -> Self {
         let mut generator = ChaCha8Rng::seed_from_u64(seed);
         generator.set_stream(stream as u64);
         Self(generator)
     }
 
-    pub(super) fn below(&mut self, limit: usize) -> usize {
+    pub(crate) fn below(&mut self, limit: usize) -> usize {
         self.0.random_range(0..limit as u64) as usize
     }
 
     /// Uniform in [0, 1).
-    pub(super) fn fraction(&mut self) -> f64 {
+    pub(crate) fn fraction(&mut self) -> f64 {
         self.0.random()
     }
 
-    pub(super) fn chance(&mut self, probability: f64) -> bool {
+    pub(crate) fn chance(&mut self, probability: f64) -> bool {
         self.fraction() < probability
     }
 
-    pub(super) fn pick<T: Clone>(&mut self, options: &[T]) -> Option<T> {
+    pub(crate) fn pick<T: Clone>(&mut self, options: &[T]) -> Option<T> {
         (!options.is_empty()).then(|| options[self.below(options.len())].clone())
     }
 
-    pub(super) fn shuffle<T>(&mut self, items: &mut [T]) {
+    pub(crate) fn shuffle<T>(&mut self, items: &mut [T]) {
         rand::seq::SliceRandom::shuffle(items, &mut self.0);
     }
 
-    pub(super) fn up_to(&mut self, longest: Duration) -> Duration {
+    pub(crate) fn up_to(&mut self, longest: Duration) -> Duration {
         longest.mul_f64(self.fraction())
     }
 
     /// Each tenfold range over three decades is as likely as any other, so that both tight races
     /// and long waits come up.
-    pub(super) fn any_scale_up_to(&mut self, longest: Duration) -> Duration {
+    pub(crate) fn any_scale_up_to(&mut self, longest: Duration) -> Duration {
         longest.div_f64(1_000_f64.powf(self.fraction()))
     }
 
-    pub(super) fn exponential(&mut self, mean: Duration) -> Duration {
+    pub(crate) fn exponential(&mut self, mean: Duration) -> Duration {
         mean.mul_f64(-(1.0 - self.fraction()).ln())
     }
 }

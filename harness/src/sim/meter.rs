@@ -13,7 +13,7 @@ const LOOKS_AT_A_LARGE_CLUSTER: u32 = 200;
 
 #[derive(Default)]
 pub(super) struct Meter {
-    bytes: u64,
+    pub(super) bytes: u64,
     settling: Option<Settling>,
 }
 

@@ -1,7 +1,7 @@
 //! The simulator: the same actors as madsim nodes, on madsim's network and clock.
 //!
 //! [`rig`] wires them up. [`run`] drives the rig from a seed and [`script`] from a trace;
-//! [`sweep`](mod@sweep) runs many seeds.
+//! [`sweep`](mod@sweep) runs many seeds. A study's [`trial`] runs on the rig, or on a plain [`queue`].
 
 mod agenda;
 mod churn;
@@ -10,13 +10,18 @@ mod flights;
 mod ledger;
 mod meter;
 mod overlay;
+mod queue;
 mod rig;
 mod run;
 mod script;
 mod sweep;
 mod timers;
+mod trial;
 mod weather;
 mod wire;
 
+pub(crate) use dice::{Dice, Stream};
 pub(crate) use script::disagreement;
 pub(crate) use sweep::sweep;
+pub(crate) use trial::{Clockwork, Cue, Cues, Observer, Summary, Trial};
+pub(crate) use weather::Geography;

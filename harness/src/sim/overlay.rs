@@ -148,6 +148,16 @@ impl<P: Protocol> Rig<P> {
                     .for_each(|timers| timers.cancel(node, &timer)),
                 (Effect::Send(to, message, _), Control::Weather(weather)) => {
                     state.ledger.tally.overlay_messages += 1;
+                    // A routed message costs its size again on each hop that only passes it on.
+                    if let chord::Message::Route(Parcel { purpose: Purpose::Carry(tag), .. }) =
+                        message
+                        && let Some(meter) = &mut state.ledger.meter
+                        && let Some(&ticket) =
+                            state.overlay.as_ref().and_then(|it| it.carried.get(&tag))
+                        && let Some(envelope) = state.flights.get(ticket)
+                    {
+                        meter.weigh(&envelope.message);
+                    }
                     if !weather.strikes(Fault::Drop) {
                         let held = if weather.strikes(Fault::Timeout) {
                             weather.long_delay()

@@ -47,12 +47,16 @@ pub(super) enum Control {
     Script(Vec<usize>),
 }
 
+type Probe<P> = Box<dyn FnMut(&Report<<P as Protocol>::Actor>, &World<P>) + Send>;
+
 pub(super) struct State<P: Protocol> {
     pub(super) world: World<P>,
     pub(super) ledger: Ledger<P::Actor>,
     pub(super) control: Control,
     pub(super) flights: Flights<P::Actor>,
     pub(super) overlay: Option<Overlay>,
+    /// Is shown each step.
+    pub(super) probe: Option<Probe<P>>,
     timers: Timers<<P::Actor as Actor>::Timer>,
     /// The step that a node takes as soon as madsim has started it.
     starting: Option<Action<P::Actor>>,
@@ -136,6 +140,7 @@ impl<P: Protocol> Rig<P> {
             world,
             ledger,
             control,
+            probe: None,
             starting: None,
         };
         let rig = Arc::new(Self {
@@ -301,6 +306,9 @@ impl<P: Protocol> Rig<P> {
                 }
                 if let Some(meter) = &mut state.ledger.meter {
                     meter.look(&self.protocol, &state.world, TimeHandle::current().elapsed());
+                }
+                if let Some(probe) = &mut state.probe {
+                    probe(&report, &state.world);
                 }
                 self.carry_out(state, &report);
                 self.tell_overlay(state, &report.step.action);

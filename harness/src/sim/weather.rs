@@ -24,14 +24,16 @@ const MOST_DRIFT: f64 = 4.0;
 
 /// The usual one-way delays.
 #[derive(Clone)]
-pub(super) enum Geography {
+pub(crate) enum Geography {
+    /// The same between any two nodes.
+    Uniform(Duration),
     Square(Arc<[(f64, f64)]>),
     /// Each node is at one of the matrix's hosts.
     Measured(Arc<RoundTrips>, Arc<[usize]>),
 }
 
 impl Geography {
-    pub(super) fn draw(seed: u64, nodes: usize, matrix: Option<&Arc<RoundTrips>>) -> Self {
+    pub(crate) fn draw(seed: u64, nodes: usize, matrix: Option<&Arc<RoundTrips>>) -> Self {
         let mut dice = Dice::new(seed, Stream::Places);
         let Some(matrix) = matrix else {
             return Self::Square((0..nodes).map(|_| (dice.fraction(), dice.fraction())).collect());
@@ -41,9 +43,10 @@ impl Geography {
         Self::Measured(matrix.clone(), hosts.into())
     }
 
-    pub(super) fn delay(&self, from: NodeId, to: NodeId) -> Duration {
+    pub(crate) fn delay(&self, from: NodeId, to: NodeId) -> Duration {
         match self {
             _ if from == to => Duration::ZERO,
+            Self::Uniform(delay) => *delay,
             Self::Square(places) => {
                 let ((x1, y1), (x2, y2)) = (places[from.index()], places[to.index()]);
                 LEAST_DELAY + DELAY_ACROSS_SQUARE.mul_f64((x1 - x2).hypot(y1 - y2))

@@ -31,9 +31,20 @@ fn hardened_protocols_survive_ten_thousand_seeds() {
 }
 
 #[test]
+#[ignore = "runs a thousand seeds of each"]
+fn each_strategy_scheme_and_policy_survives_a_thousand_seeds() {
+    let folders = ["availability/hardened", "redundancy/hardened", "top-k/hardened"];
+    for scenario in Scenario::built_in().unwrap() {
+        if folders.iter().any(|folder| scenario.name().starts_with(folder)) {
+            assert_as_expected(&sweep(&scenario, 0..1_000));
+        }
+    }
+}
+
+#[test]
 #[ignore = "simulates hundreds of nodes"]
 fn hardened_protocols_survive_synthetic_churn() {
-    for name in ["re/churn", "dynamic/churn"] {
+    for name in ["re/churn", "dynamic/churn", "availability/churn"] {
         assert_as_expected(&sweep(&scenario(name, &[]), 0..1));
     }
 }

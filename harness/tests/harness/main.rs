@@ -18,6 +18,8 @@ mod review;
 mod scenario_errors;
 mod scripts;
 mod shell;
+#[cfg(madsim)]
+mod studies;
 mod suite;
 mod sweeps;
 mod traces;

@@ -4,9 +4,12 @@ use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
 use replicheck::model::Protocol;
+use replicheck::model::availability::Strategies;
 use replicheck::model::chord::{ChordRing, ChordSpec};
 use replicheck::model::re::ReplicaEnumeration;
+use replicheck::model::redundancy::Schemes;
 use replicheck::model::storage::{Dhash, Dynamic};
+use replicheck::model::topk::Caching;
 use replicheck::{CheckOptions, Coverage, Harness, Report, Scenario, Status, Verdict};
 
 use crate::{assert_as_expected, check, pin, saved_traces, scenario};
@@ -83,6 +86,9 @@ fn every_property_can_fail_and_every_fix_is_needed() {
     assert_fully_exercised::<Dhash>(&["dhash/", "dynamic/estimated-size"]);
     assert_fully_exercised::<ChordSpec>(&["chord/"]);
     assert_fully_exercised::<ChordRing>(&["chord/"]);
+    assert_fully_exercised::<Strategies>(&["availability/"]);
+    assert_fully_exercised::<Schemes>(&["redundancy/"]);
+    assert_fully_exercised::<Caching>(&["top-k/"]);
 }
 
 #[test]
@@ -108,7 +114,7 @@ fn every_ablation_and_field_schedule_is_cured_by_its_fix() {
         }
         assert_as_expected(&check(&scenario(&report.name, &cured)));
     }
-    assert_eq!(CHECKED.iter().filter(|report| report.name.starts_with("field/")).count(), 7);
+    assert_eq!(CHECKED.iter().filter(|report| report.name.starts_with("field/")).count(), 8);
 }
 
 #[test]

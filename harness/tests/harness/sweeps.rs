@@ -1,7 +1,10 @@
 //! The built-in scenarios under madsim, on fixed seeds.
 
 use replicheck::model::Protocol;
+use replicheck::model::availability::Strategies;
 use replicheck::model::re::ReplicaEnumeration;
+use replicheck::model::redundancy::Schemes;
+use replicheck::model::topk::Caching;
 use replicheck::{
     Availability, Coverage, Harness, ReplayEngine, Report, RoundTrips, Scenario, SimOptions,
     Status, Sweep, Trace,
@@ -89,6 +92,44 @@ fn simulator_alone_finds_every_violation_and_shrinks_it() {
             }
         }
     }
+}
+
+#[test]
+fn every_situation_of_the_placement_redundancy_and_caching_protocols_occurs() {
+    for (folder, situations) in [
+        ("availability/", Strategies::SITUATIONS),
+        ("redundancy/", Schemes::SITUATIONS),
+        ("top-k/", Caching::SITUATIONS),
+    ] {
+        let hardened = quick_scenarios()
+            .into_iter()
+            .filter(|it| it.name().starts_with(&format!("{folder}hardened")));
+        let reports: Vec<_> = hardened.map(|scenario| sweep(&scenario, 0..20)).collect();
+        for name in situations {
+            assert!(reports.iter().any(|report| counts(report).occurrences(name) > 0), "{name}");
+        }
+    }
+}
+
+#[test]
+fn nodes_under_churn_learn_the_time_and_each_others_habits() {
+    for strategy in ["regular", "anti-correlated", "most-available"] {
+        let strategy = format!("params.strategy={strategy}");
+        let changes =
+            ["nodes=10", "spares=10", "workload.create=10", "params.prediction=history", &strategy];
+        let report = sweep(&scenario("availability/churn", &changes), 1..2);
+        assert_as_expected(&report);
+        for name in ["profile learnt by gossip", "replica made from the cache"] {
+            assert!(counts(&report).occurrences(name) > 0, "{strategy}: {name}");
+        }
+    }
+}
+
+#[test]
+fn protocol_that_needs_the_whole_membership_is_refused_an_overlay() {
+    let on_chord = scenario("top-k/hardened-lru", &["sim.overlay=chord"]);
+    let error = Harness::default().sim(&on_chord, &SimOptions::new(0..1)).unwrap_err();
+    assert!(error.to_string().contains("`top-k` needs the whole membership"), "{error}");
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::{Bloom, Item, Span};
-use crate::{Claim, DocId, Epoch, Index, Key, LookupId, NodeId};
+use crate::{Claim, DocId, Epoch, Index, Key, Listed, LookupId, NodeId};
 
 /// What a client asks of a node.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -139,14 +139,6 @@ impl fmt::Display for Request {
     }
 }
 
-fn list<T: fmt::Display>(items: &[T]) -> String {
-    match items {
-        [] => "nothing".to_owned(),
-        [_, _, _, _, _, ..] => format!("{} in all", items.len()),
-        few => few.iter().map(T::to_string).collect::<Vec<_>>().join(", "),
-    }
-}
-
 impl fmt::Display for Message {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -158,13 +150,13 @@ impl fmt::Display for Message {
             Self::Fetched(_, index, answer) => write!(f, "{answer:?} {index}"),
             Self::Locate(_, item) => write!(f, "Locate {item}"),
             Self::Located(_, nodes) | Self::Holders(_, nodes) => {
-                write!(f, "Holders {}", list(nodes))
+                write!(f, "Holders {}", Listed::from_iter(nodes))
             }
             Self::Summary(..) => f.write_str("Summary"),
             Self::InStep(..) => f.write_str("In step"),
-            Self::Listing(_, items, _) => write!(f, "Listing of {}", list(items)),
-            Self::Want(items) => write!(f, "Want {}", list(items)),
-            Self::Items(items) => write!(f, "Copy of {}", list(items)),
+            Self::Listing(_, items, _) => write!(f, "Listing of {}", Listed::from_iter(items)),
+            Self::Want(items) => write!(f, "Want {}", Listed::from_iter(items)),
+            Self::Items(items) => write!(f, "Copy of {}", Listed::from_iter(items)),
             Self::Visit(Visit { index, write: Some(item), .. }) => {
                 write!(f, "Write {item} at {index}")
             }
@@ -176,7 +168,7 @@ impl fmt::Display for Message {
             Self::Offer(item, _) => write!(f, "Offer {item}"),
             Self::Taken(item, _) => write!(f, "Taken {item}"),
             Self::Claim(claim, _) => write!(f, "Claim for {}", claim.newcomer),
-            Self::Cleared(_, items) => write!(f, "Cleared with {}", list(items)),
+            Self::Cleared(_, items) => write!(f, "Cleared with {}", Listed::from_iter(items)),
         }
     }
 }

@@ -7,6 +7,7 @@ mod properties;
 mod replicas;
 mod spec;
 mod story;
+pub mod theory;
 mod watch;
 mod workload;
 

@@ -5,6 +5,7 @@ mod params;
 mod placement;
 mod properties;
 mod spec;
+pub mod theory;
 mod watch;
 
 use itertools::Itertools;

@@ -1,13 +1,18 @@
 //! Tests of the search, the specifications and the protocols' parts. One binary links faster than many.
 
+mod availability;
 mod chord;
 mod fairness;
 mod layouts;
 mod lookups;
 mod reductions;
+mod redundancy;
+mod run;
 mod space;
 mod spec;
 mod storage;
+mod theory;
+mod topk;
 
 use proptest::test_runner::{Config, RngSeed};
 use replicheck_model::re::ReplicaEnumeration;

@@ -1,0 +1,308 @@
+//! `hot-spots`: how fragmentation and overflow share out the load of MFR.
+
+use itertools::{Itertools, iproduct};
+use serde::Deserialize;
+use serde_json::json;
+use statrs::statistics::{Data, OrderStatistics};
+
+use super::caches::{Community, Usage};
+use super::estimate::Estimate;
+use super::lab::{Design, Lab, Spacing, VARIANTS};
+use super::results::{Axis, Figure, Results, claim, linear};
+use super::{Study, Takes};
+use crate::Error;
+
+pub(super) const STUDY: Study = Study {
+    name: "hot-spots",
+    about: "The load on each node under MFR, with fragmentation and with overflow",
+    takes: Takes::ChurnAndLatency,
+    quick: "nodes = 30\nfiles = 1000\nzipf = [1.2]\nup = [0.2, 0.5, 0.9]\nfragments = [1, 10, 30]\ncapacity = [10]\n\
+            pieces = 15000\nrequests = 30000\ncycles = 50\nruns = 3\nvariant = 'hardened'\nengine = 'queue'",
+    full: "nodes = 100\nfiles = 10000\nzipf = [0.8, 1.2]\nup = [0.2, 0.5, 0.7, 0.9]\nfragments = [1, 10, 30, 80]\n\
+           capacity = [10, 30]\npieces = 100000\nrequests = 600000",
+    conduct,
+};
+
+const WINNERS: u32 = 5;
+/// Figure 8 is for this many.
+const FRAGMENTS_WITH_OVERFLOW: u32 = 30;
+const FEWEST_REQUESTS: u32 = 200;
+const UP: Axis = linear("share of the time that a node is up");
+
+#[derive(Deserialize)]
+struct Settings {
+    fragments: Vec<u32>,
+    capacity: Vec<u32>,
+    /// How many are asked for in a run that measures load.
+    pieces: u32,
+    /// In a run that measures the hit rate.
+    requests: u32,
+    runs: u32,
+}
+
+/// So many percent of the nodes refuse so many percent of their requests.
+#[derive(Clone, Copy, PartialEq)]
+struct Refusal(usize, u8);
+
+const NONE: Refusal = Refusal(0, 0);
+const REFUSALS: [Refusal; 4] = [Refusal(10, 10), Refusal(10, 90), Refusal(50, 10), Refusal(50, 90)];
+
+impl Refusal {
+    fn name(self) -> String {
+        if self == NONE {
+            "no refusals".to_owned()
+        } else {
+            format!("{}% refuse {}%", self.0, self.1)
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+struct Point {
+    zipf: f64,
+    up: f64,
+    fragments: u32,
+    refusal: Refusal,
+    ring: Spacing,
+}
+
+struct Work<'a> {
+    lab: &'a Lab<'a>,
+    community: Community,
+    settings: Settings,
+}
+
+/// The load that nine nodes in ten stay within, over the mean.
+fn ninetieth_percentile(load: &[u32]) -> f64 {
+    let load = load.iter().copied().map(f64::from).collect_vec();
+    let mean = load.iter().sum::<f64>() / load.len() as f64;
+    Data::new(load).percentile(90) / mean
+}
+
+impl Work<'_> {
+    fn refusing(&self, refusal: Refusal) -> usize {
+        (self.community.nodes * refusal.0).div_ceil(100)
+    }
+
+    fn measure(
+        &self,
+        point: Point,
+        (capacity, count): (u32, u32),
+        adapt: &dyn Fn(&mut Design),
+        seed: u64,
+    ) -> Result<Usage, Error> {
+        let Point { zipf, up, fragments, refusal, .. } = point;
+        let params = json!({
+            "policy": "mfr", "winners": WINNERS, "capacity": capacity, "zipf": zipf, "fragments": fragments,
+            "refusing_nodes": self.refusing(refusal), "refused_percent": refusal.1,
+        });
+        self.community.run(self.lab, (params, adapt), (up, count), seed)
+    }
+
+    /// Load is measured with room for every file, as the paper does for overflow.
+    fn loads(&self, points: &[Point]) -> Result<Vec<Vec<Vec<u32>>>, Error> {
+        self.lab.repeat(points, self.settings.runs, |&point, seed| {
+            let size = (
+                self.community.files,
+                (self.settings.pieces / point.fragments).max(FEWEST_REQUESTS),
+            );
+            Ok(self.measure(point, size, &|design| design.ring = point.ring, seed)?.load)
+        })
+    }
+
+    fn plain(&self, zipf: f64, fragments: u32) -> impl Iterator<Item = Point> {
+        self.community.up.iter().map(move |&up| Point {
+            zipf,
+            up,
+            fragments,
+            refusal: NONE,
+            ring: Spacing::Hashed,
+        })
+    }
+
+    fn balance(&self, zipf: f64) -> Result<Figure, Error> {
+        let counts = &self.settings.fragments;
+        let even = self
+            .plain(zipf, counts[counts.len() - 1])
+            .map(|point| Point { ring: Spacing::Even, ..point });
+        let points = counts
+            .iter()
+            .flat_map(|&fragments| self.plain(zipf, fragments))
+            .chain(even)
+            .collect_vec();
+        let title = format!("90th percentile of the load, at Zipf {zipf} (Figure 6)");
+        let mut figure =
+            Figure::new(format!("load-{zipf}"), title, "load", linear("times the fair share"))
+                .over(UP);
+        for (point, runs) in points.iter().zip(self.loads(&points)?) {
+            let series = series(point.fragments, point.ring);
+            figure.add(
+                series,
+                point.up,
+                Estimate::mean(runs.iter().map(|load| ninetieth_percentile(load))),
+                None,
+            );
+        }
+        Ok(figure)
+    }
+
+    /// Each run with refusals is compared with that of the same seed without.
+    fn overflow(&self, zipf: f64, fragments: u32, number: u8) -> Result<Figure, Error> {
+        let before = self.plain(zipf, fragments).collect_vec();
+        let points = iproduct!(REFUSALS, &before)
+            .map(|(refusal, point)| Point { refusal, ..*point })
+            .collect_vec();
+        let title = format!(
+            "Load that refusals add, with {} at Zipf {zipf} (Figure {number})",
+            series(fragments, Spacing::Hashed)
+        );
+        let y = linear("on the nodes that do not refuse, %");
+        let mut figure =
+            Figure::new(format!("overflow-{fragments}"), title, "added-load", y).over(UP);
+        let (before, after) = (self.loads(&before)?, self.loads(&points)?);
+        for ((point, after), before) in points.iter().zip(after).zip(before.iter().cycle()) {
+            let others = |load: &Vec<u32>| {
+                f64::from(load[self.refusing(point.refusal)..].iter().sum::<u32>())
+            };
+            let growth = after
+                .iter()
+                .zip(before)
+                .map(|(after, before)| 100.0 * (others(after) / others(before) - 1.0));
+            figure.add(point.refusal.name(), point.up, Estimate::mean(growth), None);
+        }
+        Ok(figure)
+    }
+
+    fn hit_rates(&self, plain: Point) -> Result<Figure, Error> {
+        let rows = [(NONE, [0.73, 0.81]), (REFUSALS[0], [0.72, 0.8]), (REFUSALS[3], [0.66, 0.75])];
+        let points = iproduct!(self.settings.capacity.iter().copied(), rows).collect_vec();
+        let measure = |&(capacity, (refusal, _)): &(u32, (Refusal, [f64; 2]))| {
+            Ok(self
+                .measure(
+                    Point { refusal, ..plain },
+                    (capacity, self.settings.requests),
+                    &|_| {},
+                    self.lab.seed(0),
+                )?
+                .hit_rate())
+        };
+        let is_papers = (self.community.nodes, self.community.files, plain.zipf, plain.up)
+            == (100, 10_000, 1.2, 0.2);
+        let title = format!(
+            "Hit rate at Zipf {}, with nodes up {} of the time (Table II)",
+            plain.zipf, plain.up
+        );
+        let mut figure = Figure::new("hits", title, "hit-rate", linear("share of the requests"));
+        for ((capacity, (refusal, paper)), rate) in
+            points.iter().zip(self.lab.each(&points, measure)?)
+        {
+            let paper = [10, 30]
+                .iter()
+                .position(|it| it == capacity && is_papers)
+                .map(|column| paper[column]);
+            figure.add(format!("room for {capacity}, {}", refusal.name()), 0, rate, paper);
+        }
+        Ok(figure)
+    }
+
+    fn cost(&self, point: Point) -> Result<Figure, Error> {
+        let size = (self.settings.capacity[0], self.settings.pieces);
+        let measure = |&variant: &_, seed| {
+            Ok(self
+                .measure(point, size, &|design| design.variant = variant, seed)?
+                .messages_a_request)
+        };
+        let mut figure = Figure::new(
+            "fixes",
+            format!("What the fixes cost, when {}", point.refusal.name()),
+            "messages",
+            linear("messages a request"),
+        );
+        for (variant, runs) in
+            VARIANTS.iter().zip(self.lab.repeat(&VARIANTS, self.settings.runs, measure)?)
+        {
+            figure.add(variant.name(), 0, Estimate::mean(runs), None);
+        }
+        Ok(figure)
+    }
+}
+
+fn series(fragments: u32, ring: Spacing) -> String {
+    let ring = if ring == Spacing::Even { ", even ring" } else { "" };
+    if fragments == 1 {
+        format!("whole files{ring}")
+    } else {
+        format!("{fragments} fragments{ring}")
+    }
+}
+
+fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
+    let work = Work { lab, community: Community::read(lab)?, settings: lab.keys().read()? };
+    lab.keys().limit(&[
+        ("nodes", 2.0, 1e4),
+        ("fragments", 1.0, 1e3),
+        ("capacity", 1.0, 1e3),
+        ("pieces", 200.0, 1e7),
+        ("requests", 200.0, 2e7),
+        ("runs", 1.0, 100.0),
+    ])?;
+    let (zipfs, counts) = (&work.community.zipf, &work.settings.fragments);
+    let (zipf, most) = (zipfs[zipfs.len() - 1], counts[counts.len() - 1]);
+    let balances: Vec<_> = zipfs.iter().map(|&zipf| work.balance(zipf)).try_collect()?;
+    let cut = if counts.contains(&FRAGMENTS_WITH_OVERFLOW) {
+        FRAGMENTS_WITH_OVERFLOW
+    } else {
+        most.max(2)
+    };
+    let (whole, fragmented) = (work.overflow(zipf, 1, 7)?, work.overflow(zipf, cut, 8)?);
+    let plain = Point {
+        zipf,
+        up: work.community.up[0],
+        fragments: 1,
+        refusal: NONE,
+        ring: Spacing::Hashed,
+    };
+    let (hits, cost) =
+        (work.hit_rates(plain)?, work.cost(Point { refusal: REFUSALS[3], ..plain })?);
+
+    let highest = |figure: &Figure, series: &str| {
+        figure.line(series).iter().map(|row| row.value).max_by(f64::total_cmp)
+    };
+    for ring in [Spacing::Hashed, Spacing::Even] {
+        results.judge(|| {
+            let load = highest(balances.last()?, &series(most, ring))?;
+            claim(
+                format!("90th percentile of the load, with {}", series(most, ring)),
+                "below 1.3",
+                format!("up to {load:.2}"),
+                load < 1.3,
+            )
+        });
+    }
+    for (figure, refusal, files, paper, bar) in [
+        (&whole, REFUSALS[0], 1, "about 1%", 2.0),
+        (&whole, REFUSALS[3], 1, "5 to 6%", 7.0),
+        (&fragmented, REFUSALS[3], cut, "under 0.5%", 0.5),
+    ] {
+        let subject =
+            format!("Load added when {}, with {}", refusal.name(), series(files, Spacing::Hashed));
+        results.judge(|| {
+            highest(figure, &refusal.name())
+                .and_then(|it| claim(subject, paper, format!("up to {it:.1}%"), it < bar))
+        });
+    }
+    results.judge(|| {
+        let pairs: Vec<_> =
+            hits.rows.iter().map(|row| Some((row.reference?, row.value))).collect::<Option<_>>()?;
+        let paper = pairs.iter().map(|(paper, _)| format!("{paper:.2}")).join(", ");
+        let ours = pairs.iter().map(|(_, ours)| format!("{ours:.2}")).join(", ");
+        claim(
+            "The hit rates of Table II, and those without refusals",
+            paper,
+            ours,
+            pairs.iter().all(|(a, b)| (a - b).abs() <= 0.02),
+        )
+    });
+    results.show(balances.into_iter().chain([whole, fragmented, hits, cost]));
+    Ok(())
+}

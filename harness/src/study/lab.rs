@@ -1,0 +1,217 @@
+//! What every study works with: its keys and files, the protocols, the cores, and its notes.
+
+use std::collections::BTreeSet;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use rayon::prelude::*;
+use replicheck_model::{Engine, Headcount, Instance, Protocol};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::settings::Keys;
+use super::{Study, StudyOptions, Takes};
+use crate::scenario::{Setup, Variant};
+use crate::sim::{Clockwork, Geography, Observer, Summary, Trial};
+use crate::{Availability, Error, InputError, RoundTrips, Scenario};
+
+pub(super) const VARIANTS: [Variant; 2] = [Variant::Published, Variant::Hardened];
+
+pub(super) struct Lab<'a> {
+    study: &'a Study,
+    options: &'a StudyOptions<'a>,
+    keys: Keys,
+    common: Common,
+    latency: Option<Arc<RoundTrips>>,
+    done: AtomicU64,
+    planned: AtomicU64,
+    notes: Mutex<BTreeSet<String>>,
+}
+
+/// The keys that the lab itself reads.
+#[derive(Deserialize)]
+struct Common {
+    seed: u32,
+    engine: Option<Clockwork>,
+    #[serde(default)]
+    variant: Variant,
+    ring: Option<Spacing>,
+}
+
+/// How nodes are spread over the ring.
+#[derive(Clone, Copy, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Spacing {
+    Hashed,
+    Even,
+}
+
+impl Spacing {
+    pub(super) fn name(self) -> &'static str {
+        if self == Self::Even { "even" } else { "hashed" }
+    }
+}
+
+/// One configuration of a protocol.
+pub(super) struct Design {
+    pub(super) variant: Variant,
+    pub(super) ring: Spacing,
+    pub(super) nodes: Headcount,
+    pub(super) params: Value,
+    pub(super) workload: Value,
+}
+
+impl<'a> Lab<'a> {
+    pub(super) fn new(study: &'a Study, options: &'a StudyOptions<'a>) -> Result<Self, InputError> {
+        for (option, is_refused) in [
+            ("--churn", options.churn.is_some() && study.takes != Takes::ChurnAndLatency),
+            ("--latency", options.latency.is_some() && study.takes == Takes::Nothing),
+        ] {
+            if is_refused {
+                return Err(InputError::new(
+                    option,
+                    format!("makes no difference to `{}`", study.name),
+                ));
+            }
+        }
+        let keys = Keys::new(study, options.size, options.overrides)?;
+        let (latency, (done, planned, notes)) =
+            (options.latency.cloned().map(Arc::new), Default::default());
+        let lab =
+            Self { study, options, common: keys.read()?, keys, latency, done, planned, notes };
+        if let Some(matrix) = &lab.latency {
+            lab.note(format!("Delays are from a matrix of {} hosts.", matrix.hosts()));
+        }
+        Ok(lab)
+    }
+
+    pub(super) fn keys(&self) -> &Keys {
+        &self.keys
+    }
+
+    pub(super) fn churn(&self) -> Option<&Availability> {
+        self.options.churn
+    }
+
+    pub(super) fn has_matrix(&self) -> bool {
+        self.latency.is_some()
+    }
+
+    /// The seed of the given repetition.
+    pub(super) fn seed(&self, run: u32) -> u64 {
+        u64::from(self.common.seed) << u32::BITS | u64::from(run)
+    }
+
+    /// The matrix if there is one; else the `uniform` delay if there is one; else points on a square.
+    pub(super) fn geography(
+        &self,
+        seed: u64,
+        nodes: Headcount,
+        uniform: Option<Duration>,
+    ) -> Geography {
+        match uniform.filter(|_| !self.has_matrix()) {
+            Some(delay) => Geography::Uniform(delay),
+            None => Geography::draw(seed, nodes.total(), self.latency.as_ref()),
+        }
+    }
+
+    /// The study's own variant and ring, with these parameters.
+    pub(super) fn design(&self, nodes: Headcount, params: Value) -> Design {
+        let (variant, ring) = (self.common.variant, self.common.ring.unwrap_or(Spacing::Hashed));
+        Design { variant, ring, nodes, params, workload: json!({}) }
+    }
+
+    /// Builds the protocol as a scenario would, so that its own limits and errors apply.
+    pub(super) fn build<P: Protocol>(
+        &self,
+        design: &Design,
+        seed: u64,
+    ) -> Result<Instance<P>, InputError> {
+        let Design { variant, ring, nodes, params, workload } = design;
+        let keys = [
+            ("protocol", json!(P::NAME)),
+            ("variant", json!(variant.name())),
+            ("ring", json!(ring.name())),
+            ("nodes", json!(nodes.founders)),
+            ("spares", json!(nodes.spares)),
+            ("params", params.clone()),
+            ("workload", workload.clone()),
+        ];
+        let table = keys.into_iter().map(|(key, value)| (key.to_owned(), value)).collect();
+        let build = || {
+            let scenario = Scenario::embedded(
+                self.study.name,
+                table,
+                &format!("study {}", self.study.name),
+                1,
+            )?;
+            Ok(Setup::<P>::new(&scenario.with(&self.keys.passed_on)?, Engine::Churn)?
+                .instances()?
+                .swap_remove(0))
+        };
+        let mut instance = build().map_err(|error| InputError { line: None, ..error })?;
+        instance.protocol.set_salt(seed);
+        Ok(instance)
+    }
+
+    /// Runs `trial`, with the specification watching.
+    pub(super) fn run<P: Protocol, O: Observer<P>>(
+        &self,
+        variant: Variant,
+        trial: Trial<P>,
+        observer: O,
+    ) -> Result<(O, Summary), Error> {
+        let (observer, summary) =
+            trial.run(self.common.engine.unwrap_or(Clockwork::Madsim), observer);
+        if let Some(why) = &summary.spoilt {
+            return Err(self
+                .keys
+                .error("", format!("a run of `{}` does not count: {why}", P::NAME))
+                .into());
+        }
+        for property in &summary.violated {
+            self.note(format!("Some run of {} `{}` broke `{property}`.", variant.name(), P::NAME));
+        }
+        Ok((observer, summary))
+    }
+
+    /// Does `work` for each point on all cores, and keeps the order.
+    pub(super) fn each<T: Sync, R: Send>(
+        &self,
+        points: &[T],
+        work: impl Fn(&T) -> Result<R, Error> + Sync,
+    ) -> Result<Vec<R>, Error> {
+        self.planned.fetch_add(points.len() as u64, Relaxed);
+        let counted = |point| {
+            let result = work(point);
+            (self.options.progress)(
+                self.done.fetch_add(1, Relaxed) + 1,
+                self.planned.load(Relaxed),
+            );
+            result
+        };
+        // All are collected first, so that the error is the same for any number of threads.
+        points.par_iter().with_max_len(1).map(counted).collect::<Vec<_>>().into_iter().collect()
+    }
+
+    /// Does `work` `runs` times for each point, each time with another seed.
+    pub(super) fn repeat<T: Sync, R: Send>(
+        &self,
+        points: &[T],
+        runs: u32,
+        work: impl Fn(&T, u64) -> Result<R, Error> + Sync,
+    ) -> Result<Vec<Vec<R>>, Error> {
+        let all: Vec<_> = itertools::iproduct!(points, 0..runs).collect();
+        let mut results = self.each(&all, |&(point, run)| work(point, self.seed(run)))?.into_iter();
+        Ok(points.iter().map(|_| results.by_ref().take(runs as usize).collect()).collect())
+    }
+
+    pub(super) fn note(&self, note: impl Into<String>) {
+        self.notes.lock().unwrap_or_else(PoisonError::into_inner).insert(note.into());
+    }
+
+    pub(super) fn notes(self) -> BTreeSet<String> {
+        self.notes.into_inner().unwrap_or_else(PoisonError::into_inner)
+    }
+}

@@ -1,0 +1,125 @@
+//! The five metrics of Table II, from one run.
+
+use std::time::Duration;
+
+use itertools::Itertools;
+use replicheck_impl::availability::{Availability, Chunk, Message, Record, RecordKey};
+use replicheck_impl::{DocId, Effect, Host, Index};
+use replicheck_model::availability::Strategies;
+use replicheck_model::{Report, World};
+
+use crate::sim::Observer;
+use crate::study::population::HOUR;
+
+#[derive(Clone, Default)]
+struct Node {
+    was_online: bool,
+    was_replica: bool,
+    /// The chunks that it has sent and been sent.
+    traffic: u32,
+    /// The objects that it was a replica of, summed over the hourly looks.
+    stored: u32,
+}
+
+/// What the nodes do from some time on.
+pub(super) struct Census {
+    start: Duration,
+    next_look: Duration,
+    looks: u32,
+    nodes: Vec<Node>,
+    most_stored: u32,
+}
+
+/// The objects in whose replica set the node is, and that it has.
+fn replicas(host: &Host<Availability>) -> u32 {
+    let has = |object| host.disk().get(&RecordKey::Chunk(Chunk(object, Index::FIRST))).is_some();
+    let is_replica =
+        host.disk().range(RecordKey::Placement(DocId(0))..).map_while(|entry| match entry {
+            (RecordKey::Placement(object), Record::Placement(it)) => {
+                Some(it.replicas.contains(&host.id()) && has(*object))
+            }
+            _ => None,
+        });
+    is_replica.map(u32::from).sum()
+}
+
+impl Census {
+    pub(super) fn new(start: Duration, nodes: usize) -> Self {
+        Self {
+            start,
+            next_look: start,
+            looks: 0,
+            nodes: vec![Node::default(); nodes],
+            most_stored: 0,
+        }
+    }
+
+    pub(super) fn chunks_sent(&self) -> f64 {
+        self.nodes.iter().map(|node| f64::from(node.traffic)).sum::<f64>() / 2.0
+    }
+
+    pub(super) fn most_traffic(&self) -> f64 {
+        self.nodes.iter().map(|node| node.traffic).max().unwrap_or(0).into()
+    }
+
+    pub(super) fn most_stored(&self) -> f64 {
+        self.most_stored.into()
+    }
+
+    fn percent_of_nodes(&self, count: usize) -> f64 {
+        100.0 * count as f64 / self.nodes.iter().filter(|node| node.was_online).count() as f64
+    }
+
+    fn stored(&self) -> f64 {
+        self.nodes.iter().map(|node| f64::from(node.stored)).sum()
+    }
+
+    pub(super) fn percent_storing_half(&self) -> f64 {
+        let (loads, mut left) =
+            (self.nodes.iter().map(|node| node.stored).sorted().rev(), self.stored() / 2.0);
+        let is_needed = |&load: &u32| {
+            left -= f64::from(load);
+            left + f64::from(load) > 0.0
+        };
+        self.percent_of_nodes(loads.take_while(is_needed).count())
+    }
+
+    pub(super) fn percent_ever_replica(&self) -> f64 {
+        self.percent_of_nodes(self.nodes.iter().filter(|node| node.was_replica).count())
+    }
+
+    /// Of all objects together, on average.
+    pub(super) fn replicas_online(&self) -> f64 {
+        self.stored() / f64::from(self.looks)
+    }
+}
+
+impl Observer<Strategies> for Census {
+    fn see(&mut self, now: Duration, report: &Report<Availability>, world: &World<Strategies>) {
+        let Some(actor) = report.step.action.node().filter(|_| now >= self.start) else { return };
+        self.nodes[actor.index()].was_online = true;
+        for effect in &report.effects {
+            match effect {
+                Effect::Send(to, Message::Content(_), _) => {
+                    [actor, *to].into_iter().for_each(|it| self.nodes[it.index()].traffic += 1)
+                }
+                Effect::Write { new: Some(Record::Placement(it)), .. } => {
+                    self.nodes[actor.index()].was_replica |= it.replicas.contains(&actor)
+                }
+                _ => {}
+            }
+        }
+        if now >= self.next_look {
+            (self.next_look, self.looks) = (self.next_look + HOUR, self.looks + 1);
+            for member in world.environment().ring().members() {
+                let (node, count) = (
+                    &mut self.nodes[member.node.index()],
+                    replicas(&world.hosts()[member.node.index()]),
+                );
+                node.stored += count;
+                node.was_replica |= count > 0;
+                self.most_stored = self.most_stored.max(count);
+            }
+        }
+    }
+}

@@ -1,0 +1,12 @@
+//! These actors compile outside the crate, so they use only what any user's can.
+
+#![allow(dead_code, unused_imports)]
+
+use replicheck_impl::*;
+
+#[path = "../src/availability/mod.rs"]
+mod availability;
+#[path = "../src/redundancy/mod.rs"]
+mod redundancy;
+#[path = "../src/topk/mod.rs"]
+mod topk;

@@ -1,0 +1,217 @@
+//! The availability-aware placement strategies for the engines: their specification, properties
+//! and workload.
+
+mod goals;
+mod params;
+mod properties;
+mod spec;
+mod watch;
+
+use itertools::Itertools;
+use replicheck_impl::availability::{
+    Availability, Briefing, Hour, Placement, Record, RecordKey, Request,
+};
+use replicheck_impl::{DocId, Host, Key, Listed, NodeId, Ring};
+
+use self::goals::Outcome;
+use self::params::FIXES;
+pub use self::params::Params;
+use self::properties::*;
+pub use self::spec::{Change, Chunks, Spec};
+pub use self::watch::Watch;
+use crate::{Findings, FixInfo, Invalid, Observation, Plan, Property, Protocol, Session, World};
+
+const CREATE: &str = "create";
+const BRIEF: &str = "brief";
+/// When a `brief` request may say that a node leaves: before any preset score, or after all.
+const DEPARTURES_S: [u32; 2] = [0, 1_000_000];
+
+/// The protocol `availability`.
+#[derive(Clone, Debug)]
+pub struct Strategies {
+    actor: Availability,
+    spec: Spec,
+    params: Params,
+    created: u32,
+}
+
+impl Strategies {
+    /// An object starts with its replicas whole and its metadata in place.
+    fn records_of(&self, object: DocId, ring: &Ring) -> Vec<(NodeId, RecordKey, Record)> {
+        let keepers = self.actor.keepers(object, ring);
+        let replicas =
+            self.params.start_on.clone().unwrap_or_else(|| keepers.iter().copied().collect());
+        let chunks = replicas.iter().flat_map(|&node| {
+            self.actor
+                .chunks(object)
+                .map(move |chunk| (node, RecordKey::Chunk(chunk), Record::Chunk))
+        });
+        let (mut records, nodes) =
+            (chunks.collect_vec(), keepers.iter().chain(&replicas).copied().collect_vec());
+        let placement = Placement {
+            as_of: ring.epoch(),
+            keepers,
+            holders: replicas.clone(),
+            replicas,
+            candidates: Vec::new(),
+        };
+        records.extend(nodes.into_iter().map(|node| {
+            (node, RecordKey::Placement(object), Record::Placement(placement.clone()))
+        }));
+        records
+    }
+}
+
+impl Protocol for Strategies {
+    type Actor = Availability;
+    type Params = Params;
+    type Watch = Watch;
+
+    const NAME: &'static str = "availability";
+    const REQUESTS: &'static [&'static str] = &[CREATE, BRIEF];
+    const PROPERTIES: &'static [Property] = PROPERTIES;
+    const SITUATIONS: &'static [&'static str] = SITUATIONS;
+    const RUNS_ON_OVERLAY: bool = false;
+
+    fn fixes() -> Vec<FixInfo> {
+        FIXES.map(|(_, info)| info).into()
+    }
+
+    fn new(params: Params, plan: &Plan) -> Result<Self, Invalid> {
+        let created = plan.bounds.workload.get(CREATE).copied().unwrap_or(0);
+        let actor = params.actor(created, plan)?;
+        Ok(Self { spec: Spec { chunks: actor.chunks, nodes: plan.nodes }, actor, params, created })
+    }
+
+    fn actor(&self) -> &Availability {
+        &self.actor
+    }
+
+    fn summary(&self) -> String {
+        self.params.summary(&self.actor)
+    }
+
+    fn addresses(&self) -> Vec<(String, Key)> {
+        let objects = (0..(self.params.objects + self.created).into()).map(DocId);
+        objects.map(|object| (object.to_string(), self.actor.key(object))).collect()
+    }
+
+    fn set_salt(&mut self, salt: u64) {
+        self.actor.salt = salt;
+    }
+
+    fn initial_records(&self, ring: &Ring) -> Vec<(NodeId, RecordKey, Record)> {
+        let nodes = NodeId::first(self.spec.nodes);
+        let profiles = nodes.clone().flat_map(|node| {
+            let known = if self.params.knows_everybody(self.spec.nodes) {
+                nodes.clone().collect()
+            } else {
+                vec![node]
+            };
+            known.into_iter().filter_map(move |it| {
+                Some((node, RecordKey::Profile(it), Record::Profile(self.params.profile(it)?)))
+            })
+        });
+        let objects =
+            (0..self.params.objects.into()).flat_map(|object| self.records_of(DocId(object), ring));
+        profiles.chain(objects).collect()
+    }
+
+    fn requests(&self, kind: &str, serial: u32, node: NodeId) -> Vec<Request> {
+        let brief = |leaves_at_s| {
+            Request::Brief(Briefing { hour: Hour(serial + 1), next_hour_in_s: None, leaves_at_s })
+        };
+        match kind {
+            _ if self.params.clients.as_ref().is_some_and(|clients| !clients.contains(&node)) => {
+                Vec::new()
+            }
+            CREATE => vec![Request::Create(DocId((self.params.objects + serial).into()))],
+            _ => DEPARTURES_S.map(brief).into(),
+        }
+    }
+
+    fn briefing(&self, Session { start, end }: Session) -> Option<Request> {
+        let [now, end, hour] =
+            [start, end, Hour::LENGTH].map(|it| u32::try_from(it.as_secs()).unwrap_or(u32::MAX));
+        Some(Request::Brief(Briefing {
+            hour: Hour(now / hour),
+            next_hour_in_s: Some(hour - now % hour),
+            leaves_at_s: end,
+        }))
+    }
+
+    fn watch(&self, hosts: &[Host<Availability>]) -> Watch {
+        Watch::new(&self.spec, hosts)
+    }
+
+    fn observe(
+        &self,
+        watch: &mut Watch,
+        seen: Observation<'_, Availability>,
+        findings: &mut Findings,
+    ) {
+        watch.observe(&self.spec, seen, findings);
+    }
+
+    fn unmet(&self, goal: &Property, world: &World<Self>) -> Option<String> {
+        let outcome = Outcome::of(self, world);
+        if *goal == K_REPLICAS { outcome.missing_replica() } else { outcome.rival_set() }
+    }
+
+    fn describe_write(
+        &self,
+        key: &RecordKey,
+        old: Option<&Record>,
+        new: Option<&Record>,
+    ) -> Option<String> {
+        let [before, after] = [old, new].map(|record| self.describe_record(key, record?));
+        match (key, before, after) {
+            (RecordKey::Chunk(_), _, Some(chunk)) => Some(format!("stores {chunk}")),
+            (RecordKey::Chunk(chunk), ..) => Some(format!("{chunk} is gone")),
+            (_, before, after) => {
+                after.filter(|it| Some(it) != before.as_ref()).map(|it| format!("notes {it}"))
+            }
+        }
+    }
+
+    fn describe_record(&self, key: &RecordKey, record: &Record) -> Option<String> {
+        match (key, record) {
+            (RecordKey::Chunk(chunk), _) => Some(chunk.to_string()),
+            (
+                RecordKey::Placement(object),
+                Record::Placement(Placement { replicas, holders, .. }),
+            ) => {
+                let [holders, replicas] =
+                    [holders, replicas].map(|nodes| Listed::from_iter(nodes).to_string());
+                let bound = if holders == replicas {
+                    String::new()
+                } else {
+                    format!(", bound for {replicas}")
+                };
+                Some(format!("{object} on {holders}{bound}"))
+            }
+            _ => None,
+        }
+    }
+
+    fn picture_title(&self) -> String {
+        format!("copies of {}", DocId(0))
+    }
+
+    /// A node with only some of the chunks is in brackets.
+    fn picture(&self, watch: &Watch) -> String {
+        let Some(chunks) =
+            watch.objects.get(&DocId(0)).map(|it| &it.spec).filter(|it| !it.held.is_empty())
+        else {
+            return "none".to_owned();
+        };
+        let cell = |node| {
+            if self.spec.is_whole_on(chunks, node) {
+                format!("{node}")
+            } else {
+                format!("({node})")
+            }
+        };
+        chunks.held.iter().map(|(_, node)| *node).sorted().dedup().map(cell).join(" ")
+    }
+}
