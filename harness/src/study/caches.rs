@@ -58,6 +58,7 @@ impl Usage {
         Estimate::mean(
             self.batches.iter().map(counts).map(|(part, all)| f64::from(part) / f64::from(all)),
         )
+        .within(0.0, 1.0)
     }
 
     pub(super) fn hit_rate(&self) -> Estimate {

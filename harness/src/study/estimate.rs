@@ -47,6 +47,11 @@ impl Estimate {
         Self { value, interval: Some((low.clamp(0.0, 1.0).min(value), high.min(1.0).max(value))) }
     }
 
+    /// Cuts the interval down to the values that are possible.
+    pub(super) fn within(self, least: f64, most: f64) -> Self {
+        Self { interval: self.interval.map(|(low, high)| (low.max(least), high.min(most))), ..self }
+    }
+
     /// Whether `expected` is within twice the interval. Of many 95% intervals, some must miss.
     pub(super) fn allows(self, expected: f64) -> bool {
         let (low, high) = self.interval.unwrap_or((self.value, self.value));
@@ -69,6 +74,10 @@ impl Batches {
 
     pub(super) fn count(self) -> usize {
         self.count as usize
+    }
+
+    pub(super) fn length(self) -> Duration {
+        self.length
     }
 
     pub(super) fn at(self, now: Duration) -> Option<usize> {

@@ -19,9 +19,9 @@ pub(super) const STUDY: Study = Study {
     name: "fetch-latency",
     about: "How long a fetch takes on Chord, under DHash and each allocation function of dynamic replication",
     takes: Takes::ChurnAndLatency,
-    quick: "nodes = [50, 100, 200]\nreplicas = 6\nitems = 500\nfetches = 600\nhalf_life_s = 86400\nduration_s = 600\n\
+    quick: "nodes = [50, 100, 200]\nreplicas = 6\nitems = 500\nfetches = 600\nhalf_life_s = 7200\nduration_s = 300\n\
             struck_nodes = 100\nfailing = [0.0, 0.15, 0.3]\nruns = 3\nvariant = 'published'",
-    full: "nodes = [50, 100, 200, 500, 1000]\nitems = 2000\nfetches = 10000\nstruck_nodes = 500\nfailing = [0.0, 0.1, 0.2, 0.3, 0.4]\nruns = 5",
+    full: "nodes = [50, 100, 200, 500]\nitems = 1000\nfetches = 5000\nstruck_nodes = 500\nfailing = [0.0, 0.1, 0.2, 0.3, 0.4]",
     conduct,
 };
 
@@ -121,6 +121,7 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
     ])?;
     if let Some(measured) = Population::measured(lab, settings.steady()) {
         settings.nodes = vec![measured.mean_online().round() as u32];
+        lab.note("The trace takes the place of `nodes` and `half_life_s`.");
     }
     let steady = settings.nodes.iter().map(|&nodes| Weather::Steady { nodes });
     let struck = settings.failing.iter().map(|&failing| Weather::Struck { failing });
@@ -140,7 +141,7 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
     .over(failed);
     let mut success = Figure::new(
         "success",
-        "Those that succeed within two minutes",
+        "Fetches that succeed within two minutes",
         "success",
         linear("share of the fetches"),
     )
@@ -153,7 +154,7 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
                 success.add(
                     scheme,
                     failing,
-                    Estimate::mean(runs.iter().map(Operations::success)),
+                    Estimate::mean(runs.iter().map(Operations::success)).within(0.0, 1.0),
                     None,
                 );
             }

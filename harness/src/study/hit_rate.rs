@@ -11,7 +11,7 @@ use serde_json::json;
 use super::caches::{Community, Usage};
 use super::estimate::Estimate;
 use super::lab::{Lab, VARIANTS};
-use super::results::{Figure, Results, claim, linear, logarithmic};
+use super::results::{Figure, Results, claim, linear, logarithmic, quotient};
 use super::{Study, Takes};
 use crate::Error;
 use crate::scenario::Variant;
@@ -21,7 +21,7 @@ pub(super) const STUDY: Study = Study {
     about: "Hit rates and replica profiles of the Top-K caching policies, beside the optimum",
     takes: Takes::ChurnAndLatency,
     quick: "nodes = 30\nfiles = 1000\nzipf = [0.8, 1.2]\nup = [0.2, 0.9]\ncapacity = [5, 10]\nwinners = 5\n\
-            requests = 30000\ncycles = 50\nring = 'hashed'\nvariant = 'hardened'\nengine = 'queue'",
+            requests = 150000\ncycles = 50\nring = 'hashed'\nvariant = 'hardened'\nengine = 'queue'",
     full: "nodes = 100\nfiles = 10000\ncapacity = [5, 10, 20, 30]\nrequests = 600000\ncycles = 100",
     conduct,
 };
@@ -127,6 +127,18 @@ impl Work<'_> {
         }
     }
 
+    /// The share of the copies that would have to go to another group for the profile to be optimal.
+    fn misplaced(&self, profiles: &Figure, series: &str) -> Option<f64> {
+        let (mut difference, mut all) = (0.0, 0.0);
+        for (group, best, ours) in
+            itertools::izip!(self.groups(), profiles.line(OPTIMUM), profiles.line(series))
+        {
+            difference += group.len() as f64 * (best.value - ours.value).abs();
+            all += group.len() as f64 * (best.value + ours.value);
+        }
+        quotient(difference, all)
+    }
+
     /// A panel's hit rates, its profiles and its needless misses.
     fn figures(&self, panel: Panel, runs: &[(Policy, u32, &Usage)]) -> Result<[Figure; 3], Error> {
         let (Panel { zipf, up }, Settings { capacity, winners, .. }) = (panel, &self.settings);
@@ -185,7 +197,7 @@ impl Work<'_> {
             Figure::new("fixes", "What the fixes cost", "messages", linear("messages a request"));
         let mut answered = Figure::new(
             "fixes-answered",
-            "What they gain",
+            "What the fixes gain",
             "answered",
             linear("share of the requests that end"),
         );
@@ -247,12 +259,15 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
                 })
             })
         };
-    compare(format!("{mfr}, below the optimum"), "within 0.02", gaps(OPTIMUM, &mfr), |_, most| {
-        most <= 0.02
-    });
+    compare(
+        format!("{mfr}, below the optimum"),
+        "very close, taken as 0.02",
+        gaps(OPTIMUM, &mfr),
+        |_, most| most <= 0.02,
+    );
     compare(
         format!("{mfr_alone}, below the optimum"),
-        "close",
+        "close, taken as 0.05",
         gaps(OPTIMUM, &mfr_alone),
         |_, most| most <= 0.05,
     );
@@ -270,6 +285,20 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
     );
     compare(format!("{lru}, above Basic"), "it helps", gaps(&lru, &basic), |least, most| {
         least > -0.01 && most > 0.01
+    });
+    results.judge(|| {
+        let worst = |series| {
+            profiles.iter().filter_map(|it| work.misplaced(it, series)).max_by(f64::total_cmp)
+        };
+        let (mfr, basic) = (worst(&mfr)?, worst(&basic)?);
+        let ours =
+            format!("up to {:.0}% of the copies differ, and {:.0}%", 100.0 * mfr, 100.0 * basic);
+        claim(
+            "The profiles of MFR and of Basic, against the optimal one",
+            "close, and far",
+            ours,
+            mfr < basic / 2.0,
+        )
     });
     let is_papers = (work.community.nodes, work.community.files) == (100, 10_000);
     let quoted =

@@ -281,6 +281,7 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
     }
     for (figure, refusal, files, paper, bar) in [
         (&whole, REFUSALS[0], 1, "about 1%", 2.0),
+        (&whole, REFUSALS[2], 1, "about 1%", 2.0),
         (&whole, REFUSALS[3], 1, "5 to 6%", 7.0),
         (&fragmented, REFUSALS[3], cut, "under 0.5%", 0.5),
     ] {
@@ -302,6 +303,7 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
             ours,
             pairs.iter().all(|(a, b)| (a - b).abs() <= 0.02),
         )
+        .filter(|_| !pairs.is_empty())
     });
     results.show(balances.into_iter().chain([whole, fragmented, hits, cost]));
     Ok(())

@@ -14,7 +14,7 @@ use super::settings::Keys;
 use super::{Study, StudyOptions, Takes};
 use crate::scenario::{Setup, Variant};
 use crate::sim::{Clockwork, Geography, Observer, Summary, Trial};
-use crate::{Availability, Error, InputError, RoundTrips, Scenario};
+use crate::{Availability, Error, InputError, Override, RoundTrips, Scenario};
 
 pub(super) const VARIANTS: [Variant; 2] = [Variant::Published, Variant::Hardened];
 
@@ -60,6 +60,8 @@ pub(super) struct Design {
     pub(super) nodes: Headcount,
     pub(super) params: Value,
     pub(super) workload: Value,
+    /// It stands beside another protocol, and passes over the `--set` keys that only that one has.
+    pub(super) is_baseline: bool,
 }
 
 impl<'a> Lab<'a> {
@@ -119,7 +121,7 @@ impl<'a> Lab<'a> {
     /// The study's own variant and ring, with these parameters.
     pub(super) fn design(&self, nodes: Headcount, params: Value) -> Design {
         let (variant, ring) = (self.common.variant, self.common.ring.unwrap_or(Spacing::Hashed));
-        Design { variant, ring, nodes, params, workload: json!({}) }
+        Design { variant, ring, nodes, params, workload: json!({}), is_baseline: false }
     }
 
     /// Builds the protocol as a scenario would, so that its own limits and errors apply.
@@ -128,7 +130,7 @@ impl<'a> Lab<'a> {
         design: &Design,
         seed: u64,
     ) -> Result<Instance<P>, InputError> {
-        let Design { variant, ring, nodes, params, workload } = design;
+        let Design { variant, ring, nodes, params, workload, is_baseline } = design;
         let keys = [
             ("protocol", json!(P::NAME)),
             ("variant", json!(variant.name())),
@@ -146,9 +148,12 @@ impl<'a> Lab<'a> {
                 &format!("study {}", self.study.name),
                 1,
             )?;
-            Ok(Setup::<P>::new(&scenario.with(&self.keys.passed_on)?, Engine::Churn)?
-                .instances()?
-                .swap_remove(0))
+            let set_up = |changes: &[Override]| {
+                Setup::<P>::new(&scenario.with(changes)?, Engine::Churn)?.instances()
+            };
+            let mut changes = self.keys.passed_on.clone();
+            changes.retain(|change| !is_baseline || set_up(std::slice::from_ref(change)).is_ok());
+            Ok(set_up(&changes)?.swap_remove(0))
         };
         let mut instance = build().map_err(|error| InputError { line: None, ..error })?;
         instance.protocol.set_salt(seed);

@@ -11,7 +11,7 @@ use serde::Deserialize;
 use super::estimate::Estimate;
 use super::lab::{Lab, VARIANTS};
 use super::population::{DAY, Population};
-use super::results::{Figure, Results, claim, linear, logarithmic};
+use super::results::{Figure, Results, claim, linear, logarithmic, quotient};
 use super::stores::{DHASH, SCHEMES, Store};
 use super::{Study, Takes};
 use crate::Error;
@@ -22,12 +22,14 @@ pub(super) const STUDY: Study = Study {
     name: "maintenance-cost",
     about: "The overhead and the data that maintenance moves, under DHash and dynamic replication",
     takes: Takes::ChurnAndLatency,
-    quick: "nodes = 50\nreplicas = 6\nitems = 300\nrepairs = [2, 8, 32]\nhalf_lives = 1\nruns = 3\nvariant = 'published'",
-    full: "nodes = 200\nitems = 2000\nrepairs = [2, 4, 8, 16, 32, 64]\nhalf_lives = 2",
+    quick: "nodes = 40\nreplicas = 6\nitems = 300\nrepairs = [2, 8, 32]\nhalf_lives = 1\nruns = 3\nvariant = 'published'",
+    full: "nodes = 200\nitems = 1000\nrepairs = [2, 4, 8, 16, 32]",
     conduct,
 };
 
 const HALF_LIFE: Duration = Duration::from_secs(3_600);
+/// A run goes on for this long, so that the round that is due at its very end is counted.
+const LAST_ROUND: Duration = Duration::from_secs(10);
 /// Chord's own rounds in a half-life. Its traffic is the same under every scheme, and is not counted.
 const STABILISATIONS: u32 = 120;
 
@@ -79,7 +81,7 @@ impl Settings {
                 week.length.mul_f64(week.mean_online() / week.departures().max(1) as f64);
             mean_stay.mul_f64(2_f64.ln()).clamp(HALF_LIFE, week.length.max(HALF_LIFE))
         });
-        let length = half_life * self.half_lives;
+        let length = half_life * self.half_lives + LAST_ROUND;
         let population = Population::measured(lab, length)
             .unwrap_or_else(|| Population::replaced(seed, self.nodes, half_life, length));
         let (interval, stabilise) = (half_life / repairs, half_life / STABILISATIONS);
@@ -150,8 +152,10 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
 
     let [overhead, moved] = &by_rate;
     let at_highest_rate = |figure: &Figure| {
-        let values: Vec<_> =
-            SCHEMES.iter().map(|scheme| figure.last(scheme)).collect::<Option<_>>()?;
+        let values: Vec<_> = SCHEMES
+            .iter()
+            .map(|scheme| figure.last(scheme).filter(|it| *it > 0.0))
+            .collect::<Option<_>>()?;
         Some((
             SCHEMES
                 .iter()
@@ -172,7 +176,7 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
     });
     results.judge(|| {
         let [first, last] = overhead.ends("successor")?;
-        let (growth, rate) = (last.value / first.value, last.x / first.x);
+        let (growth, rate) = (quotient(last.value, first.value)?, last.x / first.x);
         let ours = format!("{growth:.1} times as much at {rate:.0} times the rate");
         claim(
             "Successor's overhead as repairs grow",

@@ -225,7 +225,8 @@ impl Settings {
         )
         .over(linear("replicas"));
         let mut by_size =
-            figure("by-size", "The same with 8 replicas (Figure 2)").over(logarithmic("nodes"));
+            figure("by-size", "Where the chance of any loss is 1e-6, with 8 replicas (Figure 2)")
+                .over(logarithmic("nodes"));
         for (name, loss) in
             [("block", block_loss as fn(f64, u32, u32) -> f64), ("successor", successor_loss)]
         {
@@ -267,7 +268,7 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
     // Of the paper's counts of replicas, this is the one at which no block is short.
     let at_ten = |figure: &Figure| ALLOCATIONS.map(|(_, name)| figure.at(name, 10.0));
     for (figure, ring) in [(&even, "an even ring"), (&hashed, "a random ring")] {
-        let [Some(block), Some(successor), Some(finger), Some(random)] = at_ten(figure) else {
+        let [Some(block), Some(successor), Some(finger), _] = at_ten(figure) else {
             continue;
         };
         let ours = format!("block {block:.3}, successor {successor:.3}, finger {finger:.3}");
@@ -280,9 +281,21 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
                 block < successor && successor < finger,
             )
         });
-        let (subject, ours) =
-            (format!("Finger against random, on {ring}"), format!("{finger:.3} and {random:.3}"));
-        results.judge(|| claim(subject, "nearly identical", ours, (finger - random).abs() < 0.05));
+    }
+    // Random placement has one item a node. Only on an even ring has finger as few sets of holders.
+    if let [.., Some(finger), Some(random)] = at_ten(&even) {
+        let ours = format!("{finger:.3} and {random:.3}");
+        results.judge(|| {
+            claim(
+                "Finger against random, on an even ring",
+                "nearly identical",
+                ours,
+                (finger - random).abs() < 0.05,
+            )
+        });
+    }
+    if settings.replicas.iter().any(|&it| !settings.nodes.is_multiple_of(it.into())) {
+        lab.note("Where the replicas do not divide the nodes, the last block is short and loses more. The closed form leaves that out.");
     }
     results.judge(|| {
         let ours =

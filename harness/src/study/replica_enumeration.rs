@@ -231,7 +231,7 @@ fn rounds(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
             .against("equation 4");
     let mut spread = Figure::new(
         "variance",
-        format!("Their variance, with {held} replicas"),
+        format!("Variance of the rounds, with {held} replicas"),
         "variance",
         variance,
     )

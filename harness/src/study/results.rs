@@ -159,6 +159,11 @@ impl Figure {
     }
 }
 
+/// `part` over `whole`, unless there was nothing to divide by.
+pub(super) fn quotient(part: f64, whole: f64) -> Option<f64> {
+    Some(part / whole).filter(|it| it.is_finite())
+}
+
 /// It is an `Option` since a claim is left out if the study's keys leave out the points that it is about.
 pub(super) fn claim(
     subject: impl ToString,

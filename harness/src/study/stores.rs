@@ -80,7 +80,10 @@ impl Store {
             reunite: true,
         };
         let trial = Trial {
-            instance: lab.build::<P>(&Design { variant, ..lab.design(nodes, params) }, seed)?,
+            instance: lab.build::<P>(
+                &Design { variant, is_baseline: self.scheme == DHASH, ..lab.design(nodes, params) },
+                seed,
+            )?,
             seed,
             geography: lab.geography(seed, nodes, Some(HOP)),
             chord: Some(chord),

@@ -30,7 +30,7 @@ fn mistake_is_blamed_on_its_line() {
         ),
         (
             "ring = 'a b c'",
-            "s.toml:2: `ring` must be `spread`, `hashed`, `all`, or each of these once",
+            "s.toml:2: `ring` must be `spread`, `hashed`, `even`, `all`, or each of these once",
         ),
         (
             "\n[params]\nreplica = 2",

@@ -78,7 +78,7 @@ fn allocation_functions_lose_what_the_closed_forms_say() {
 fn dhash_fetches_more_slowly_than_dynamic_replication() {
     let results = run(
         "fetch-latency",
-        "nodes=40 items=100 fetches=150 duration_s=60 struck_nodes=20 failing=0.2 runs=1",
+        "nodes=40 items=100 fetches=150 duration_s=60 struck_nodes=20 failing=0.2 runs=1 params.preemptive_return=true",
     );
     let [dhash, finger, predecessor] =
         ["DHash", "finger", "predecessor"].map(|it| row(&results, "by-size", it).value);
@@ -93,7 +93,10 @@ fn overhead_grows_with_the_rate_of_repair() {
         let line = results.rows().filter(|row| row.figure == "overhead" && row.series == series);
         line.map(|row| row.value).collect::<Vec<_>>()
     };
-    assert!(overhead("successor")[1] > 2.0 * overhead("successor")[0], "{results}");
+    assert!(
+        (3.5..5.0).contains(&(overhead("successor")[1] / overhead("successor")[0])),
+        "{results}"
+    );
     assert!(overhead("DHash")[1] < overhead("successor")[1], "{results}");
     // Half the nodes go in a half-life, and their copies are made again.
     assert!((0.4..3.0).contains(&row(&results, "moved", "DHash").value), "{results}");
@@ -117,7 +120,7 @@ const SMALL_REDUNDANCY: &str =
     "peers=80 files=20 availability=0.6 lookups=2 hours=2 needed=3 target=0.99";
 
 #[test]
-fn coding_keeps_what_equation_4_asks_and_repairs_for_less_than_replication() {
+fn coding_keeps_what_equation_4_asks_and_the_hybrid_repairs_for_less_than_replication() {
     let results = run("redundancy", SMALL_REDUNDANCY);
     let coding = row(&results, "factor", "coding");
     assert!((0.9..1.5).contains(&(coding.value / coding.reference.unwrap())), "{results}");
@@ -198,6 +201,16 @@ fn trace_gives_the_nodes_and_their_availability() {
     let error = |name| run_with(name, "", options).unwrap_err().to_string();
     assert!(error("regularity").contains("the trace has only 0.1 days"));
     assert_eq!(error("re-rounds"), "--churn: makes no difference to `re-rounds`");
+}
+
+#[test]
+fn nothing_is_claimed_from_no_data() {
+    let churn = Availability::parse("churn", "p 1 0 100\nq 1 0 100\nr 1 0 100").unwrap();
+    let mut options = StudyOptions::default();
+    options.churn = Some(&churn);
+    let results =
+        run_with("maintenance-cost", "repairs=2,4 runs=1 items=5 replicas=2", options).unwrap();
+    assert!(results.claims().is_empty(), "{results}");
 }
 
 #[test]

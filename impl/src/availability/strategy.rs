@@ -69,9 +69,13 @@ impl Node<'_, '_> {
                 };
                 let hours = self.profile(replica).regular;
                 let partners = self.table().filter(|(node, _)| is_free(node));
-                let opposite =
-                    partners.min_by_key(|(_, profile)| Reverse(profile.regular.differences(hours)));
-                pairs.push([replica, opposite.map_or(replica, |(node, _)| node)]);
+                let mut opposite: Vec<_> =
+                    partners.map(|(node, it)| (node, it.regular.differences(hours))).collect();
+                let most = opposite.iter().map(|(_, hours)| *hours).max();
+                opposite.retain(|(_, hours)| Some(*hours) == most);
+                // Ties are common, and every pair would otherwise settle on the same partner.
+                let turn = replica.index().checked_rem(opposite.len());
+                pairs.push([replica, turn.map_or(replica, |turn| opposite[turn].0)]);
             }
         }
         (replicas, pairs.into_flattened())

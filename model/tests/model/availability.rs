@@ -68,8 +68,9 @@ fn only_the_sticky_strategies_keep_a_replacement_when_a_node_returns() {
 
 #[test]
 fn partner_with_the_opposite_hours_takes_over() {
-    let params = "strategy = 'anti-correlated'\nreplicas = 1\nstart_on = ['b']\nhours = { b = [6, 18], d = [18, 6] }";
-    assert_eq!(absence(params, B), ["b", "d", "d"]);
+    let params =
+        "strategy = 'anti-correlated'\nstart_on = ['b', 'c']\nhours = { b = [6, 18], d = [18, 6] }";
+    assert_eq!(absence(params, B), ["bc", "cd", "cd"]);
 }
 
 #[test]

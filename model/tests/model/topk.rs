@@ -60,7 +60,8 @@ fn settle_mfr(
     let predicted =
         community.steady_state(|file| run.protocol.actor().winners(whole(file.0), &everybody));
     let mut rng = TestRng::deterministic_rng(RngAlgorithm::ChaCha);
-    for _ in 0..20_000 {
+    // Counts never age here, so what a node saw before its neighbours settled fades slowly.
+    for _ in 0..100_000 {
         let (online, offline): (Vec<_>, Vec<_>) =
             NodeId::first(*nodes as usize).partition(|_| rng.random_bool(*up));
         let Some(&client) = online.first() else { continue };
@@ -160,7 +161,8 @@ fn ageing_lets_a_new_favourite_in_sooner_and_the_table_stays_bounded() {
         hits[47..].iter().filter(|hit| !**hit).count()
     };
     assert_eq!(misses(""), 41);
-    assert!(misses("half_life = 10") <= 5);
+    // The old count is 9 at 40 requests, and 4 at 50, when the new one is halved to 1.
+    assert_eq!(misses("half_life = 10"), 3 + 4);
 }
 
 proptest! {

@@ -15,7 +15,7 @@ use self::census::Census;
 use super::estimate::Estimate;
 use super::lab::{Design, Lab};
 use super::population::{DAY, Disk, HOUR, Population, requests};
-use super::results::{Figure, Results, claim, linear, logarithmic};
+use super::results::{Figure, Results, claim, linear, logarithmic, quotient};
 use super::{Study, Takes};
 use crate::Error;
 use crate::scenario::Variant;
@@ -25,7 +25,7 @@ pub(super) const STUDY: Study = Study {
     name: "regularity",
     about: "The bandwidth and the balance of the six availability-aware placement strategies",
     takes: Takes::ChurnAndLatency,
-    quick: "nodes = 200\nobjects = 100\nreplicas = 4\nlearning_days = 7\ndays = 2\nsizes = [100, 200, 400]\nruns = 3\n\
+    quick: "nodes = 200\nobjects = 100\nreplicas = 4\nlearning_days = 10\ndays = 2\nsizes = [100, 200, 400]\nruns = 3\n\
             variant = 'hardened'\nengine = 'queue'",
     full: "nodes = 2000\nobjects = 1000\nlearning_days = 20\ndays = 7\nsizes = [250, 1000, 4000]",
     conduct,
@@ -253,13 +253,16 @@ fn table(measured: &[Vec<Census>], has_trace: bool) -> [Figure; 5] {
 }
 
 fn judge_table([bandwidth, node_bandwidth, _, _, ever]: &[Figure; 5], results: &mut Results) {
-    for (name, .., paper) in &TABLE[1..] {
-        let (subject, paper) =
-            (format!("Bandwidth of {name}, over Standard's"), paper[0] / STANDARD.3[0]);
+    for row in bandwidth.rows.iter().filter(|row| row.series != STANDARD.0) {
         results.judge(|| {
-            bandwidth.last(name).and_then(|it| {
-                claim(subject, format!("{paper:.2}"), format!("{it:.2}"), (it - paper).abs() <= 0.1)
-            })
+            let (subject, paper) =
+                (format!("Bandwidth of {}, over Standard's", row.series), row.reference?);
+            claim(
+                subject,
+                format!("{paper:.2}"),
+                format!("{:.2}", row.value),
+                (row.value - paper).abs() <= 0.1,
+            )
         });
     }
     let (regular, rival) = (REGULAR_85.0, TABLE[4].0);
@@ -344,12 +347,13 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
             format!("{share:.0}%"),
             (share - 25.0).abs() <= 5.0,
         )
+        .filter(|_| lab.churn().is_some())
     });
     judge_table(&columns, results);
     for (figure, what) in scaling.iter().zip(["bandwidth of", "objects on"]) {
         results.judge(|| {
             let [first, last] = figure.ends(REGULAR_85.0)?;
-            let (growth, size) = (last.value / first.value, last.x / first.x);
+            let (growth, size) = (quotient(last.value, first.value)?, last.x / first.x);
             let ours = format!("{growth:.2} times, for {size:.0} times the nodes");
             claim(
                 format!("Growth of the most {what} one node"),
