@@ -22,7 +22,7 @@ pub(super) const STUDY: Study = Study {
     name: "maintenance-cost",
     about: "The overhead and the data that maintenance moves, under DHash and dynamic replication",
     takes: Takes::ChurnAndLatency,
-    quick: "nodes = 40\nreplicas = 6\nitems = 300\nrepairs = [2, 8, 32]\nhalf_lives = 1\nruns = 3\nvariant = 'published'",
+    quick: "nodes = 24\nreplicas = 6\nitems = 120\nrepairs = [4, 16]\nhalf_lives = 1\nruns = 3\nvariant = 'published'",
     full: "nodes = 200\nitems = 1000\nrepairs = [2, 4, 8, 16, 32]",
     conduct,
 };

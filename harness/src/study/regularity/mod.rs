@@ -25,7 +25,7 @@ pub(super) const STUDY: Study = Study {
     name: "regularity",
     about: "The bandwidth and the balance of the six availability-aware placement strategies",
     takes: Takes::ChurnAndLatency,
-    quick: "nodes = 200\nobjects = 100\nreplicas = 4\nlearning_days = 10\ndays = 2\nsizes = [100, 200, 400]\nruns = 3\n\
+    quick: "nodes = 200\nobjects = 100\nreplicas = 4\nlearning_days = 10\ndays = 2\nsizes = [50, 100, 200]\nruns = 3\n\
             variant = 'hardened'\nengine = 'queue'",
     full: "nodes = 2000\nobjects = 1000\nlearning_days = 20\ndays = 7\nsizes = [250, 1000, 4000]",
     conduct,
@@ -277,7 +277,7 @@ fn judge_table([bandwidth, node_bandwidth, _, _, ever]: &[Figure; 5], results: &
                 format!("{what} under {regular}, against {rival}"),
                 paper,
                 format!("{ours:.2} against {theirs:.2}"),
-                (ours < theirs) == is_lower,
+                if is_lower { ours < 0.95 * theirs } else { ours > 1.05 * theirs },
             )
         });
     }
