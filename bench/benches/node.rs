@@ -29,7 +29,7 @@ fn block_on<T>(work: impl Future<Output = T>) -> T {
 
 fn serve(node: NodeId, folder: &str, founders: Vec<SocketAddr>, copies: usize) {
     let fixes = Dhash::fixes().iter().map(|fix| fix.name).collect();
-    let plan = Plan { fixes, nodes: NODES, bounds: Bounds::default(), engine: Engine::Simulator };
+    let plan = Plan::new(fixes, NODES, Bounds::default(), Engine::Simulator);
     let params = format!(
         "skip_empty_ranges = false\nsuccessors = {}\ntimeout_ms = 1000\ninterval_ms = 5000",
         copies - 1

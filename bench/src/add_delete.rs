@@ -60,7 +60,12 @@ impl Protocol for AddDelete {
 
     fn new(params: Params, plan: &Plan) -> Result<Self, Invalid> {
         let workload = [("add", 1), ("delete", 1)].into();
-        let plan = Plan { bounds: Bounds { workload, ..Bounds::default() }, ..plan.clone() };
+        let plan = Plan::new(
+            plan.fixes.clone(),
+            plan.nodes,
+            Bounds { workload, ..Bounds::default() },
+            plan.engine,
+        );
         Ok(Self { re: ReplicaEnumeration::new(params, &plan)?, goals: Goals::Safety })
     }
 
@@ -123,8 +128,7 @@ impl Size {
         let fixes = ["bound-count", "sync-fences"]
             .into_iter()
             .chain(self.keep_first.then_some("keep-first"));
-        let plan =
-            Plan { fixes: fixes.collect(), nodes, bounds: self.bounds(), engine: Engine::Checker };
+        let plan = Plan::new(fixes.collect(), nodes, self.bounds(), Engine::Checker);
         let params =
             toml::from_str(&format!("max_replicas = {nodes}\nreplicas = {}", self.replicas));
         let protocol =

@@ -3,11 +3,13 @@
 use std::sync::atomic::Ordering;
 use std::time::Instant;
 
-use replicheck_model::search::Cutoff;
-use replicheck_model::{self as model, Covered, Engine, Protocol, SearchOptions};
+use replicheck_model::{
+    self as model, Covered, Cutoff, Engine, Impurity, Protocol, SearchOptions, Searched, Turn,
+};
 
 use crate::replay::confirm;
 use crate::scenario::Setup;
+use crate::shard::Part;
 use crate::story::steps;
 use crate::trace::Origin;
 use crate::{CheckOptions, Coverage, Error, PropertyReport, Report, Scenario, Verdict};
@@ -61,6 +63,31 @@ fn explain(cutoff: Cutoff, covered: Option<Covered>, layouts: usize) -> String {
     }
 }
 
+/// A shard cannot know how many states the others' layouts have left for its own. Where that limit
+/// would have mattered, the merge searches the layout again.
+fn take_or_recall<P: Protocol>(
+    turn: &Turn<'_, P>,
+    part: Option<Part<'_>>,
+) -> Result<Option<Searched<P::Actor>>, Impurity> {
+    let Some(part) = part else { return (!turn.is_late).then(|| turn.take()).transpose() };
+    if !part.has(turn.number) {
+        return Ok(None);
+    }
+    let piece = format!("layout {}", turn.number);
+    let recalled = part.recall::<Searched<P::Actor>>(&piece).ok().flatten();
+    let is_final = |it: &Searched<_>| {
+        it.stands_for(&turn.options) && (part.is_merging() || !it.depends_on_the_machine())
+    };
+    if turn.is_late || recalled.as_ref().is_some_and(is_final) {
+        return Ok(recalled);
+    }
+    let searched = turn.take()?;
+    if !part.journal.is_interrupted() {
+        part.keep(&piece, &searched);
+    }
+    Ok(Some(searched))
+}
+
 pub(crate) fn check<P: Protocol>(
     scenario: &Scenario,
     options: &CheckOptions<'_>,
@@ -74,7 +101,9 @@ pub(crate) fn check<P: Protocol>(
     };
     let mut search = SearchOptions::new(options.reductions);
     (search.max_states, search.supervisor) = (options.max_states, &supervisor);
-    let checked = P::search(&instances, &setup.bounds, search);
+    let checked = model::check_by_turns(&instances, &setup.bounds, search, |turn| {
+        take_or_recall(&turn, options.part)
+    });
     if let Some(impurity) = checked.impurity {
         return Err(Error::Impure { scenario: scenario.name().to_owned(), impurity });
     }
@@ -113,8 +142,7 @@ pub(crate) fn check<P: Protocol>(
         cut_short,
         situations: P::SITUATIONS
             .iter()
-            .copied()
-            .filter(|name| checked.situations.contains(name))
+            .filter_map(|name| checked.situations.get(*name).cloned())
             .collect(),
         beyond_assumptions: checked.beyond_assumptions.into_iter().collect(),
     };

@@ -55,6 +55,9 @@ pub enum Error {
         /// Its length.
         steps: usize,
     },
+    /// A study was stopped before it had all its runs.
+    #[error("the study was interrupted")]
+    Interrupted,
     /// A review could not get at one of its two sides.
     #[error("{0}")]
     Review(String),
@@ -75,6 +78,7 @@ impl Error {
 
 /// Bad input, and where it is.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
 pub struct InputError {
     /// The file or option.
     pub place: String,

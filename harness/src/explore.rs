@@ -129,7 +129,7 @@ impl fmt::Debug for Place {
 }
 
 /// A scenario, ready to be explored in a browser.
-pub struct Explorer {
+pub(crate) struct Explorer {
     mazes: Vec<Arc<dyn Maze>>,
     invariants: Vec<&'static str>,
 }
@@ -158,7 +158,7 @@ pub(crate) fn explorer<P: Protocol>(scenario: &Scenario) -> Result<Explorer, Err
 
 impl Explorer {
     /// Serves on loopback until the process ends, after telling `ready` where. Port 0 is any free one.
-    pub fn serve(self, port: u16, ready: impl FnOnce(SocketAddr)) -> Result<(), Error> {
+    pub(crate) fn serve(self, port: u16, ready: impl FnOnce(SocketAddr)) -> Result<(), Error> {
         // stateright panics if it cannot bind, and does not say which port it got.
         let address =
             TcpListener::bind((Ipv4Addr::LOCALHOST, port)).and_then(|probe| probe.local_addr());

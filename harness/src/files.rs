@@ -44,6 +44,8 @@ pub(crate) fn write_whole(path: &Path, text: &str) -> Result<(), Error> {
         let mut file =
             tempfile::Builder::new().make_in(parent, |path| std::fs::File::create_new(path))?;
         file.write_all(text.as_bytes())?;
+        // Or a machine that goes down could leave the name with nothing behind it.
+        file.as_file().sync_data()?;
         file.persist(path).map(drop).map_err(|failed| failed.error)
     };
     write().map_err(Error::writing(path))

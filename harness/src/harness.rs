@@ -1,108 +1,26 @@
 //! The registry of protocols, and the library's entry points.
 
-use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicBool;
-use std::time::Duration;
 
-use replicheck_model::Reductions;
-use replicheck_model::availability::Strategies;
-use replicheck_model::chord::{ChordRing, ChordSpec};
-use replicheck_model::re::ReplicaEnumeration;
-use replicheck_model::redundancy::Schemes;
-use replicheck_model::storage::{Dhash, Dynamic};
-use replicheck_model::topk::Caching;
 use replicheck_model::{FixInfo, Property, Protocol};
 
 use crate::error::suggest;
+use crate::explore::Explorer;
 use crate::files::files_under;
 use crate::scenario::{Outline, outline};
+
 use crate::{
-    Availability, Error, Explorer, InputError, Override, Replayed, Report, RoundTrips, Scenario,
-    Trace, Violation, check, explore, replay, script,
+    CheckOptions, Error, InputError, Override, ReplayEngine, Replayed, Report, Scenario,
+    SimOptions, Trace, Violation, check, explore, replay, script,
 };
-
-/// Is told, from any thread, how many states or seeds are done.
-pub type Progress<'a> = &'a (dyn Fn(u64) + Sync);
-
-/// How to check.
-#[derive(Clone, Copy)]
-#[non_exhaustive]
-pub struct CheckOptions<'a> {
-    /// The search ends as incomplete once it has more states than this.
-    pub max_states: usize,
-    /// Or once it has taken this long.
-    pub max_time: Option<Duration>,
-    /// Or once the whole process has more than this many bytes resident.
-    pub max_memory: Option<u64>,
-    /// Or once this is set, by a signal handler say.
-    pub interrupted: &'a AtomicBool,
-    /// What the search may leave out. By default, all that it can.
-    pub reductions: Reductions,
-    /// Is told the number of states.
-    pub progress: Progress<'a>,
-}
-
-impl Default for CheckOptions<'_> {
-    fn default() -> Self {
-        static NEVER: AtomicBool = AtomicBool::new(false);
-        Self {
-            max_states: 50_000_000,
-            max_time: None,
-            max_memory: None,
-            interrupted: &NEVER,
-            reductions: Reductions::default(),
-            progress: &|_| {},
-        }
-    }
-}
-
-/// How to simulate.
-#[derive(Clone)]
-#[non_exhaustive]
-pub struct SimOptions<'a> {
-    /// One run for each.
-    pub seeds: Range<u64>,
-    /// Drives membership, in place of the scenario's own nodes.
-    pub churn: Option<&'a Availability>,
-    /// Gives the delays, in place of synthetic ones.
-    pub latency: Option<&'a RoundTrips>,
-    /// Is told the number of seeds done.
-    pub progress: Progress<'a>,
-    /// Whether each seed's cost is measured.
-    pub(crate) metered: bool,
-    /// Whether the named property's failures are worth shrinking.
-    pub(crate) wants_trace: &'a (dyn Fn(&str) -> bool + Sync),
-}
-
-impl SimOptions<'_> {
-    /// Runs `seeds` with synthetic churn and latency.
-    pub fn new(seeds: Range<u64>) -> Self {
-        Self {
-            seeds,
-            churn: None,
-            latency: None,
-            progress: &|_| {},
-            metered: false,
-            wants_trace: &|_| true,
-        }
-    }
-}
-
-/// Where to replay a trace.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
-pub enum ReplayEngine {
-    /// In the model.
-    Model,
-    /// Under madsim, which must agree with the model on every step.
-    Sim,
-}
 
 /// One protocol with its types erased.
 pub(crate) struct Entry {
     pub(crate) name: &'static str,
     pub(crate) properties: &'static [Property],
     pub(crate) fixes: Vec<FixInfo>,
+    pub(crate) requests: &'static [&'static str],
+    pub(crate) params_schema: fn() -> Option<serde_json::Value>,
     check: fn(&Scenario, &CheckOptions<'_>) -> Result<Report, Error>,
     sim: fn(&Scenario, &SimOptions<'_>) -> Result<Report, Error>,
     replay: fn(&Trace, &[Override], ReplayEngine) -> Result<Replayed, Error>,
@@ -121,24 +39,7 @@ pub struct Harness {
     pub(crate) served: Vec<crate::live::Served>,
     /// Holds `traces`, and `scenarios` unless the built-in ones are wanted.
     root: PathBuf,
-    is_project: bool,
-}
-
-impl Default for Harness {
-    fn default() -> Self {
-        let built_in = Self { is_project: false, ..Self::project("") }
-            .with::<ReplicaEnumeration>()
-            .with::<Dynamic>()
-            .with::<Dhash>()
-            .with::<ChordRing>()
-            .with::<ChordSpec>()
-            .with::<Strategies>()
-            .with::<Schemes>()
-            .with::<Caching>();
-        #[cfg(feature = "node")]
-        let built_in = built_in.serving_built_in();
-        built_in
-    }
+    pub(crate) is_project: bool,
 }
 
 impl Harness {
@@ -169,6 +70,8 @@ impl Harness {
             name: P::NAME,
             properties: P::PROPERTIES,
             fixes: P::fixes(),
+            requests: P::REQUESTS,
+            params_schema: P::params_schema,
             check: check::check::<P>,
             #[cfg(madsim)]
             sim: crate::sim::sweep::<P>,
@@ -215,7 +118,7 @@ impl Harness {
     }
 
     /// Prepares the scenario for stateright's Explorer.
-    pub fn explorer(&self, scenario: &Scenario) -> Result<Explorer, Error> {
+    pub(crate) fn explorer(&self, scenario: &Scenario) -> Result<Explorer, Error> {
         (self.entry(scenario)?.explorer)(scenario)
     }
 

@@ -22,11 +22,19 @@
 //! For a protocol of your own, implement [`actor::Actor`] and [`model::Checkable`], and add it to
 //! [`Harness::project`]. [`Harness::assert_check`] and its siblings are then the tests, and
 //! [`cli::main`] is the command line.
+//!
+//! The features `protocols`, `studies` and `node` are on by default. A crate that checks only its
+//! own protocols builds several times faster without them.
 
-// A build without the simulator or the node still reads their settings and files, and has no other
-// use for them.
-#![cfg_attr(not(all(madsim, feature = "node")), allow(dead_code))]
+// A build without the simulator, the studies or the node still reads their settings and files, and
+// has no other use for them.
+#![cfg_attr(
+    not(all(madsim, feature = "studies", feature = "node")),
+    allow(dead_code, unused_imports)
+)]
 
+#[cfg(feature = "protocols")]
+mod built_in;
 mod check;
 pub mod cli;
 mod error;
@@ -34,31 +42,35 @@ mod executable;
 mod explore;
 mod fair_run;
 mod files;
+mod follow;
 mod harness;
 mod input;
 #[cfg(feature = "node")]
 mod live;
+mod options;
 mod page;
 mod replay;
 mod report;
 mod review;
 mod scenario;
 mod script;
+mod shard;
 mod shrink;
 #[cfg(madsim)]
 mod sim;
 mod story;
-#[cfg(madsim)]
+#[cfg(all(madsim, feature = "studies"))]
 pub mod study;
 mod testing;
 mod trace;
 
 pub use error::{Error, InputError};
-pub use explore::Explorer;
-pub use harness::{CheckOptions, Harness, Progress, ReplayEngine, SimOptions};
-pub use input::{Availability, RoundTrips, Unit};
+
+pub use harness::Harness;
+pub use input::{Availability, DateOrder, Decimal, Notation, RoundTrips, Unit};
 #[cfg(feature = "node")]
 pub use live::Logs;
+pub use options::{CheckOptions, Progress, ReplayEngine, SimOptions};
 pub use replay::Replayed;
 pub use replicheck_impl as actor;
 pub use replicheck_model as model;

@@ -4,17 +4,18 @@ use std::fmt;
 use std::path::{Component, Path, PathBuf};
 
 use replicheck_model::{Counterexample, Instance, Property, Protocol, Step};
-use serde::de::DeserializeOwned;
+
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use crate::files::{files_under, write_whole};
-use crate::input::{MIB, printable, read_text};
-use crate::scenario::Setup;
+use crate::input::{MIB, json_lines, parse_line, printable, read_text};
+use crate::scenario::{Setup, fold_case};
 use crate::{Error, Expectation, InputError, Scenario};
 
 const FORMAT: &str = "replicheck-trace";
 const VERSION: u64 = 1;
+const MOST_STEPS: usize = 10_000_000;
 
 /// Which engine found a trace. Replaying never needs this.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -94,12 +95,13 @@ impl Trace {
 
     /// Parses the text of a trace file. `place` names it in errors.
     pub fn parse(place: &str, text: &str) -> Result<Self, InputError> {
-        let mut lines = (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty());
+        let mut lines = json_lines(text);
         let (line, first) = lines
             .next()
             .ok_or_else(|| InputError::on_line(place, 1, "is empty; expected a trace"))?;
         let error = |cause: String| InputError::on_line(place, line, cause);
-        let loose: Value = parse_line(place, (line, first), "a trace's header")?;
+        let loose = parse_line(place, (line, first), "a trace's header")?;
+        let loose = folded(loose).map_err(|key| error(format!("`{key}` is given twice")))?;
         if loose["format"] != FORMAT {
             return Err(error(format!(
                 "is not a trace's header, which has \"format\":\"{FORMAT}\""
@@ -111,12 +113,20 @@ impl Trace {
                 loose["version"]
             )));
         }
-        let mut header: Header = parse_line(place, (line, first), "a trace's header")?;
+        let mut header: Header = serde_json::from_value(loose)
+            .map_err(|cause| error(format!("is not a trace's header: {cause}")))?;
         header.name = printable(&header.name);
         if header.outcome.repeats_after > Some(header.outcome.steps) {
             return Err(error("`repeats_after` is more than the number of steps".to_owned()));
         }
-        let steps: Vec<_> = lines.map(|(line, text)| (line, text.to_owned())).collect();
+        if header.outcome.steps > MOST_STEPS {
+            return Err(error(format!(
+                "counts {} steps, past the limit of {MOST_STEPS}",
+                header.outcome.steps
+            )));
+        }
+        let steps = lines.by_ref().take(header.outcome.steps + 1);
+        let steps: Vec<_> = steps.map(|(line, text)| (line, text.to_owned())).collect();
         for (line, text) in &steps {
             parse_line::<serde::de::IgnoredAny>(place, (*line, text), "a step")?;
         }
@@ -124,7 +134,7 @@ impl Trace {
             let cause = format!(
                 "the header counts {} steps, but the file ends after {}; if it was edited, correct `outcome.steps`",
                 header.outcome.steps,
-                steps.len()
+                steps.len() + lines.count()
             );
             return Err(InputError::on_line(
                 place,
@@ -219,6 +229,13 @@ impl Trace {
     }
 }
 
+/// A header in lower case, but for the scenario's name. Fails with a key that is then there twice.
+fn folded(header: Map<String, Value>) -> Result<Value, String> {
+    let name = header.iter().find(|(key, _)| key.eq_ignore_ascii_case("name"));
+    let name = name.map(|(_, name)| ("name".to_owned(), name.clone()));
+    Ok(fold_case(header)?.into_iter().chain(name).collect::<Map<_, _>>().into())
+}
+
 /// Each trace file under `folder`, with its name: its path from there, less the extension.
 pub(crate) fn saved_under(folder: &Path) -> Result<Vec<(String, PathBuf)>, InputError> {
     let files = if folder.exists() { files_under(folder, "jsonl")? } else { Vec::new() };
@@ -227,17 +244,6 @@ pub(crate) fn saved_under(folder: &Path) -> Result<Vec<(String, PathBuf)>, Input
         itertools::join(relative.iter().map(|part| part.to_string_lossy()), "/")
     };
     Ok(files.into_iter().map(|path| (name(&path), path)).collect())
-}
-
-pub(crate) fn parse_line<T: DeserializeOwned>(
-    place: &str,
-    (line, text): (usize, &str),
-    what: &str,
-) -> Result<T, InputError> {
-    serde_json::from_str(text).map_err(|error| {
-        let cause = error.to_string().replace(" at line 1 column ", " at column ");
-        InputError::on_line(place, line, format!("is not {what}: {cause}"))
-    })
 }
 
 impl fmt::Display for Trace {

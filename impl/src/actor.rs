@@ -74,6 +74,7 @@ pub enum Event<A: Actor> {
 
 /// Something that happened within a step. Specifications and transcripts read these in order.
 #[derive_where(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Effect<A: Actor> {
     /// The actor was given this event; the effects up to the next `Handled` are its answer.
     Handled(Event<A>),

@@ -8,6 +8,7 @@ use crate::{Actor, Choice, Chooser, Context, Disk, Effect, Event, NodeId, Ring};
 
 /// What a driver does to a node.
 #[derive_where(Clone, Debug)]
+#[non_exhaustive]
 pub enum Input<A: Actor> {
     /// Starts it if it is stopped.
     Start,
@@ -31,6 +32,7 @@ pub enum Input<A: Actor> {
 
 /// Everything that one input caused.
 #[derive_where(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Output<A: Actor> {
     /// What happened, in order.
     pub effects: Vec<Effect<A>>,

@@ -11,6 +11,7 @@ const SHORT_DOC_NAMES: [&str; 3] = ["x", "y", "z"];
 
 /// A document: `x`, `y`, `z`, then `doc3` and on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(into = "String", try_from = "String")]
 pub struct DocId(pub u64);
 

@@ -5,12 +5,13 @@
 //! the simulator can schedule it. Every driver runs it inside a [`Host`], which owns the node's
 //! disk, timers and view of the [`Ring`].
 //!
-//! [`re`] is replica enumeration, [`storage`] is dynamic replication and DHash, and [`chord`] is
-//! the overlay. [`availability`] places replicas by when nodes are online, [`redundancy`] compares
-//! copies with erasure codes, and [`topk`] is cooperative caching. With the feature `node`,
-//! `runtime` runs an actor as a real node.
+//! The modules `re`, `storage`, `availability`, `redundancy` and `topk` have the built-in actors.
+//! Their messages and settings are no stable API, so they are hidden from these docs:
+//! `replicheck-model` builds them. [`chord`] is the overlay. With the feature `node`, `runtime` runs
+//! an actor as a real node.
 
 mod actor;
+#[doc(hidden)]
 pub mod availability;
 pub mod chord;
 mod claim;
@@ -20,12 +21,16 @@ mod host;
 mod ids;
 mod listed;
 mod node;
+#[doc(hidden)]
 pub mod re;
+#[doc(hidden)]
 pub mod redundancy;
 mod ring;
 #[cfg(feature = "node")]
 pub mod runtime;
+#[doc(hidden)]
 pub mod storage;
+#[doc(hidden)]
 pub mod topk;
 
 pub use actor::{Actor, Effect, Event, Named, Value};

@@ -11,6 +11,7 @@ const LETTERS: u32 = 26;
 
 /// A node, named like a spreadsheet column: `a` to `z`, then `aa`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(into = "String", try_from = "String")]
 pub struct NodeId(pub u32);
 

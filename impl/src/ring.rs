@@ -140,12 +140,14 @@ impl Ring {
     }
 
     /// A view from the epoch before this one that has only `members`, or `None` if there are none.
+    #[doc(hidden)]
     pub fn seen_as(&self, members: Vec<Member>) -> Option<Self> {
         Self::at(Epoch(self.epoch.0.saturating_sub(1)), members)
     }
 
     /// The same members, an epoch later.
     #[must_use]
+    #[doc(hidden)]
     pub fn aged(&self) -> Self {
         Self { epoch: self.epoch.next(), ..self.clone() }
     }

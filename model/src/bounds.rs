@@ -10,6 +10,7 @@ pub type Workload = BTreeMap<&'static str, u32>;
 /// A kind of fault.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Deserialize)]
 #[serde(rename_all = "snake_case")]
+#[non_exhaustive]
 pub enum Fault {
     /// A message is lost on a working link.
     Drop,
@@ -39,6 +40,7 @@ pub enum Fault {
 
 impl Fault {
     /// Every kind.
+    #[doc(hidden)]
     pub const ALL: [Self; 12] = [
         Self::Drop,
         Self::Duplicate,

@@ -11,6 +11,7 @@ use crate::{
 
 /// Something that a client saw.
 #[derive_where(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Exchange<A: Actor> {
     /// It asked this of a node.
     Asked(NodeId, A::Request),
@@ -83,6 +84,11 @@ pub trait Checkable: Actor + Clone + DeserializeOwned {
         false
     }
 
+    /// The JSON Schema of `[params]`, as for [`Protocol::params_schema`].
+    fn params_schema() -> Option<serde_json::Value> {
+        None
+    }
+
     /// Fits the actor to the rest of the scenario, or objects to a parameter.
     fn configure(self, _plan: &Plan) -> Result<Self, Invalid> {
         Ok(self)
@@ -125,6 +131,10 @@ impl<A: Checkable> Protocol for A {
 
     fn fixes() -> Vec<FixInfo> {
         Self::FIXES.to_vec()
+    }
+
+    fn params_schema() -> Option<serde_json::Value> {
+        <Self as Checkable>::params_schema()
     }
 
     fn new(params: Self, plan: &Plan) -> Result<Self, Invalid> {

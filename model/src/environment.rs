@@ -101,6 +101,7 @@ impl Environment {
     }
 
     /// Whether a message arriving now would be lost to a partition or a stopped receiver.
+    #[doc(hidden)]
     pub fn loses(&self, from: NodeId, to: NodeId) -> bool {
         matches!(self.power(to), Power::Down | Power::Spare)
             || self.partition.as_ref().is_some_and(|partition| partition.cuts(from, to))
@@ -109,12 +110,16 @@ impl Environment {
     /// Whether a timer that fires now is on time, with messages in flight on these links. It is if
     /// none of them can arrive. Timers could pile messages up behind a fault without end, so past
     /// a few it counts as early again.
-    pub fn is_idle(&self, mut links: impl ExactSizeIterator<Item = (NodeId, NodeId)>) -> bool {
+    pub(crate) fn is_idle(
+        &self,
+        mut links: impl ExactSizeIterator<Item = (NodeId, NodeId)>,
+    ) -> bool {
         links.len() <= MOST_HELD_UP
             && links.all(|(from, to)| self.power(to) == Power::Paused || self.loses(from, to))
     }
 
     /// The actions that undo the faults in force and bring stale views up to date.
+    #[doc(hidden)]
     pub fn recoveries<A: Actor>(&self) -> Vec<Action<A>> {
         let of_node = |node| {
             [Action::Restart, Action::Resume, Action::FreeDisk, Action::Learn].map(|act| act(node))
@@ -124,6 +129,7 @@ impl Environment {
     }
 
     /// Whether `action` can happen, as far as the environment goes.
+    #[doc(hidden)]
     pub fn admits<A: Actor>(&self, action: &Action<A>) -> Result<(), Blocked> {
         let network =
             |holds: bool, otherwise| holds.then_some(()).ok_or(Blocked::Network(otherwise));

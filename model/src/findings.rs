@@ -12,6 +12,7 @@ pub enum PropertyKind {
 
 /// A promise that a protocol makes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub struct Property {
     /// Its name in scenarios and reports.
     pub name: &'static str,
@@ -54,6 +55,7 @@ pub struct Operation {
 
 /// One remark on a step.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Finding {
     /// The step broke the named property, in the way described.
     Violated(&'static str, String),

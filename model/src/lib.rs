@@ -1,10 +1,8 @@
-//! The cluster as a transition system, and its exhaustive search.
+//! Properties and specifications of replication protocols, and their exhaustive search.
 //!
 //! A [`Protocol`] joins an actor to its properties, and [`Checkable`] is the short way to write
-//! one. A [`Cluster`] runs it one [`Step`] at a time, which is how traces are replayed.
-//! A [`Space`] is the same cluster within [`Bounds`], interned
-//! and memoised, as a [`stateright::Model`]; [`check`] searches that and gives each property a
-//! [`Verdict`].
+//! one. It sees each [`Action`] that happens to a cluster, and records [`Findings`]. The crate
+//! `replicheck` runs it; the engines that it uses for that are hidden from these docs, and may change.
 //!
 //! Only [`re`], [`storage`], [`chord`], [`availability`], [`redundancy`] and [`topk`] know a protocol.
 
@@ -19,6 +17,7 @@ mod guard;
 mod layout;
 mod ownership;
 pub mod params;
+mod plan;
 mod popularity;
 mod protocol;
 mod purity;
@@ -26,7 +25,9 @@ pub mod re;
 mod reductions;
 pub mod redundancy;
 mod reliance;
+#[doc(hidden)]
 pub mod search;
+mod searched;
 mod space;
 mod step;
 pub mod storage;
@@ -39,18 +40,38 @@ mod world;
 
 pub use bounds::{Bounds, Fault, Faults, Workload};
 pub use checkable::{Checkable, Exchange, Judgement, Sight};
+#[doc(hidden)]
 pub use cluster::Cluster;
-pub use environment::{Blocked, Environment, Power};
+#[doc(hidden)]
+pub use environment::Blocked;
+pub use environment::{Environment, Power};
 pub use findings::{Finding, Findings, NO_PANIC, Operation, Property, PropertyKind};
+#[doc(hidden)]
 pub use layout::{Arrangement, Headcount, Instance};
+pub use plan::{Engine, FixInfo, Invalid, Plan};
 pub use popularity::Popularity;
-pub use protocol::{Draw, Engine, FixInfo, Invalid, Observation, Plan, Protocol, Session};
+pub use protocol::{Draw, Observation, Protocol, Session};
 pub use purity::Impurity;
 pub use reductions::{Reduction, Reductions, UnknownReduction};
+#[doc(hidden)]
+pub use search::{Cutoff, Supervisor};
+#[doc(hidden)]
+pub use searched::SearchOptions;
+#[doc(hidden)]
+pub use searched::Searched;
+#[doc(hidden)]
 pub use space::Space;
-pub use step::{Action, Direction, Envelope, Partition, Step};
+#[doc(hidden)]
+pub use step::Step;
+pub use step::{Action, Direction, Envelope, Partition};
 pub use symmetry::Symmetry;
-pub use verdict::{Checked, Covered, SearchOptions, Verdict, check};
+#[doc(hidden)]
+pub use verdict::{Checked, Covered, Verdict, check};
+#[doc(hidden)]
+pub use verdict::{Turn, check_by_turns};
 pub use vouching::Vouching;
+#[doc(hidden)]
 pub use witness::Counterexample;
-pub use world::{Report, World};
+#[doc(hidden)]
+pub use world::Report;
+pub use world::World;

@@ -1,8 +1,11 @@
-//! Checks that most protocols' `[params]` need.
+//! What most protocols' `[params]` need.
 
 use std::time::Duration;
 
 use replicheck_impl::NodeId;
+use schemars::JsonSchema;
+use schemars::generate::SchemaSettings;
+use serde_json::Value;
 
 use crate::{Invalid, Plan};
 
@@ -34,4 +37,17 @@ pub fn check_clients(clients: Option<&[NodeId]>, plan: &Plan) -> Result<(), Inva
         return Err(Invalid::new("params.clients", "names no node, so no request could be made"));
     }
     check_nodes("params.clients", clients.into_iter().flatten(), plan)
+}
+
+/// Whether `node` gets requests, given `params.clients`.
+pub fn is_client(clients: Option<&[NodeId]>, node: NodeId) -> bool {
+    clients.is_none_or(|clients| clients.contains(&node))
+}
+
+/// A value for [`Protocol::params_schema`](crate::Protocol::params_schema), from schemars 1.
+pub fn schema_of<T: JsonSchema>() -> Value {
+    let settings = SchemaSettings::draft07().with(|settings| {
+        (settings.inline_subschemas, settings.meta_schema) = (true, None);
+    });
+    settings.into_generator().into_root_schema_for::<T>().to_value()
 }

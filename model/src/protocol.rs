@@ -1,6 +1,5 @@
 //! What the engines need to know about a protocol, beyond its actor.
 
-use std::collections::BTreeSet;
 use std::fmt::Debug;
 use std::hash::Hash;
 use std::time::Duration;
@@ -9,85 +8,12 @@ use replicheck_impl::{Actor, Effect, Host, Key, NodeId, Ring};
 use serde::de::DeserializeOwned;
 
 use crate::{
-    Action, Bounds, Checked, Findings, Instance, Property, SearchOptions, Symmetry, World,
+    Action, Bounds, Findings, FixInfo, Impurity, Instance, Invalid, Plan, Property, SearchOptions,
+    Searched, Space, Symmetry, World,
 };
 
-/// A repair to a published protocol that can be switched alone.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct FixInfo {
-    /// Its key under `[fixes]`.
-    pub name: &'static str,
-    /// What it does, in one sentence.
-    pub summary: &'static str,
-}
-
-/// What a protocol is being built for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Engine {
-    /// An exhaustive search, which can only take small parameters.
-    Checker,
-    /// Single runs, each with a few faults.
-    Simulator,
-    /// Single runs in which addresses change hands without notice all the time: under churn, or on
-    /// an overlay.
-    Churn,
-}
-
-/// The parts of a scenario that the engines read, for the protocol to see too.
-#[derive(Clone, Debug)]
-pub struct Plan {
-    /// The names of the fixes that are on.
-    pub fixes: BTreeSet<&'static str>,
-    /// How many nodes there are, spares included.
-    pub nodes: usize,
-    /// Requests and faults.
-    pub bounds: Bounds,
-    /// Who will run it.
-    pub engine: Engine,
-}
-
-impl Plan {
-    /// Those of an actor's own fixes that are on.
-    pub fn switched_on<F: Copy + Ord>(&self, fixes: &[(F, FixInfo)]) -> BTreeSet<F> {
-        fixes
-            .iter()
-            .filter(|(_, info)| self.fixes.contains(info.name))
-            .map(|(fix, _)| *fix)
-            .collect()
-    }
-}
-
-/// A scenario key with a value that cannot be used.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("`{key}` {problem}")]
-pub struct Invalid {
-    /// The dotted key, such as `params.replicas`.
-    pub key: String,
-    /// What is wrong, as the rest of a sentence that starts with the key.
-    pub problem: String,
-}
-
-impl Invalid {
-    /// Says that `key` has the given problem.
-    pub fn new(key: impl Into<String>, problem: impl Into<String>) -> Self {
-        Self { key: key.into(), problem: problem.into() }
-    }
-
-    /// Fails unless `value` lies in `least..=most`.
-    pub fn unless_within<T: PartialOrd + std::fmt::Display>(
-        key: &str,
-        value: T,
-        least: T,
-        most: T,
-    ) -> Result<(), Self> {
-        if least <= value && value <= most {
-            return Ok(());
-        }
-        Err(Self::new(key, format!("is {value}, but must be from {least} to {most}")))
-    }
-}
-
 /// One step, as a specification sees it.
+#[non_exhaustive]
 pub struct Observation<'a, A: Actor> {
     /// What happened. A founder's first start is a `Restart`.
     pub action: &'a Action<A>,
@@ -98,6 +24,7 @@ pub struct Observation<'a, A: Actor> {
 }
 
 /// What the simulator lends a protocol to make up a request with.
+#[non_exhaustive]
 pub struct Draw<'a> {
     /// The true membership.
     pub ring: &'a Ring,
@@ -109,13 +36,38 @@ pub struct Draw<'a> {
     pub delay: &'a dyn Fn(NodeId, NodeId) -> Duration,
 }
 
+impl<'a> Draw<'a> {
+    #[doc(hidden)]
+    pub fn new(
+        ring: &'a Ring,
+        sequence: u32,
+        below: &'a mut dyn FnMut(usize) -> usize,
+        delay: &'a dyn Fn(NodeId, NodeId) -> Duration,
+    ) -> Self {
+        Self { ring, sequence, below, delay }
+    }
+
+    /// A random member.
+    pub fn member(&mut self) -> NodeId {
+        let members = self.ring.members();
+        members[(self.below)(members.len())].node
+    }
+}
+
 /// A node's time online, measured from the start of the run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Session {
     /// When it begins, which is now.
     pub start: Duration,
     /// When it will end.
     pub end: Duration,
+}
+
+impl From<std::ops::Range<Duration>> for Session {
+    fn from(stay: std::ops::Range<Duration>) -> Self {
+        Self { start: stay.start, end: stay.end }
+    }
 }
 
 type Request<P> = <<P as Protocol>::Actor as Actor>::Request;
@@ -157,6 +109,11 @@ pub trait Protocol: Clone + Send + Sync + 'static {
     /// The keys of `[fixes]`. `hardened` has them all on.
     fn fixes() -> Vec<FixInfo> {
         Vec::new()
+    }
+
+    /// The JSON Schema of `[params]`, with no references in it, for editors to complete them from.
+    fn params_schema() -> Option<serde_json::Value> {
+        None
     }
 
     /// Builds the protocol for one scenario.
@@ -201,10 +158,9 @@ pub trait Protocol: Clone + Send + Sync + 'static {
         &self,
         kind: &str,
         serial: u32,
-        draw: Draw<'_>,
+        mut draw: Draw<'_>,
     ) -> Option<(NodeId, Request<Self>)> {
-        let members = draw.ring.members();
-        let node = members[(draw.below)(members.len())].node;
+        let node = draw.member();
         let mut requests = self.requests(kind, serial, node);
         (!requests.is_empty()).then(|| (node, requests.swap_remove((draw.below)(requests.len()))))
     }
@@ -232,14 +188,15 @@ pub trait Protocol: Clone + Send + Sync + 'static {
         None
     }
 
-    /// Searches exhaustively. Override this only with a faster search of the same steps: every
-    /// counterexample is replayed through the actor.
+    /// Searches one layout. An atomic specification has a faster graph of the same steps.
+    #[doc(hidden)]
     fn search(
-        instances: &[Instance<Self>],
+        instance: &Instance<Self>,
         bounds: &Bounds,
         options: SearchOptions<'_>,
-    ) -> Checked<Self::Actor> {
-        crate::check(instances, bounds, options)
+    ) -> Result<Searched<Self::Actor>, Impurity> {
+        let space = Space::reduced(instance, bounds, options.reductions);
+        crate::searched::search_graph(instance, &space, options)
     }
 
     /// Who takes a step and what it is, where the usual words would mislead.

@@ -6,7 +6,8 @@ use std::str::FromStr;
 use itertools::Itertools;
 
 /// One way to visit fewer states. docs/reductions.md says why each is sound.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Reduction {
     /// A message that changes nothing, and gets the same answer whenever it arrives, arrives first.
@@ -23,6 +24,7 @@ pub enum Reduction {
 
 impl Reduction {
     /// Every one.
+    #[doc(hidden)]
     pub const ALL: [Self; 5] =
         [Self::PartialOrder, Self::DeadMessages, Self::Rotation, Self::Documents, Self::RequestIds];
 

@@ -53,6 +53,7 @@ impl Partition {
 #[derive_where(Clone, Debug, PartialEq, Eq, Hash)]
 #[derive(Serialize, Deserialize)]
 #[serde(bound = "", rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum Action<A: Actor> {
     /// A client asks something of a node.
     Request(NodeId, A::Request),

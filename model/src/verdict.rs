@@ -1,4 +1,4 @@
-//! Turns a search into a verdict on each property.
+//! Turns the searches of a scenario's layouts into a verdict on each property.
 
 use std::collections::BTreeSet;
 
@@ -6,40 +6,12 @@ use derive_where::derive_where;
 use replicheck_impl::Actor;
 
 use crate::purity::audit;
-use crate::search::{Cutoff, Supervisor, explore_with};
+use crate::search::Cutoff;
 use crate::symmetry::distinct;
-use crate::witness::{Judged, aim_for, counterexamples, shortest};
 use crate::{
-    Bounds, Counterexample, Finding, Findings, Impurity, Instance, NO_PANIC, Property, Protocol,
-    Reductions, Space, World,
+    Bounds, Counterexample, Impurity, Instance, NO_PANIC, Property, Protocol, SearchOptions,
+    Searched,
 };
-
-/// How to search.
-#[derive(Clone, Copy)]
-#[non_exhaustive]
-pub struct SearchOptions<'a> {
-    /// The search stops once it has more states than this, over all instances.
-    pub max_states: usize,
-    /// May stop it sooner.
-    pub supervisor: Supervisor<'a>,
-    /// What it may leave out.
-    pub reductions: Reductions,
-    /// After a reduced search, the one for a shortest counterexample gets this many states, or as
-    /// many as found the violation. With `None` there is no such search.
-    pub shortening: Option<usize>,
-}
-
-impl SearchOptions<'_> {
-    /// With no limit.
-    pub fn new(reductions: Reductions) -> Self {
-        Self {
-            max_states: usize::MAX,
-            supervisor: &|_| None,
-            reductions,
-            shortening: Some(2_000_000),
-        }
-    }
-}
 
 /// What a search showed about one property.
 #[derive_where(Clone, Debug, PartialEq, Eq)]
@@ -57,6 +29,7 @@ pub enum Verdict<A: Actor> {
 
 /// How far a search got before it was stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Covered {
     /// This many layouts were searched to the end.
     pub layouts: usize,
@@ -67,19 +40,42 @@ pub struct Covered {
 
 /// The result of [`check`].
 #[derive_where(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Checked<A: Actor> {
     /// Distinct states, summed over the instances.
     pub states: usize,
     /// A verdict for each property that the scenario checks.
     pub verdicts: Vec<(Property, Verdict<A>)>,
     /// The situations that arose.
-    pub situations: BTreeSet<&'static str>,
+    pub situations: BTreeSet<String>,
     /// The kinds of harm that arose and are beyond the assumptions.
-    pub beyond_assumptions: BTreeSet<&'static str>,
+    pub beyond_assumptions: BTreeSet<String>,
     /// How far the search got, if a limit stopped it.
     pub covered: Option<Covered>,
     /// Why the search cannot be trusted. If there is a reason, every verdict is incomplete.
     pub impurity: Option<Impurity>,
+}
+
+/// One layout's turn to be searched.
+pub struct Turn<'a, P> {
+    /// How many turns came before.
+    pub number: usize,
+    /// Whether one of those ran out of time or memory. A search that is already made is still of use.
+    pub is_late: bool,
+    /// With the states that those have left.
+    pub options: SearchOptions<'a>,
+    instance: &'a Instance<P>,
+    bounds: &'a Bounds,
+}
+
+impl<P: Protocol> Turn<'_, P> {
+    /// Searches the layout. The first turn also tests the actor's purity.
+    pub fn take(&self) -> Result<Searched<P::Actor>, Impurity> {
+        match (self.number == 0).then(|| audit(self.instance, self.bounds)).flatten() {
+            Some(impurity) => Err(impurity),
+            None => P::search(self.instance, self.bounds, self.options),
+        }
+    }
 }
 
 /// Searches each instance within `bounds`, on the current rayon pool.
@@ -88,73 +84,57 @@ pub fn check<P: Protocol>(
     bounds: &Bounds,
     options: SearchOptions<'_>,
 ) -> Checked<P::Actor> {
-    let space = |instance: &Instance<P>| Space::reduced(instance, bounds, options.reductions);
-    match instances.first().and_then(|instance| audit(instance, bounds)) {
-        Some(impurity) => Checked::vacuous(instances).spoilt_by(impurity),
-        None => check_graphs(instances, space, options),
-    }
+    check_by_turns(instances, bounds, options, |turn| {
+        (!turn.is_late).then(|| turn.take()).transpose()
+    })
 }
 
-pub(crate) fn check_graphs<P: Protocol, M: Judged<P::Actor>>(
+/// As [`check`], but `take` may recall a layout's search, or leave the layout out. With one left
+/// out, the verdicts mean nothing.
+pub fn check_by_turns<P: Protocol>(
     instances: &[Instance<P>],
-    graph_of: impl Fn(&Instance<P>) -> M,
-    SearchOptions { max_states, supervisor, reductions, shortening }: SearchOptions<'_>,
+    bounds: &Bounds,
+    options: SearchOptions<'_>,
+    mut take: impl FnMut(Turn<'_, P>) -> Result<Option<Searched<P::Actor>>, Impurity>,
 ) -> Checked<P::Actor> {
     let mut checked = Checked::vacuous(instances);
-    let (mut exercised, mut cutoff) = (BTreeSet::from([NO_PANIC.name]), None);
-    for (index, instance) in distinct(instances, reductions) {
-        let (space, properties) = (graph_of(instance), instance.properties());
-        let (before, room) = (checked.states, max_states.saturating_sub(checked.states));
-        let supervisor = &|states| supervisor(before + states);
-        let graph =
-            explore_with(&mut *space.guide(), &space, aim_for(&properties), room, supervisor);
-        if let Some(impurity) = space.impurity() {
-            return checked.spoilt_by(impurity);
+    let (mut exercised, mut cutoff) = (BTreeSet::from([NO_PANIC.name.to_owned()]), None);
+    for (number, (index, instance)) in distinct(instances, options.reductions).enumerate() {
+        let before = checked.states;
+        let options = SearchOptions {
+            max_states: options.max_states.saturating_sub(before),
+            supervisor: &|states| (options.supervisor)(before + states),
+            ..options
+        };
+        let searched = match take(Turn {
+            number,
+            is_late: checked.covered.is_some(),
+            options,
+            instance,
+            bounds,
+        }) {
+            Ok(Some(searched)) => searched,
+            Ok(None) => continue,
+            Err(impurity) => return checked.spoilt_by(impurity),
+        };
+        checked.states += searched.states;
+        let depends_on_the_machine = searched.depends_on_the_machine();
+        if checked.covered.is_none() {
+            cutoff = searched.cutoff.or(cutoff);
         }
-        checked.states += graph.states();
-        cutoff = graph.cutoff().or(cutoff);
-
-        let (_, starts) = World::start(instance);
-        let met: Vec<_> = graph.labels().map(|label| space.findings(label)).collect();
-        let all = starts.iter().map(|report| &report.findings).chain(&met);
-        for finding in all.flat_map(Findings::iter) {
-            match *finding {
-                Finding::Exercised(name) => exercised.insert(name),
-                Finding::Situation(name) => checked.situations.insert(name),
-                Finding::BeyondAssumptions(name) => checked.beyond_assumptions.insert(name),
-                _ => false,
-            };
+        exercised.extend(searched.exercised);
+        checked.situations.extend(searched.situations);
+        checked.beyond_assumptions.extend(searched.beyond_assumptions);
+        for (property, run) in searched.violations {
+            checked.record(&property, index, run);
         }
-        for (property, _) in checked.verdicts.clone() {
-            if starts.iter().any(|report| report.findings.violation(property.name).is_some()) {
-                checked.record(
-                    property,
-                    index,
-                    Counterexample { steps: Vec::new(), repeats_from: None },
-                );
+        if searched.was_stopped {
+            checked
+                .covered
+                .get_or_insert(Covered { layouts: index, steps: searched.depth_covered });
+            if !depends_on_the_machine {
+                break;
             }
-        }
-        // Only option 0 of a founder's first choices is searched.
-        if starts.iter().any(|report| report.panicked() || !report.step.choices.is_empty()) {
-            cutoff = Some(Cutoff::Declined);
-        }
-        if graph.was_stopped() {
-            checked.covered = Some(Covered { layouts: index, steps: graph.depth_covered() });
-            cutoff = graph.cutoff();
-        }
-        let mut found = counterexamples(&properties, &space, &graph);
-        if let Some(least) = shortening.filter(|_| graph.is_reduced() && !found.is_empty()) {
-            let (states, room) = (graph.states(), room.min(graph.states().max(least)));
-            drop(graph);
-            let broken: Vec<_> = found.iter().map(|(property, _)| *property).collect();
-            found.splice(..0, shortest(&broken, &space, room, &|_| supervisor(states)));
-        }
-        if let Some(impurity) = space.impurity() {
-            return checked.spoilt_by(impurity);
-        }
-        found.into_iter().for_each(|(property, run)| checked.record(property, index, run));
-        if checked.covered.is_some() {
-            break;
         }
     }
     for (property, verdict) in &mut checked.verdicts {
@@ -189,8 +169,8 @@ impl<A: Actor> Checked<A> {
     }
 
     /// Keeps the shortest counterexample, and the earliest of equally short ones.
-    fn record(&mut self, property: Property, instance: usize, run: Counterexample<A>) {
-        let Some((_, verdict)) = self.verdicts.iter_mut().find(|(known, _)| *known == property)
+    fn record(&mut self, property: &str, instance: usize, run: Counterexample<A>) {
+        let Some((_, verdict)) = self.verdicts.iter_mut().find(|(known, _)| known.name == property)
         else {
             return;
         };

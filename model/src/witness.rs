@@ -11,6 +11,8 @@ use crate::{Findings, Impurity, Property, PropertyKind, Step};
 
 /// A run that breaks a property.
 #[derive_where(Clone, Debug, PartialEq, Eq)]
+#[derive(serde::Serialize, serde::Deserialize)]
+#[serde(bound = "")]
 pub struct Counterexample<A: Actor> {
     /// The steps, from the start.
     pub steps: Vec<Step<A>>,

@@ -93,6 +93,7 @@ pub struct World<P: Protocol> {
 
 impl<P: Protocol> World<P> {
     /// Starts the founders, taking option 0 of any choice, and reports what each did.
+    #[doc(hidden)]
     pub fn start(instance: &Instance<P>) -> (Self, Vec<Report<P::Actor>>) {
         let Instance { protocol, positions, ring, .. } = instance;
         let environment = Environment::new(positions.clone(), ring.clone(), P::READS_VIEWS);
@@ -126,6 +127,7 @@ impl<P: Protocol> World<P> {
     }
 
     /// Whether `action` can happen, supposing that its message, if any, is in flight.
+    #[doc(hidden)]
     pub fn admits(&self, action: &Action<P::Actor>) -> Result<(), Blocked> {
         self.environment.admits(action)?;
         match action {
@@ -137,6 +139,7 @@ impl<P: Protocol> World<P> {
     }
 
     /// Takes one step. If it is blocked, nothing changes.
+    #[doc(hidden)]
     pub fn apply(
         &mut self,
         protocol: &P,
@@ -158,7 +161,7 @@ impl<P: Protocol> World<P> {
         let mut host = action.node().map(|node| &mut self.hosts[node.index()]);
         let ran =
             host.as_mut().map(|host| run_node(protocol.actor(), host, &action, around, chooser));
-        let (Output { mut effects, choices }, panic) = ran.unwrap_or_default();
+        let (Output { mut effects, choices, .. }, panic) = ran.unwrap_or_default();
         let seen = Observation { action: &action, effects: &effects, host: host.as_deref() };
         let findings = judge(protocol, &mut self.watch, seen, panic.as_deref());
         if panic.is_some() {

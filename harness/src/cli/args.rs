@@ -4,10 +4,13 @@ use std::num::NonZeroUsize;
 use std::ops::Range;
 use std::path::PathBuf;
 
-use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
+use clap::{Args, Parser, Subcommand, ValueEnum};
 use replicheck_model::{Reduction, Reductions};
+use serde::{Deserialize, Serialize};
 
-use crate::{Availability, CheckOptions, InputError, Override, ReplayEngine, RoundTrips, Unit};
+use super::review_args::ReviewArgs;
+use crate::shard::Shard;
+use crate::{CheckOptions, DateOrder, Decimal, Override, ReplayEngine, Unit};
 
 const MOST_THREADS: usize = 1_024;
 const EXIT_STATUS: &str =
@@ -24,6 +27,7 @@ pub(super) struct Cli {
 #[derive(Debug, Subcommand)]
 pub(super) enum Command {
     /// List the named scenarios, and each protocol's properties and fixes
+    #[command(after_help = "Example: replicheck list")]
     List,
     /// Search every run within each scenario's bounds
     #[command(after_help = "Example: replicheck check re/hardened --set faults.total=0")]
@@ -46,18 +50,18 @@ pub(super) enum Command {
         #[arg(long, value_name = "A..B", value_parser = parse_seeds)]
         seeds: Option<Range<u64>>,
         #[command(flatten)]
-        data: DataArgs,
-        #[command(flatten)]
         run: RunArgs,
+        #[command(flatten)]
+        data: DataArgs,
     },
     /// Take a trace's steps again, or check a real cluster's logs against the model
     #[command(
-        after_help = "Example: replicheck replay traces/re/published.bounded.jsonl --set variant=hardened"
+        after_help = "Example: replicheck replay replicheck-out/re/published.bounded.jsonl --set variant=hardened\n\n`check re/published` saves that trace."
     )]
     Replay(ReplayArgs),
     /// Tell the story of a trace, or of a scenario's script
     #[command(
-        after_help = "Example: replicheck show traces/re/published.bounded.jsonl --format html > trace.html"
+        after_help = "Example: replicheck show replicheck-out/re/published.bounded.jsonl --format html > trace.html\n\n`check re/published` saves that trace."
     )]
     Show {
         /// A trace file, or a scenario with a script
@@ -71,7 +75,7 @@ pub(super) enum Command {
     },
     /// Keep a failure's trace as a regression test
     #[command(
-        after_help = "Example: replicheck promote replicheck-out/re/hardened.converges.sim.jsonl"
+        after_help = "Example: replicheck promote replicheck-out/re/published.bounded.sim.jsonl\n\n`sim re/published` saves that trace."
     )]
     Promote {
         /// A trace file
@@ -101,7 +105,23 @@ pub(super) enum Command {
     #[command(
         after_help = "Example: replicheck study re-rounds --set max_replicas=10,100 --set replicas=1"
     )]
+    #[cfg(feature = "studies")]
     Study(StudyArgs),
+    /// Join the shards of a check, a sweep or a study into the result of the whole
+    #[command(
+        after_help = "Example: replicheck merge replicheck-out\n\nThat is where `check --shard 1/2` and `check --shard 2/2` save theirs."
+    )]
+    Merge(MergeArgs),
+    /// Print the JSON Schema of scenarios, with which an editor completes them
+    #[command(after_help = "Example: replicheck schema > scenario.schema.json")]
+    Schema,
+    /// Print a script with which a shell completes these commands
+    #[command(after_help = "Example: replicheck completions bash > replicheck.bash")]
+    Completions {
+        /// Which shell
+        #[arg(ignore_case = true)]
+        shell: clap_complete::Shell,
+    },
     /// What `review` asks of each side's build
     #[command(hide = true)]
     Survey { request: PathBuf, answer: PathBuf },
@@ -112,28 +132,26 @@ pub(super) enum Command {
 
 /// Measured data, in place of synthetic.
 #[derive(Debug, Args)]
+#[command(next_help_heading = "Measured data")]
 pub(super) struct DataArgs {
     /// Drive membership from an availability trace
     #[arg(long, value_name = "FILE")]
-    churn: Option<PathBuf>,
+    pub(super) churn: Option<PathBuf>,
+    /// The unit of its times, unless they are timestamps [default: the header's, or s]
+    #[arg(long, value_name = "UNIT", requires = "churn", ignore_case = true)]
+    pub(super) churn_unit: Option<Unit>,
+    /// The order of its dates, if they leave that open
+    #[arg(long, value_name = "ORDER", requires = "churn", ignore_case = true)]
+    pub(super) date_order: Option<DateOrder>,
     /// Take delays from a matrix of round-trip times
     #[arg(long, value_name = "FILE")]
-    latency: Option<PathBuf>,
-    /// The unit of that matrix [default: ms]
+    pub(super) latency: Option<PathBuf>,
+    /// The unit of that matrix [default: the title's, or ms]
     #[arg(long, value_name = "UNIT", requires = "latency", ignore_case = true)]
-    latency_unit: Option<Unit>,
-}
-
-impl DataArgs {
-    pub(super) fn read(&self) -> Result<(Option<Availability>, Option<RoundTrips>), InputError> {
-        Ok((
-            self.churn.as_deref().map(Availability::read).transpose()?,
-            self.latency
-                .as_deref()
-                .map(|path| RoundTrips::read(path, self.latency_unit))
-                .transpose()?,
-        ))
-    }
+    pub(super) latency_unit: Option<Unit>,
+    /// What marks decimals in these files, if they leave that open
+    #[arg(long, value_name = "MARK", ignore_case = true)]
+    pub(super) decimal: Option<Decimal>,
 }
 
 #[derive(Debug, Args)]
@@ -146,17 +164,28 @@ pub(super) struct StudyArgs {
     /// Change one of its keys, or one of the protocol's under params or fixes
     #[arg(long = "set", value_name = "KEY=VALUE")]
     pub(super) overrides: Vec<Override>,
+    /// Do only share K of N of its runs, for `merge`
+    #[arg(long, value_name = "K/N", requires = "name")]
+    pub(super) shard: Option<Shard>,
+    #[command(flatten)]
+    pub(super) output: OutputArgs,
     #[command(flatten)]
     pub(super) data: DataArgs,
-    /// How many threads to use [default: one a core]
-    #[arg(long, value_name = "N", value_parser = parse_threads)]
-    pub(super) threads: Option<NonZeroUsize>,
-    /// Where to save the CSV, the JSON, the plots and the page
-    #[arg(long, value_name = "DIR", default_value = super::OUT)]
-    pub(super) out: PathBuf,
-    /// Print one JSON object
-    #[arg(long)]
-    pub(super) json: bool,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct MergeArgs {
+    /// The shards' files, or folders that have them
+    #[arg(value_name = "SHARD", default_value = super::OUT)]
+    pub(super) paths: Vec<PathBuf>,
+    /// Where their churn file is now [default: where it was]
+    #[arg(long, value_name = "FILE")]
+    pub(super) churn: Option<PathBuf>,
+    /// Where their latency file is now [default: where it was]
+    #[arg(long, value_name = "FILE")]
+    pub(super) latency: Option<PathBuf>,
+    #[command(flatten)]
+    pub(super) output: OutputArgs,
 }
 
 #[derive(Debug, Args)]
@@ -190,81 +219,8 @@ pub(super) enum Format {
     Itf,
 }
 
-#[derive(Clone, Copy, Debug, ValueEnum)]
-pub(super) enum ReviewFormat {
-    /// Fits a pull-request comment
-    #[value(alias = "md")]
-    Markdown,
-    /// One file, with every counterexample to step through
-    Html,
-    /// One object
-    Json,
-}
-
-#[derive(Debug, Args)]
-#[command(group = ArgGroup::new("against").args(["base", "base_set"]).required(true).multiple(true))]
-pub(super) struct ReviewArgs {
-    /// Names, prefixes of them, files or folders [default: the quick suite]
-    #[arg(value_name = "SCENARIO")]
-    pub(super) scenarios: Vec<String>,
-    /// Compare the working tree with this git revision
-    #[arg(long, value_name = "REV")]
-    pub(super) base: Option<String>,
-    /// Change a scenario key on the base's side only, as in variant=published
-    #[arg(long, value_name = "KEY=VALUE")]
-    pub(super) base_set: Vec<Override>,
-    /// Change a scenario key on both sides
-    #[arg(long = "set", value_name = "KEY=VALUE")]
-    pub(super) overrides: Vec<Override>,
-    /// The form to print the report in
-    #[arg(long, default_value = "markdown", ignore_case = true)]
-    pub(super) format: ReviewFormat,
-    /// The same as --format json
-    #[arg(long, conflicts_with = "format")]
-    pub(super) json: bool,
-    /// Also save the report in all three forms, and each new counterexample's trace
-    #[arg(long, value_name = "DIR")]
-    pub(super) out: Option<PathBuf>,
-    /// How many fault plans to simulate on each side; 0 leaves the cost out
-    #[arg(long, value_name = "N", default_value_t = 50, value_parser = clap::value_parser!(u64).range(..=1_000_000))]
-    pub(super) seeds: u64,
-    /// Let a prefix or a folder bring in the slow scenarios too
-    #[arg(long)]
-    pub(super) deep: bool,
-    /// End a search as incomplete past this many states
-    #[arg(long, value_name = "N", default_value_t = CheckOptions::default().max_states)]
-    pub(super) max_states: usize,
-    /// How many threads to use [default: one a core]
-    #[arg(long, value_name = "N", value_parser = parse_threads)]
-    pub(super) threads: Option<NonZeroUsize>,
-    /// The binary that is the harness [default: the one of this program's name]
-    #[arg(long, value_name = "NAME", requires = "base", help_heading = "Building")]
-    pub(super) bin: Option<String>,
-    /// The example that is the harness
-    #[arg(
-        long,
-        value_name = "NAME",
-        requires = "base",
-        conflicts_with = "bin",
-        help_heading = "Building"
-    )]
-    pub(super) example: Option<String>,
-    /// The Cargo profile
-    #[arg(
-        long,
-        value_name = "NAME",
-        default_value = "release",
-        requires = "base",
-        help_heading = "Building"
-    )]
-    pub(super) profile: String,
-    /// Where to put the folder replicheck-review [default: Cargo's target folder]
-    #[arg(long, value_name = "DIR", requires = "base", help_heading = "Building")]
-    pub(super) cache: Option<PathBuf>,
-}
-
 /// Each ends a search as incomplete, as Ctrl-C does.
-#[derive(Debug, Args)]
+#[derive(Clone, Debug, PartialEq, Args, Serialize, Deserialize)]
 pub(super) struct LimitArgs {
     /// End a search as incomplete past this many states
     #[arg(long, value_name = "N", default_value_t = CheckOptions::default().max_states)]
@@ -301,10 +257,20 @@ pub(super) struct RunArgs {
     /// Let a prefix or a folder bring in the slow scenarios too
     #[arg(long)]
     pub(super) deep: bool,
+    /// Do only share K of N of the layouts or the seeds, for `merge`
+    #[arg(long, value_name = "K/N")]
+    pub(super) shard: Option<Shard>,
+    #[command(flatten)]
+    pub(super) output: OutputArgs,
+}
+
+/// The options that make no difference to a result.
+#[derive(Debug, Args)]
+pub(super) struct OutputArgs {
     /// How many threads to use [default: one a core]
     #[arg(long, value_name = "N", value_parser = parse_threads)]
     pub(super) threads: Option<NonZeroUsize>,
-    /// Where to save traces
+    /// Where to save traces, plots, shards and unfinished work
     #[arg(long, value_name = "DIR", default_value = super::OUT)]
     pub(super) out: PathBuf,
     /// Print one JSON object
@@ -321,7 +287,7 @@ fn parse_seeds(text: &str) -> Result<Range<u64>, &'static str> {
     seeds.ok_or("expected A..B with A below B, such as 0..1000")
 }
 
-fn parse_threads(text: &str) -> Result<NonZeroUsize, String> {
+pub(super) fn parse_threads(text: &str) -> Result<NonZeroUsize, String> {
     let threads = text.parse().ok().filter(|threads: &NonZeroUsize| threads.get() <= MOST_THREADS);
     threads.ok_or_else(|| format!("expected a number from 1 to {MOST_THREADS}"))
 }

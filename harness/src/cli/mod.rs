@@ -1,19 +1,25 @@
 //! The `replicheck` command line.
 
+mod about;
 mod args;
 #[cfg(feature = "node")]
 mod cluster;
+mod data;
+mod job;
+mod merge;
 #[cfg(feature = "node")]
 mod node;
 #[cfg(feature = "node")]
 mod node_args;
+mod present;
 mod review;
-#[cfg(madsim)]
+mod review_args;
+#[cfg(all(madsim, feature = "studies"))]
 mod study;
 mod suite;
+mod terminal;
 mod traces;
 
-use std::fmt::Write as _;
 use std::io::{self, Write};
 use std::num::NonZeroUsize;
 use std::process::ExitCode;
@@ -21,6 +27,8 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use self::args::{Cli, Command};
+use self::data::{Data, DataFiles};
+use self::job::{Job, Task, Written};
 use crate::input::printable;
 use crate::scenario::{Purpose, select};
 use crate::{Error, Harness, InputError, Override, Scenario, Status};
@@ -70,14 +78,32 @@ fn complain(text: &str) {
 
 fn run(harness: &Harness, command: Command) -> Result<Exit, Error> {
     match command {
-        Command::List => list(harness),
-        Command::Check { scenarios, limits, run } => {
-            suite::check(harness, scenarios, &limits, &run)
+        Command::List => about::list(harness),
+        Command::Schema => about::schema(harness),
+        Command::Completions { shell } => about::completions(shell),
+        Command::Check { mut scenarios, limits, run } => {
+            if scenarios.is_empty() {
+                scenarios.push(String::new());
+            }
+            let purpose = Purpose { deep: run.deep, simulating: false };
+            let task =
+                Task::Check { scenarios: Written::select(harness, &scenarios, purpose)?, limits };
+            let job = Job { task, overrides: run.overrides, files: DataFiles::default() };
+            job.work(harness, &Data::default(), run.shard, &run.output)
         }
         Command::Sim { scenarios, seeds, data, run } => {
-            let (churn, latency) = data.read()?;
-            suite::sim(harness, &scenarios, seeds, (churn.as_ref(), latency.as_ref()), &run)
+            let purpose = Purpose { deep: run.deep, simulating: true };
+            let task =
+                Task::Sim { scenarios: Written::select(harness, &scenarios, purpose)?, seeds };
+            let (files, data) = DataFiles::read(&data)?;
+            Job { task, overrides: run.overrides, files }.work(
+                harness,
+                &data,
+                run.shard,
+                &run.output,
+            )
         }
+        Command::Merge(args) => merge::merge(harness, &args),
         Command::Replay(args) => traces::replay(harness, &args),
         #[cfg(feature = "node")]
         Command::Real(command) => node::run(harness, command),
@@ -93,9 +119,9 @@ fn run(harness: &Harness, command: Command) -> Result<Exit, Error> {
             explorer.serve(port, ready).map(|()| Exit::AsExpected)
         }
         Command::Review(args) => review::review(harness, &args),
-        #[cfg(madsim)]
-        Command::Study(args) => study::study(&args),
-        #[cfg(not(madsim))]
+        #[cfg(all(madsim, feature = "studies"))]
+        Command::Study(args) => study::start(harness, args),
+        #[cfg(all(not(madsim), feature = "studies"))]
         Command::Study(_) => Err(Error::NoSimulator),
         Command::Survey { request, answer } => review::survey(harness, &request, &answer),
     }
@@ -132,40 +158,4 @@ fn print_bytes(bytes: &[u8]) -> Result<(), Error> {
         }
         _ => Ok(()),
     }
-}
-
-fn list(harness: &Harness) -> Result<Exit, Error> {
-    let mut scenarios = Vec::new();
-    for scenario in harness.scenarios()? {
-        let tag = match (scenario.is_simulation_only(), scenario.is_slow()) {
-            (true, _) => "(sim only) ",
-            (_, true) => "(slow) ",
-            _ if scenario.is_scripted() => "(script) ",
-            _ => "",
-        };
-        scenarios.push((
-            scenario.name().to_owned(),
-            format!("{tag}{}", scenario.settings()?.description),
-        ));
-    }
-    let mut sections = vec![("Scenarios".to_owned(), scenarios)];
-    for entry in &harness.protocols {
-        let properties = entry
-            .properties
-            .iter()
-            .map(|property| (property.name.into(), property.statement.into()));
-        sections.push((format!("Properties of {}", entry.name), properties.collect()));
-        let fixes = entry.fixes.iter().map(|fix| (fix.name.into(), fix.summary.into()));
-        sections.push((format!("Fixes of {}", entry.name), fixes.collect()));
-    }
-    let mut text = String::new();
-    for (title, rows) in sections.iter().filter(|(_, rows)| !rows.is_empty()) {
-        let width = rows.iter().map(|(name, _)| name.len()).max().unwrap_or(0);
-        let _ = writeln!(text, "\n{title}");
-        for (name, about) in rows {
-            let _ = writeln!(text, "  {name:width$}  {about}");
-        }
-    }
-    print(&printable(text.trim_start()))?;
-    Ok(Exit::AsExpected)
 }

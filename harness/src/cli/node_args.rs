@@ -13,7 +13,9 @@ pub(super) const FIRST_ADDRESS: &str = "127.0.0.1:7400";
 #[derive(Debug, Subcommand)]
 pub(super) enum NodeCommand {
     /// Start a cluster of real nodes on loopback, to try it
-    #[command(after_help = "Example: replicheck cluster --nodes 5 --protocol dynamic --step-logs")]
+    #[command(
+        after_help = "Example: replicheck cluster --nodes 5 --protocol dynamic --data five-nodes --step-logs"
+    )]
     Cluster(ClusterArgs),
     /// Run one real node: the hardened actor, on Chord, over TCP
     #[command(

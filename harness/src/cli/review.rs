@@ -6,11 +6,11 @@ use std::time::Duration;
 use indicatif::ProgressBar;
 use itertools::Itertools;
 
-use super::args::{ReviewArgs, ReviewFormat};
+use super::review_args::{ReviewArgs, ReviewFormat};
 use super::{Exit, print, thread_pool};
 use crate::executable::Executable;
 use crate::files::write_whole;
-use crate::input::{MIB, read_text};
+
 use crate::review::{Aside, Conclusion, Request, Review, Survey, survey_revisions};
 use crate::{Error, Harness, InputError, Override, Trace};
 
@@ -97,7 +97,9 @@ fn compare_settings(
 
 /// The answer goes to a file, since a protocol under review may print.
 pub(super) fn survey(harness: &Harness, request: &Path, answer: &Path) -> Result<Exit, Error> {
-    let parsed = serde_json::from_str(&read_text(request, 1024 * MIB)?);
+    let bytes =
+        std::fs::read(request).map_err(|error| InputError::new(request.display(), error))?;
+    let parsed = serde_json::from_slice(&bytes);
     let parsed = parsed.map_err(|error| InputError::new(request.display(), error))?;
     write_whole(answer, &serde_json::json!(Survey::take(harness, &parsed)?).to_string())?;
     Ok(Exit::AsExpected)

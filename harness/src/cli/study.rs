@@ -1,36 +1,49 @@
 //! `study`.
 
 use super::args::StudyArgs;
-use super::suite::progress_bar;
-use super::{Exit, print, thread_pool};
-use crate::Error;
+use super::data::DataFiles;
+use super::job::{Job, Shift, Task};
+use super::terminal::progress_bar;
+use super::{Exit, print};
 use crate::input::printable;
 use crate::study::{Size, Study, StudyOptions};
+use crate::{Error, Harness};
 
-pub(super) fn study(args: &StudyArgs) -> Result<Exit, Error> {
+pub(super) fn start(harness: &Harness, args: StudyArgs) -> Result<Exit, Error> {
     let Some(name) = &args.name else {
-        print(&Study::ALL.map(|study| format!("{:18}{}\n", study.name(), study.about())).concat())?;
-        return Ok(Exit::AsExpected);
+        let lines =
+            Study::ALL.iter().map(|study| format!("{:18}{}\n", study.name(), study.about()));
+        return print(&lines.collect::<String>()).map(|()| Exit::AsExpected);
     };
-    let (study, (churn, latency)) = (Study::named(name)?, args.data.read()?);
+    let task = Task::Study { name: Study::named(name)?.name().to_owned(), is_full: args.full };
+    let (files, data) = DataFiles::read(&args.data)?;
+    Job { task, overrides: args.overrides, files }.work(harness, &data, args.shard, &args.output)
+}
+
+pub(super) fn study(shift: &Shift<'_>, name: &str, is_full: bool) -> Result<Exit, Error> {
+    let study = Study::named(name)?;
     let bar =
         progress_bar(study.name(), Some(0), "{prefix} {wide_bar} {pos}/{len} runs, {elapsed}");
     let options = StudyOptions {
-        size: if args.full { Size::Full } else { Size::Quick },
-        overrides: &args.overrides,
-        churn: churn.as_ref(),
-        latency: latency.as_ref(),
+        size: if is_full { Size::Full } else { Size::Quick },
+        overrides: shift.overrides,
+        churn: shift.data.churn.as_ref(),
+        latency: shift.data.latency.as_ref(),
         progress: &|done, planned| {
             bar.set_length(planned);
             bar.set_position(done);
         },
+        part: Some(shift.journal.part(0)),
     };
-    let results = thread_pool(args.threads)?.install(|| study.run(&options));
+    let results = shift.pool.install(|| study.run(&options));
     bar.finish_and_clear();
     let results = results?;
+    if shift.journal.is_partial() {
+        return Ok(Exit::AsExpected);
+    }
     // The results are printed even if they cannot be saved.
-    let saved = results.save(&args.out);
-    if args.json {
+    let saved = results.save(&shift.output.out);
+    if shift.output.json {
         print(&format!("{:#}\n", results.to_json()))?;
     } else {
         let place = saved.as_ref().map(|page| {

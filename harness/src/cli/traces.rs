@@ -40,7 +40,7 @@ pub(super) fn replay(harness: &Harness, args: &ReplayArgs) -> Result<Exit, Error
             return Err(InputError::new("--engine and --set", cause).into());
         }
         let report = harness.replay_logs(&crate::Logs::read(&args.paths)?);
-        return super::suite::present([report].into_iter(), &args.out, args.json);
+        return super::present::present([report].into_iter(), &args.out, args.json);
     }
     match &args.paths[..] {
         [path] => replay_trace(harness, path, &args.overrides, args.engine, args.json),

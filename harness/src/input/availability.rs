@@ -1,55 +1,34 @@
 //! Availability traces: when each node is online.
 
-use std::collections::BTreeSet;
 use std::ops::Range;
 use std::path::Path;
 use std::time::Duration;
 
 use itertools::Itertools;
 
-use super::MOST_NODES;
-use super::text::{MIB, Row, data_rows, read_text};
+use super::{MIB, Notation, churn_file, read_text};
 use crate::InputError;
-
-/// Later than any Unix time in seconds, and earlier than any in milliseconds.
-const LATEST_SECONDS: f64 = 1e11;
 
 /// A stretch of time for which a node is online.
 pub(crate) type Session = Range<Duration>;
 
 /// When each node is online.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Availability {
     /// For each node, its sessions in order, none empty and no two touching.
     pub(crate) nodes: Vec<Vec<Session>>,
 }
 
 impl Availability {
-    /// Reads a file with one node a line: `id count start1 end1 ... startN endN`, in seconds.
-    pub fn read(path: &Path) -> Result<Self, InputError> {
-        Self::parse(&path.display().to_string(), &read_text(path, 256 * MIB)?)
+    /// Reads a file with rows of `node,start,end`, of `node,time,up|down`, or of
+    /// `id count start1 end1 ... startN endN`. Times are timestamps, or by default seconds.
+    pub fn read(path: &Path, notation: Notation) -> Result<Self, InputError> {
+        Self::parse(&path.display().to_string(), &read_text(path, 256 * MIB)?, notation)
     }
 
     /// Parses the text of such a file. `place` names it in errors.
-    pub fn parse(place: &str, text: &str) -> Result<Self, InputError> {
-        let (mut ids, mut nodes) = (BTreeSet::new(), Vec::new());
-        for row in data_rows(place, text) {
-            nodes.push(sessions(&row)?);
-            if !ids.insert(row.fields[0]) {
-                return Err(row.error(format!("node `{}` has a line already", row.fields[0])));
-            }
-            if nodes.len() > MOST_NODES {
-                return Err(row.error(format!("is past the limit of {MOST_NODES} nodes")));
-            }
-        }
-        if nodes.iter().all(Vec::is_empty) {
-            return Err(InputError::on_line(
-                place,
-                1,
-                "no node is ever online; expected lines of `id count start end ...`",
-            ));
-        }
-        Ok(Self { nodes })
+    pub fn parse(place: &str, text: &str, notation: Notation) -> Result<Self, InputError> {
+        churn_file::parse(place, text, notation)
     }
 
     /// Up to `length` of the trace, with its length and with time counted from its start.
@@ -94,36 +73,4 @@ impl Availability {
             .filter(|sessions| sessions.first().is_some_and(|first| first.start.is_zero()))
             .count()
     }
-}
-
-fn sessions(row: &Row<'_>) -> Result<Vec<Session>, InputError> {
-    if row.fields.len() < 2 {
-        return Err(row.error("has one field; expected `id count start end ...`"));
-    }
-    let (count, times) = (row.number(1)?, row.fields.len() - 2);
-    if count * 2.0 != times as f64 || times % 2 == 1 {
-        return Err(row.error(format!(
-            "the count of intervals is {count}, but {times} times follow; expected `id count start end ...`"
-        )));
-    }
-    let time = |field| match row.number(field)? {
-        seconds @ 0.0..LATEST_SECONDS => Ok(Duration::from_secs_f64(seconds)),
-        other => Err(row.error(format!(
-            "field {} is {other}, but a time is from 0 to {LATEST_SECONDS:e} seconds",
-            field + 1
-        ))),
-    };
-    let mut sessions = Vec::new();
-    for field in (2..row.fields.len()).step_by(2) {
-        let session = time(field)?..time(field + 1)?;
-        if session.end < session.start {
-            return Err(row.error(format!("interval {} ends before it starts", field / 2)));
-        }
-        sessions.extend((!session.is_empty()).then_some(session));
-    }
-    sessions.sort_by_key(|session| session.start);
-    let join = |a: Session, b: Session| {
-        if b.start <= a.end { Ok(a.start..a.end.max(b.end)) } else { Err((a, b)) }
-    };
-    Ok(sessions.into_iter().coalesce(join).collect())
 }

@@ -73,7 +73,7 @@ pub(super) fn judge<P: Protocol<Actor: Service>>(
     let coverage = Coverage::Logs {
         steps: steps.len(),
         cut_short: unchecked.map(explain),
-        beyond_assumptions: beyond.into_iter().collect(),
+        beyond_assumptions: beyond.into_iter().map(str::to_owned).collect(),
     };
     let mut report = Report::new(&setup, coverage, properties, began.elapsed());
     let starts: usize = logs.0.iter().map(|log| log.lives.len()).sum();

@@ -10,8 +10,8 @@ use serde::de::IgnoredAny;
 use serde_json::{Value, json};
 
 use crate::files::files_under;
+use crate::input::parse_line;
 use crate::input::{MIB, read_text};
-use crate::trace::parse_line;
 use crate::{InputError, Scenario};
 
 /// A line's number and text.

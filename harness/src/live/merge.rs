@@ -11,7 +11,7 @@ use replicheck_impl::{Effect, Key, NodeId};
 use replicheck_model::{Action, Envelope, Instance, Power, Protocol, Report, Step, World};
 
 use super::logs::{Life, Log, Logs};
-use crate::trace::parse_line;
+use crate::input::parse_line;
 use crate::{Error, InputError};
 
 enum Item<'l, A: Service> {

@@ -7,8 +7,7 @@ mod merge;
 use std::pin::Pin;
 
 use replicheck_impl::runtime::{Config, Node, Service};
-use replicheck_model::re::ReplicaEnumeration;
-use replicheck_model::storage::{Dhash, Dynamic};
+
 use replicheck_model::{Engine, Protocol};
 use serde_json::Value;
 
@@ -16,14 +15,6 @@ pub use self::logs::Logs;
 use crate::error::suggest;
 use crate::scenario::Setup;
 use crate::{Error, Harness, InputError, Override, Report, Scenario};
-
-// A store is refused if its settings differ, so only the times here may ever change.
-const DHASH: &str = "params = { stored = false, skip_empty_ranges = false, successors = 2, \
-    timeout_ms = 1000, back_off_ms = 100, interval_ms = 5000 }";
-const DYNAMIC: &str = "params = { stored = false, skip_empty_ranges = false, false_positives = 'real', \
-    ring_size = 8, min_replicas = 3, max_replicas = 8, timeout_ms = 1000, back_off_ms = 100, interval_ms = 5000 }";
-const RE: &str = "params = { replicas = 0, max_replicas = 3, costs = 'unknown', \
-    timeout_ms = 1000, lease_ms = 2000, repair_period_ms = 10_000 }";
 
 type Stop<'a> = Pin<Box<dyn Future<Output = ()> + 'a>>;
 type Running<'a> = Pin<Box<dyn Future<Output = Result<(), Error>> + 'a>>;
@@ -73,10 +64,6 @@ impl Harness {
             judge: judge::judge::<P>,
         });
         self
-    }
-
-    pub(crate) fn serving_built_in(self) -> Self {
-        self.serving::<Dhash>(DHASH).serving::<Dynamic>(DYNAMIC).serving::<ReplicaEnumeration>(RE)
     }
 
     /// Merges a cluster's logs into one run, takes it in the model, and judges the invariants on it.

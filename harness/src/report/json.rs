@@ -2,6 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
+use super::sweep::Cause;
 use super::{Coverage, PropertyReport, Report, Sweep, Untraced};
 
 pub(crate) fn to_json(reports: &[Report]) -> Value {
@@ -45,6 +46,11 @@ fn add_sweep(object: &mut Value, sweep: &Sweep) {
     object["first_seed"] = json!(sweep.seeds.start);
     object["seeds_compared"] = json!(sweep.compared);
     object["seeds_halted"] = json!(sweep.halted);
+    if let Some(reason) = sweep.cut_short() {
+        object["cut_short"] = json!(reason);
+    }
+    let cause = |Cause { properties, seeds, seed, steps, how, .. }: &Cause| json!({ "properties": properties, "seeds": seeds, "seed": seed, "steps": steps, "how": how });
+    object["causes"] = sweep.causes.iter().map(cause).collect();
     object["steps"] = json!(sweep.tally.steps);
     object["messages"] = json!(sweep.tally.messages);
     object["overlay_messages"] = json!(sweep.tally.overlay_messages);
@@ -60,7 +66,7 @@ fn add_sweep(object: &mut Value, sweep: &Sweep) {
         let (began, succeeded) = (sweep.tally.began.of(kind), sweep.tally.succeeded.of(kind));
         object["operations"][kind] = json!({ "began": began.times, "succeeded": succeeded.times });
     }
-    for ((kind, measure), histogram) in &sweep.tally.measures {
+    for (kind, measure, histogram) in sweep.tally.measures() {
         object["operations"][kind][measure] = json!({
             "samples": histogram.samples(),
             "mean": histogram.mean(),

@@ -15,7 +15,7 @@ pub(crate) use self::json::to_json;
 pub(crate) use self::sweep::Cost;
 pub use self::sweep::Sweep;
 #[cfg(madsim)]
-pub(crate) use self::sweep::{Membership, Tally};
+pub(crate) use self::sweep::{Cause, Membership, Name, Tally};
 pub(crate) use self::text::summary;
 use crate::input::printable;
 use crate::scenario::{Setup, Variant};
@@ -24,6 +24,7 @@ use crate::{Expectation, Story, Trace};
 /// What is known about a property.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum Verdict {
     /// The whole bounded space was searched, and it held.
     Holds,
@@ -146,9 +147,9 @@ pub enum Coverage {
         /// Why the search is incomplete, if it is, and what it covered.
         cut_short: Option<String>,
         /// The situations that arose.
-        situations: Vec<&'static str>,
+        situations: Vec<String>,
         /// The kinds of harm that arose and that no protocol could have prevented.
-        beyond_assumptions: Vec<&'static str>,
+        beyond_assumptions: Vec<String>,
     },
     /// A sweep of seeds.
     Sweep(Sweep),
@@ -162,7 +163,7 @@ pub enum Coverage {
         /// Why the others were not, if there are any.
         cut_short: Option<String>,
         /// The kinds of harm that arose and that no protocol could have prevented.
-        beyond_assumptions: Vec<&'static str>,
+        beyond_assumptions: Vec<String>,
     },
 }
 

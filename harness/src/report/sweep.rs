@@ -1,32 +1,38 @@
 //! What happened over the seeds of a sweep.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
+/// Borrowed in a run, and owned once read from a shard.
+pub(crate) type Name = Cow<'static, str>;
+
 /// How often something happened.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Frequency {
     pub(crate) times: u64,
     pub(crate) seeds: u64,
 }
 
 /// Counts of named events.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Counts(BTreeMap<&'static str, Frequency>);
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Counts(BTreeMap<Name, Frequency>);
 
 impl Counts {
     /// Counts an event within one seed.
     pub(crate) fn count(&mut self, name: &'static str) {
-        self.0.entry(name).or_insert(Frequency { times: 0, seeds: 1 }).times += 1;
+        self.0.entry(name.into()).or_insert(Frequency { times: 0, seeds: 1 }).times += 1;
     }
 
     pub(crate) fn of(&self, name: &str) -> Frequency {
         self.0.get(name).copied().unwrap_or_default()
     }
 
-    pub(crate) fn names(&self) -> Vec<&'static str> {
-        self.0.keys().copied().collect()
+    pub(crate) fn names(&self) -> Vec<&str> {
+        self.0.keys().map(AsRef::as_ref).collect()
     }
 
     fn merge(&mut self, other: Self) {
@@ -39,7 +45,7 @@ impl Counts {
 }
 
 /// How often each whole number was seen.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Histogram(BTreeMap<u64, u64>);
 
 impl Histogram {
@@ -68,7 +74,7 @@ impl Histogram {
 }
 
 /// Everything that is counted in a run. Merging in any order gives the same sum.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Tally {
     pub(crate) steps: u64,
     pub(crate) messages: u64,
@@ -81,7 +87,7 @@ pub(crate) struct Tally {
     pub(crate) began: Counts,
     pub(crate) succeeded: Counts,
     /// By kind of operation and what was measured.
-    pub(crate) measures: BTreeMap<(&'static str, &'static str), Histogram>,
+    measures: BTreeMap<Name, BTreeMap<Name, Histogram>>,
 }
 
 impl Tally {
@@ -95,14 +101,41 @@ impl Tally {
         self.exercised.merge(other.exercised);
         self.began.merge(other.began);
         self.succeeded.merge(other.succeeded);
-        for (key, theirs) in other.measures {
-            let ours = self.measures.entry(key).or_default();
-            theirs
-                .0
-                .into_iter()
-                .for_each(|(value, count)| *ours.0.entry(value).or_default() += count);
+        for (kind, measures) in other.measures {
+            for (measure, theirs) in measures {
+                let ours = self.histogram(kind.clone(), measure);
+                theirs
+                    .0
+                    .into_iter()
+                    .for_each(|(value, count)| *ours.0.entry(value).or_default() += count);
+            }
         }
     }
+
+    pub(crate) fn histogram(&mut self, kind: Name, measure: Name) -> &mut Histogram {
+        self.measures.entry(kind).or_default().entry(measure).or_default()
+    }
+
+    /// Each kind of operation, with what was measured of it.
+    pub(crate) fn measures(&self) -> impl Iterator<Item = (&str, &str, &Histogram)> {
+        self.measures.iter().flat_map(|(kind, measures)| {
+            measures.iter().map(move |(measure, histogram)| (&**kind, &**measure, histogram))
+        })
+    }
+}
+
+/// The seeds whose first failure was of the same properties, and explained in the same words. They
+/// probably show one bug, and whatever they broke later follows from it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Cause {
+    pub(crate) properties: Vec<Name>,
+    /// Those words.
+    pub(crate) gist: String,
+    pub(crate) seeds: u64,
+    /// The one of them that failed in the fewest steps, and how.
+    pub(crate) steps: usize,
+    pub(crate) seed: u64,
+    pub(crate) how: String,
 }
 
 /// What one seed cost, by the name of each measure that it has a value for.
@@ -118,6 +151,7 @@ pub(crate) struct Membership {
 
 /// What happened over the seeds of a sweep.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub struct Sweep {
     /// The seeds that were run.
     pub seeds: Range<u64>,
@@ -125,6 +159,10 @@ pub struct Sweep {
     pub compared: u64,
     /// How many were ended early by a panic or a flood of messages.
     pub halted: u64,
+    /// How many more were asked for, if the sweep was interrupted.
+    pub(crate) not_run: u64,
+    /// The most frequent first.
+    pub(crate) causes: Vec<Cause>,
     pub(crate) churn: Option<Membership>,
     /// The names to report, whether or not they occurred.
     pub(crate) fault_names: &'static [&'static str],
@@ -146,7 +184,7 @@ impl Sweep {
     }
 
     /// The named groups of counts, each with the names to report.
-    pub(crate) fn groups(&self) -> [(&'static str, Vec<&'static str>, &Counts); 3] {
+    pub(crate) fn groups(&self) -> [(&'static str, Vec<&str>, &Counts); 3] {
         let Tally { faults, situations, beyond_assumptions, .. } = &*self.tally;
         [
             ("faults", self.fault_names.to_vec(), faults),

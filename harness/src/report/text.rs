@@ -5,8 +5,10 @@ use std::fmt::{self, Display, Formatter};
 use indicatif::HumanCount;
 use itertools::Itertools;
 
+use super::sweep::Cause;
 use super::{Coverage, PropertyReport, Report, Status, Sweep, Untraced, Verdict};
 use crate::Expectation;
+use crate::input::printable;
 use crate::story::steps;
 
 const WIDTH: usize = 100;
@@ -127,10 +129,10 @@ impl Display for Report {
             Coverage::Sweep(sweep) => sweep.fmt(f),
             Coverage::Script(story) => write!(f, "\n{}", story.table()),
             Coverage::Search { cut_short, situations, beyond_assumptions, .. } => {
-                remarks(f, situations, beyond_assumptions, cut_short.as_deref())
+                remarks(f, situations, beyond_assumptions, cut_short.as_ref())
             }
             Coverage::Logs { cut_short, beyond_assumptions, .. } => {
-                remarks(f, &[], beyond_assumptions, cut_short.as_deref())
+                remarks(f, &[], beyond_assumptions, cut_short.as_ref())
             }
         }
     }
@@ -138,14 +140,14 @@ impl Display for Report {
 
 fn remarks(
     f: &mut Formatter<'_>,
-    situations: &[&str],
-    beyond_assumptions: &[&str],
-    cut_short: Option<&str>,
+    situations: &[String],
+    beyond_assumptions: &[String],
+    cut_short: Option<&String>,
 ) -> fmt::Result {
     let lists = [
         ("  reached: ", situations),
         ("  beyond the assumptions: ", beyond_assumptions),
-        ("  incomplete: ", cut_short.as_slice()),
+        ("  incomplete: ", cut_short.map_or(&[][..], std::slice::from_ref)),
     ];
     for (label, names) in lists.into_iter().filter(|(_, names)| !names.is_empty()) {
         writeln!(f)?;
@@ -154,8 +156,28 @@ fn remarks(
     Ok(())
 }
 
+impl Sweep {
+    pub(super) fn cut_short(&self) -> Option<String> {
+        let left = HumanCount(self.not_run);
+        (self.not_run > 0).then(|| format!("the sweep was interrupted with {left} seeds to go"))
+    }
+
+    fn write_causes(&self, f: &mut Formatter<'_>, indent: usize) -> fmt::Result {
+        self.causes.iter().try_for_each(|Cause { properties, seeds, seed, how, .. }| {
+            let (names, count) = (properties.join(", "), HumanCount(*seeds));
+            let text = format!("{names}: {how} (in {count} of the seeds; soonest in seed {seed})");
+            paragraph(f, &format!("{:indent$}- ", ""), &printable(&text))
+        })
+    }
+}
+
 impl Display for Sweep {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        if !self.causes.is_empty() {
+            writeln!(f, "\n  failures, grouped by what went wrong first")?;
+            self.write_causes(f, 4)?;
+        }
+        remarks(f, &[], &[], self.cut_short().as_ref())?;
         let number = |count| HumanCount(count).to_string();
         let (steps, messages) = (number(self.tally.steps), number(self.tally.messages));
         writeln!(
@@ -219,14 +241,14 @@ impl Display for Sweep {
                 )?;
             }
         }
-        if !self.tally.measures.is_empty() {
+        if self.tally.measures().next().is_some() {
             writeln!(
                 f,
                 "\n  {:width$}  {:>12}{:>10}{:>10}{:>10}",
                 "measures", "mean", "median", "99%", "max"
             )?;
         }
-        for ((kind, measure), histogram) in &self.tally.measures {
+        for (kind, measure, histogram) in self.tally.measures() {
             let [median, high, max] =
                 [50, 99, 100].map(|percent| number(histogram.percentile(percent)));
             writeln!(
@@ -268,6 +290,11 @@ pub(crate) fn summary(reports: &[Report]) -> impl Display {
                 &" ".repeat(name_width + 4),
                 &format!("{}; {}", report.coverage.extent(), report.bounds),
             )?;
+            if let (Coverage::Sweep(sweep), Status::Unexpected) =
+                (&report.coverage, report.status())
+            {
+                sweep.write_causes(f, name_width + 4)?;
+            }
         }
         exceptions(f, reports.iter().flat_map(|report| &report.properties))
     })

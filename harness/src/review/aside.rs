@@ -4,21 +4,20 @@
 //! laid out in turn in one folder, so that they share their compiled dependencies.
 
 use std::fs::{self, File};
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::time::SystemTime;
 
 use itertools::Itertools;
 
 use super::cargo::{Project, sources};
 use super::git::{Repository, Tree};
+use super::mirror::Mirror;
+use super::shelf::Shelf;
 use super::{Request, Review, Survey};
 use crate::Error;
 use crate::executable::Executable;
 use crate::files::write_whole;
 
-const BASES_KEPT: usize = 4;
 const HEAD: &str = "the working tree";
 
 /// How to build the two sides.
@@ -41,17 +40,9 @@ struct Workshop<'a> {
     project: Option<Project>,
     cache: PathBuf,
     scratch: tempfile::TempDir,
-}
-
-/// The files that a build used from outside the repository, and when each was last changed.
-type Stamps = Vec<(PathBuf, Option<SystemTime>)>;
-
-fn modified(path: &Path) -> Option<SystemTime> {
-    fs::metadata(path).and_then(|about| about.modified()).ok()
-}
-
-fn key(value: impl Hash) -> String {
-    format!("{:016x}", BuildHasherDefault::<DefaultHasher>::default().hash_one(value))
+    mirror: Mirror,
+    /// Reviews that share a cache take turns. The turn ends when this is dropped.
+    _turn: File,
 }
 
 /// `base` is what to ask of the revision, and `head` of the working tree.
@@ -68,8 +59,7 @@ pub(crate) fn survey_revisions(
         format!("{} ({commit})", options.revision)
     };
     let workshop = Workshop::open(options, repository)?;
-    let _turn = workshop.wait_for_turn()?;
-    workshop.claim_mirror()?;
+
     let target_folder = workshop.project.as_ref().map(|project| project.target_folder.as_path());
     let excluded = target_folder.into_iter().chain([workshop.cache.as_path()]).collect_vec();
     let head_tree = workshop.repository.snapshot(workshop.scratch.path(), &excluded)?;
@@ -110,58 +100,19 @@ impl<'a> Workshop<'a> {
         };
         write_whole(&cache.join(".gitignore"), "*\n")?;
         let cache = cache.canonicalize().map_err(Error::writing(&cache))?;
-        Ok(Self { options, repository, project, cache, scratch })
+        (options.progress)("waiting for another review".to_owned());
+        let lock = cache.join("lock");
+        let turn = File::create(&lock).and_then(|file| file.lock().map(|()| file));
+        let _turn = turn.map_err(Error::writing(&lock))?;
+        let mirror = Mirror::claim(cache.join("tree"), &repository)?;
+        Ok(Self { options, repository, project, cache, scratch, mirror, _turn })
     }
 
-    /// Reviews that share a cache take turns. The turn ends when the file is dropped.
-    fn wait_for_turn(&self) -> Result<File, Error> {
-        (self.options.progress)("waiting for another review".to_owned());
-        let path = self.cache.join("lock");
-        File::create(&path)
-            .and_then(|file| file.lock().map(|()| file))
-            .map_err(Error::writing(&path))
-    }
-
-    /// Clears away what another repository left. Its links could lead a checkout into a real working
-    /// tree, and Cargo could take its builds for this one's.
-    fn claim_mirror(&self) -> Result<(), Error> {
-        let (mirror, owner) = (self.cache.join("tree"), key(&self.repository.root));
-        if fs::read_to_string(mirror.join("owner")).ok().as_ref() != Some(&owner) && mirror.exists()
-        {
-            fs::remove_dir_all(&mirror).map_err(Error::writing(&mirror))?;
-        }
-        write_whole(&mirror.join("owner"), &owner)
-    }
-
-    /// Cargo looks for a workspace no higher than a folder of this name, and the cache may be inside one.
-    fn mirror(&self) -> PathBuf {
-        self.cache.join("tree/target/package")
-    }
-
-    /// The place of `path` in a mirror of the file system, where relative paths lead as they did.
-    fn mirrored(&self, path: &Path) -> PathBuf {
-        let parts = path.components().filter(|part| matches!(part, Component::Normal(_)));
-        self.mirror().join(parts.collect::<PathBuf>())
-    }
-
-    /// Turns a path in the repository into the same path on whichever side is laid out, and any
-    /// other into a full one.
     fn relocated(&self, request: &Request) -> Request {
         let relocate = |word: &String| {
             let everything = if Path::new("scenarios").is_dir() { "scenarios" } else { "." };
             let word = if word.is_empty() && self.project.is_none() { everything } else { word };
-            match Path::new(word).canonicalize() {
-                Ok(path) if !path.starts_with(&self.repository.root) => {
-                    path.to_string_lossy().into_owned()
-                }
-                Ok(path) if Path::new(word).is_absolute() => {
-                    self.mirrored(&path).to_string_lossy().into_owned()
-                }
-                Err(_) if Path::new(word).starts_with(&self.repository.root) => {
-                    self.mirrored(Path::new(word)).to_string_lossy().into_owned()
-                }
-                _ => word.to_owned(),
-            }
+            self.mirror.relocated(word, &self.repository)
         };
         let mut request = request.clone();
         request.folders_up = self.repository.here.components().count();
@@ -170,35 +121,7 @@ impl<'a> Workshop<'a> {
     }
 
     fn lay_out(&self, tree: &Tree) -> Result<(), Error> {
-        let root = &self.repository.root;
-        let index = self.cache.join("tree").join("index");
-        let lock_file = self.project.as_ref().map(Project::lock_file);
-        // A lock file that git ignores still says which versions the user works with.
-        lock_file.iter().for_each(|file| drop(fs::remove_file(self.mirrored(file))));
-        self.repository.check_out(tree, self.scratch.path(), &index, &self.mirrored(root))?;
-        if let Some(lock_file) = lock_file.filter(|it| !self.mirrored(it).exists()) {
-            let _ = fs::copy(&lock_file, self.mirrored(&lock_file));
-        }
-        for dependency in self.project.iter().flat_map(|project| &project.dependencies) {
-            let branch =
-                dependency.ancestors().take_while(|folder| !root.starts_with(folder)).last();
-            if let Some(branch) =
-                branch.filter(|it| !it.starts_with(root) && !self.mirrored(it).exists())
-            {
-                #[cfg(unix)]
-                let linked = std::os::unix::fs::symlink(branch, self.mirrored(branch));
-                #[cfg(windows)]
-                let linked = std::os::windows::fs::symlink_dir(branch, self.mirrored(branch));
-                linked.map_err(Error::writing(&self.mirrored(branch)))?;
-            }
-        }
-        let here = self.mirrored(&root.join(&self.repository.here));
-        fs::create_dir_all(&here).map_err(Error::writing(&here))
-    }
-
-    /// `text` with the user's own paths in place of the mirror's.
-    fn unmirrored(&self, text: &str) -> String {
-        text.replace(&*self.mirror().to_string_lossy(), "")
+        self.mirror.lay_out(tree, (&self.repository, self.project.as_ref()), self.scratch.path())
     }
 
     fn build(&self, side: &str) -> Result<PathBuf, Error> {
@@ -207,14 +130,17 @@ impl<'a> Workshop<'a> {
                 .map_err(|error| Error::Review(format!("cannot find this program: {error}")));
         };
         (self.options.progress)(format!("building {}", side.trim_end_matches(',')));
-        let folder = self.mirrored(&project.root);
+        let folder = self.mirror.image(&project.root);
         // Cargo would look upwards, and find the working tree's.
         let built = match folder.join("Cargo.toml").exists() {
             true => project.build(&folder, &self.cache.join("target")),
             false => Err("it has no Cargo.toml".to_owned()),
         };
         built.map_err(|complaints| {
-            Error::Review(format!("{side} does not build:\n{}", self.unmirrored(&complaints)))
+            Error::Review(format!(
+                "{side} does not build:\n{}",
+                self.mirror.unmirrored(&complaints)
+            ))
         })
     }
 
@@ -228,16 +154,16 @@ impl<'a> Workshop<'a> {
         command
             .arg("survey")
             .args([&asked, &answer])
-            .current_dir(self.mirrored(&self.repository.root.join(&self.repository.here)));
+            .current_dir(self.mirror.image(&self.repository.root.join(&self.repository.here)));
         command
             .envs(self.options.threads.map(|threads| ("RAYON_NUM_THREADS", threads.to_string())));
         let failed = |why: String| {
-            Error::Review(format!("{side} cannot be checked: {}", self.unmirrored(&why)))
+            Error::Review(format!("{side} cannot be checked: {}", self.mirror.unmirrored(&why)))
         };
         let output = command.output().map_err(|error| failed(error.to_string()))?;
         let complaint = String::from_utf8_lossy(&output.stderr);
         match fs::read_to_string(&answer) {
-            Ok(json) if output.status.success() => Ok(self.unmirrored(&json)),
+            Ok(json) if output.status.success() => Ok(self.mirror.unmirrored(&json)),
             _ if output.status.success() || complaint.contains("unrecognized subcommand") => {
                 Err(failed("its harness has no `review`; choose a later revision".to_owned()))
             }
@@ -251,17 +177,9 @@ impl<'a> Workshop<'a> {
             self.lay_out(tree)?;
             return parse(&self.survey(&self.build(side)?, side, request)?, side);
         };
-        let shelf =
-            self.cache.join("bases").join(key((tree, &self.repository.root, project.recipe())));
-        let (executable, stamps) = (shelf.join("harness"), shelf.join("stamps.json"));
-        let saved = shelf.join(format!(
-            "{}.json",
-            key((&self.repository.here, serde_json::json!(request).to_string()))
-        ));
-        let known =
-            fs::read(&stamps).ok().and_then(|json| serde_json::from_slice::<Stamps>(&json).ok());
-        let is_built =
-            known.is_some_and(|files| files.iter().all(|(file, then)| modified(file) == *then));
+        let shelf = Shelf::of(&self.cache, &(tree, &self.repository.root, project.recipe()));
+        let saved = shelf.survey(&(&self.repository.here, serde_json::json!(request).to_string()));
+        let is_built = shelf.is_current();
         let reads_outside = request
             .scenarios
             .iter()
@@ -276,40 +194,19 @@ impl<'a> Workshop<'a> {
         self.lay_out(tree)?;
         if !is_built {
             let built = self.build(side)?;
-            self.make_room(&shelf);
-            fs::create_dir_all(&shelf)
-                .and_then(|()| fs::copy(&built, &executable))
-                .map_err(Error::writing(&executable))?;
-            let ours = [self.mirrored(&self.repository.root), self.cache.join("target")];
+            let ours = [self.mirror.image(&self.repository.root), self.cache.join("target")];
             let outside = |files: Vec<PathBuf>| {
-                files.into_iter().filter(|file| !ours.iter().any(|it| file.starts_with(it)))
-            };
-            if let Some(files) = sources(&built).map(outside) {
-                let manifests = project.dependencies.iter().map(|folder| folder.join("Cargo.toml"));
                 let files =
-                    files.chain(manifests.filter(|file| !file.starts_with(&self.repository.root)));
-                let files: Stamps = files.map(|file| (file.clone(), modified(&file))).collect();
-                write_whole(&stamps, &serde_json::json!(files).to_string())?;
-            }
+                    files.into_iter().filter(|file| !ours.iter().any(|it| file.starts_with(it)));
+                let manifests = project.dependencies.iter().map(|folder| folder.join("Cargo.toml"));
+                files
+                    .chain(manifests.filter(|file| !file.starts_with(&self.repository.root)))
+                    .collect()
+            };
+            shelf.stock(&built, sources(&built).map(outside))?;
         }
-        let json = self.survey(&executable, side, request)?;
+        let json = self.survey(&shelf.executable(), side, request)?;
         write_whole(&saved, &json)?;
         parse(&json, side)
-    }
-
-    /// Empties `shelf`, and drops the bases that were used longest ago. What will not go does no harm.
-    fn make_room(&self, shelf: &Path) {
-        let shelves = self
-            .cache
-            .join("bases")
-            .read_dir()
-            .into_iter()
-            .flatten()
-            .flatten()
-            .map(|entry| entry.path());
-        let oldest = shelves.sorted_by_key(|shelf| modified(shelf)).rev().skip(BASES_KEPT - 1);
-        for shelf in oldest.chain([shelf.to_owned()]) {
-            let _ = fs::remove_dir_all(shelf);
-        }
     }
 }

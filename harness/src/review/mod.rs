@@ -9,7 +9,9 @@ mod document;
 mod git;
 mod html;
 mod markdown;
+mod mirror;
 mod replays;
+mod shelf;
 mod survey;
 mod weakening;
 

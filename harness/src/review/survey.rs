@@ -217,9 +217,7 @@ impl Runs {
             match report.coverage {
                 Coverage::Search { states, cut_short, situations, .. } => {
                     runs.states = states;
-                    runs.situations = cut_short
-                        .is_none()
-                        .then(|| situations.into_iter().map(Into::into).collect());
+                    runs.situations = cut_short.is_none().then(|| situations.into_iter().collect());
                 }
                 Coverage::Script(story) => runs.script = Some(Behaviour::of_script(&story)),
                 Coverage::Sweep(_) | Coverage::Logs { .. } => {}

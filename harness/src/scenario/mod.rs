@@ -3,6 +3,7 @@
 mod catalog;
 mod outline;
 mod overrides;
+mod schema;
 mod settings;
 mod setup;
 mod source;
@@ -15,13 +16,14 @@ use serde_json::{Map, Value};
 pub(crate) use self::catalog::{Purpose, mismatch, select};
 pub(crate) use self::outline::{Limits, Outline, outline};
 pub use self::overrides::Override;
+pub(crate) use self::schema::schema;
 #[cfg(madsim)]
 pub(crate) use self::settings::ChurnSettings;
 pub use self::settings::Expectation;
 pub(crate) use self::settings::{Overlay, Settings, Variant};
 pub(crate) use self::setup::{MOST_NODES_CHECKED, Setup};
-pub(crate) use self::source::parse_toml;
-use self::source::{Source, fold_case};
+use self::source::{Source, without_trailing_separators};
+pub(crate) use self::source::{fold_case, parse_toml};
 use crate::InputError;
 use crate::error::suggest;
 use crate::input::{MIB, printable, read_text};
@@ -58,8 +60,22 @@ impl Scenario {
     }
 
     fn from_toml(name: &str, place: &str, text: &str) -> Result<Self, InputError> {
-        let source = Source::Toml { place: place.to_owned(), text: text.to_owned() };
-        Self::new(name, parse_toml(place, text)?, source)
+        let (table, text) = match parse_toml(place, text) {
+            Ok(table) => (table, text.to_owned()),
+            Err(_) => {
+                let mended = without_trailing_separators(text);
+                (parse_toml(place, &mended)?, mended)
+            }
+        };
+        Self::new(name, table, Source::Toml { place: place.to_owned(), text })
+    }
+
+    /// The TOML that it was read from, unless it came with a trace.
+    pub(crate) fn text(&self) -> &str {
+        match &self.source {
+            Source::Toml { text, .. } => text,
+            Source::Header { .. } => "",
+        }
     }
 
     /// The scenario in a trace's header, which is on the given line of `place`.

@@ -41,6 +41,7 @@ pub(crate) enum Overlay {
 /// What a scenario says will become of a property.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum Expectation {
     /// No violation will be found.
     #[default]
@@ -138,12 +139,15 @@ impl Default for SimSettings {
     }
 }
 
-#[derive(Clone, Copy, Debug, Deserialize)]
+/// Makes one long run in which nodes come and go.
+#[derive(Clone, Copy, Debug, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct ChurnSettings {
+    /// The length of the run.
     pub(crate) duration_s: u32,
-    /// The means of the synthetic trace's exponential distributions.
+    /// The mean of a synthetic trace's stays online, which are exponential.
     pub(crate) online_mean_s: u32,
+    /// The same for its stays offline.
     pub(crate) offline_mean_s: u32,
     /// The longest it takes to evict a dead node, and for a change's neighbours to learn of it.
     pub(crate) near_lag_s: u32,

@@ -16,7 +16,7 @@ use crate::input::MOST_NODES;
 
 /// Every subset of the nodes is a partition to try, and no search of more would end anyway.
 pub(crate) const MOST_NODES_CHECKED: usize = 12;
-const MOST_OF_A_KIND: u32 = 10_000_000;
+pub(super) const MOST_OF_A_KIND: u32 = 10_000_000;
 const TEN_YEARS_S: u32 = 10 * 365 * 24 * 3_600;
 pub(super) const TOTAL: &str = "total";
 
@@ -218,7 +218,7 @@ fn plan<P: Protocol>(settings: &Settings, engine: Engine) -> Result<(Headcount, 
             format!("can never happen: {why}"),
         ));
     }
-    Ok((nodes, Plan { fixes, nodes: nodes.total(), bounds: Bounds { workload, faults }, engine }))
+    Ok((nodes, Plan::new(fixes, nodes.total(), Bounds { workload, faults }, engine)))
 }
 
 fn check_times(settings: &Settings) -> Result<(), Invalid> {

@@ -1,5 +1,7 @@
 //! Where a scenario came from, so that an error can name the line.
 
+use std::collections::BTreeSet;
+
 use serde_json::Value;
 use toml::de::DeTable;
 
@@ -21,6 +23,26 @@ pub(crate) fn parse_toml(place: &str, text: &str) -> Result<Table, InputError> {
         let line = line_of(text, error.span().map_or(0, |span| span.start));
         InputError::on_line(place, line, format!("not valid TOML: {}", error.message().trim()))
     })
+}
+
+/// `text` without the commas and semicolons that end lines where TOML allows none.
+pub(super) fn without_trailing_separators(text: &str) -> String {
+    let (_, errors) = DeTable::parse_recoverable(text);
+    let faults: BTreeSet<_> = errors.iter().filter_map(|error| Some(error.span()?.start)).collect();
+    let (mut mended, mut start) = (String::new(), 0);
+    for line in text.split_inclusive('\n') {
+        let fault = faults.range(start..start + line.len()).next().map(|at| at - start);
+        start += line.len();
+        if let Some(fault) = fault {
+            let comment = line.match_indices('#').map(|(at, _)| at).find(|&at| at > fault);
+            mended += line[..comment.unwrap_or(line.len())]
+                .trim_end_matches([',', ';', ' ', '\t', '\r', '\n']);
+            mended.push('\n');
+        } else {
+            mended += line;
+        }
+    }
+    mended
 }
 
 impl Source {
@@ -60,9 +82,8 @@ fn offset_of(table: &DeTable<'_>, path: &[&str]) -> Option<usize> {
 }
 
 /// Lower-cases every key and every value but the description and the script.
-/// Fails with a key that is then
-/// there twice.
-pub(super) fn fold_case(table: Table) -> Result<Table, String> {
+/// Fails with a key that is then there twice.
+pub(crate) fn fold_case(table: Table) -> Result<Table, String> {
     let mut folded = Table::new();
     for (key, value) in table {
         let key = key.to_ascii_lowercase();

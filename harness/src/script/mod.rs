@@ -30,7 +30,7 @@ pub(crate) fn play<P: Protocol>(
 ) -> Result<Report, Error> {
     let began = Instant::now();
     let commands = parse(scenario, P::REQUESTS)?;
-    let setup = Setup::<P>::new(&with_its_budgets(scenario, P::REQUESTS)?, Engine::Checker)?;
+    let setup = Setup::<P>::new(&with_budgets_of(&commands, scenario)?, Engine::Checker)?;
     if setup.settings.ring == Arrangement::All {
         return Err(scenario
             .error("ring", "`ring` is `all`, but a script runs on one layout")
@@ -100,6 +100,7 @@ pub(crate) fn play<P: Protocol>(
 fn parse(scenario: &Scenario, kinds: &[&'static str]) -> Result<Vec<Command>, InputError> {
     let mut commands: Vec<Command> = Vec::new();
     for (line, text) in scenario.settings()?.script.unwrap_or_default().lines().enumerate() {
+        let text = text.trim_end_matches([',', ';', ' ', '\t']);
         let blame =
             |cause: String| scenario.script_error(line, format!("`{}`: {cause}", text.trim()));
         let Some(command) = Command::parse(line, text).map_err(blame)? else { continue };
@@ -133,7 +134,10 @@ pub(crate) fn with_its_budgets(
     scenario: &Scenario,
     kinds: &[&'static str],
 ) -> Result<Scenario, InputError> {
-    let commands = parse(scenario, kinds)?;
+    with_budgets_of(&parse(scenario, kinds)?, scenario)
+}
+
+fn with_budgets_of(commands: &[Command], scenario: &Scenario) -> Result<Scenario, InputError> {
     let orders = || commands.iter().map(|command| &command.order);
     let kinds = orders().filter_map(|order| match order {
         Order::Request(_, kind, _) => Some(kind),

@@ -6,12 +6,9 @@ use replicheck_model::Invalid;
 
 use super::dice::{Dice, Stream};
 use crate::Availability;
-use crate::input::Session;
+use crate::input::{MOST_SESSIONS, Session};
 use crate::report::Membership;
 use crate::scenario::ChurnSettings;
-
-/// Keeps a mistyped mean from filling the memory.
-const MOST_SESSIONS: u64 = 20_000_000;
 
 pub(super) fn seconds(count: u32) -> Duration {
     Duration::from_secs(count.into())
@@ -38,7 +35,7 @@ impl Churn {
     ) -> Result<Self, Invalid> {
         let cycles = u64::from(settings.duration_s)
             / (u64::from(settings.online_mean_s) + u64::from(settings.offline_mean_s));
-        if cycles * nodes as u64 > MOST_SESSIONS {
+        if cycles * nodes as u64 > MOST_SESSIONS as u64 {
             return Err(Invalid::new(
                 "sim.churn",
                 format!("asks for more than {MOST_SESSIONS} sessions"),

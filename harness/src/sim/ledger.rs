@@ -1,6 +1,7 @@
 //! The record of one run: its counts, its first violations and, if asked, its every step.
 
 use std::collections::BTreeMap;
+
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::time::Duration;
 
@@ -73,6 +74,7 @@ impl<A: Actor> From<&Report<A>> for Entry<A> {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Breach {
     pub(super) steps: usize,
+
     pub(super) how: String,
 }
 
@@ -138,13 +140,10 @@ impl<A: Actor> Ledger<A> {
                     for (measure, value) in
                         [("latency_ms", (now - began).as_millis() as u64), ("rounds", rounds)]
                     {
-                        self.tally
-                            .measures
-                            .entry((operation.kind, measure))
-                            .or_default()
-                            .add(value);
+                        self.tally.histogram(operation.kind.into(), measure.into()).add(value);
                     }
                 }
+                _ => {}
             }
         }
     }

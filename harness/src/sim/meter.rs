@@ -70,8 +70,8 @@ impl Meter {
             ("messages".to_owned(), tally.messages as f64),
             ("bytes".to_owned(), self.bytes as f64),
         ]);
-        for ((kind, measure), histogram) in &tally.measures {
-            if *measure == "latency_ms" {
+        for (kind, measure, histogram) in tally.measures() {
+            if measure == "latency_ms" {
                 cost.insert(format!("{kind} latency, ms"), histogram.mean());
             }
         }

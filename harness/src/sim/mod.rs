@@ -6,7 +6,9 @@
 mod agenda;
 mod churn;
 mod dice;
+mod director;
 mod flights;
+mod harvest;
 mod ledger;
 mod meter;
 mod overlay;

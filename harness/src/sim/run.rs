@@ -1,31 +1,27 @@
 //! One seed, top to bottom: draw the faults, suffer them, heal, and require convergence.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use madsim::time::{Instant, TimeHandle, sleep, sleep_until};
-use replicheck_impl::NodeId;
+use madsim::time::{TimeHandle, sleep};
 use replicheck_impl::chord::Chord;
-use replicheck_model::{
-    Action, Direction, Draw, Fault, Instance, Partition, Power, PropertyKind, Protocol, Session,
-};
+use replicheck_model::{Instance, PropertyKind, Protocol};
 
-use super::agenda::{Agenda, Cue, draw_mix};
+use super::agenda::{Agenda, draw_mix};
 use super::churn::{Churn, seconds};
 use super::dice::{Dice, Stream};
-use super::ledger::{Breach, DRIFT, Detail, Ledger};
+use super::director::Director;
+use super::ledger::{Breach, Detail, Ledger};
 use super::meter::Meter;
 use super::rig::{Control, Rig, State, simulate};
 use super::weather::{Geography, Weather};
 use crate::RoundTrips;
-use crate::scenario::{ChurnSettings, Setup};
+use crate::scenario::Setup;
 
 /// Enough to reorder messages. A run under churn reports latency, so it gets less.
 const JITTER: f64 = 1.0;
 const CHURN_JITTER: f64 = 0.1;
-/// How many nodes a client tries before it gives up on finding one that runs.
-const CLIENT_ATTEMPTS: usize = 8;
+
 /// A prime, so that the looks do not keep step with a round number of milliseconds.
 const LOOKS_AT_THE_GOALS: u32 = 13;
 
@@ -66,22 +62,7 @@ pub(super) fn run<P: Protocol>(
         Control::Weather(Box::new(weather)),
         ledger,
         async |rig| {
-            let mut director = Director {
-                rig,
-                agenda,
-                now: Duration::ZERO,
-                dice,
-                request_dice: Dice::new(seed, Stream::Requests),
-                serials: BTreeMap::new(),
-                geography,
-                longest_delay,
-                churn: stage
-                    .churn
-                    .as_ref()
-                    .map(|churn| (settings.sim.churn.unwrap_or_default(), churn.duration)),
-                up_to_date: NodeId::first(nodes.founders).collect(),
-                is_learning: vec![false; nodes.total()],
-            };
+            let mut director = Director::new(rig, stage, (seed, dice), agenda, geography);
             director.suffer().await;
             director.heal().await;
             settle(rig, &stage.instance, seconds(settings.sim.settle_s)).await;
@@ -113,208 +94,6 @@ async fn settle<P: Protocol>(rig: &Rig<P>, instance: &Instance<P>, time: Duratio
             if let Some(breach) = now.or(earlier).filter(|_| !state.ledger.halted) {
                 state.ledger.violations.insert(goal.name, breach);
             }
-        }
-    }
-}
-
-/// Plays the environment.
-struct Director<'a, P: Protocol> {
-    rig: &'a Arc<Rig<P>>,
-    agenda: Agenda<P::Actor>,
-    /// The time of the cue in hand.
-    now: Duration,
-    dice: Dice,
-    request_dice: Dice,
-    serials: BTreeMap<&'static str, u32>,
-    geography: Geography,
-    longest_delay: Duration,
-    churn: Option<(ChurnSettings, Duration)>,
-    /// The nodes to tell of the next change. A node that is due to learn anyway is not told twice,
-    /// so a change costs no more than the views that it really updates.
-    up_to_date: Vec<NodeId>,
-    is_learning: Vec<bool>,
-}
-
-impl<P: Protocol> Director<'_, P> {
-    async fn suffer(&mut self) {
-        let start = Instant::now();
-        while let Some((time, cue)) = self.agenda.pop() {
-            if self.churn.is_some_and(|(_, duration)| time > duration) {
-                break;
-            }
-            self.now = time;
-            if start + time > Instant::now() {
-                sleep_until(start + time).await;
-            }
-            match cue {
-                Cue::Request(kind) => self.request(kind).await,
-                Cue::Strike(fault) => self.strike(fault).await,
-                Cue::Act(action) => drop(self.act(action).await),
-                Cue::Arrive(node) => drop(
-                    self.act(Action::Join(node)).await || self.act(Action::Restart(node)).await,
-                ),
-                Cue::Brief(node, end) => {
-                    if let Some(request) = self.rig.protocol.briefing(Session { start: time, end })
-                    {
-                        self.act(Action::Request(node, request)).await;
-                    }
-                }
-                Cue::Vanish(node) => {
-                    self.act(Action::Crash(node)).await;
-                    self.schedule_eviction(node);
-                }
-                Cue::Evict(node) => self.evict(node).await,
-            }
-        }
-        // Lets the last request meet the message faults too.
-        sleep(self.longest_delay).await;
-    }
-
-    async fn heal(&mut self) {
-        if let Control::Weather(weather) = &mut self.rig.state().control {
-            weather.clear();
-        }
-        // The second pass updates the views of the nodes that the first one started.
-        for _ in 0..2 {
-            let recoveries = self.rig.state().world.environment().recoveries();
-            for action in recoveries {
-                self.act(action).await;
-            }
-        }
-    }
-
-    /// Takes `action` if it is possible, and lets views catch up with whatever it changed.
-    async fn act(&mut self, action: Action<P::Actor>) -> bool {
-        let done =
-            !self.is_left_to_the_overlay(&action) && self.rig.perform(action.clone()).await.is_ok();
-        match action {
-            Action::Learn(node) => {
-                let was_due = std::mem::take(&mut self.is_learning[node.index()]);
-                if was_due && self.power(node) == Power::Up {
-                    self.up_to_date.push(node);
-                }
-            }
-            Action::Restart(node) | Action::Resume(node) if done => self.schedule_learning(node),
-            Action::Join(node) | Action::Leave(node) if done => {
-                self.up_to_date.push(node);
-                std::mem::take(&mut self.up_to_date)
-                    .into_iter()
-                    .for_each(|node| self.schedule_learning(node));
-                self.tell_neighbours(node);
-            }
-            _ => {}
-        }
-        done
-    }
-
-    /// On an overlay, only a node that has left is told the truth.
-    fn is_left_to_the_overlay(&self, action: &Action<P::Actor>) -> bool {
-        let state = self.rig.state();
-        matches!(action, Action::Learn(node) if state.overlay.is_some() && state.world.environment().ring().member(*node).is_some())
-    }
-
-    fn power(&self, node: NodeId) -> Power {
-        self.rig.state().world.environment().power(node)
-    }
-
-    fn schedule_learning(&mut self, node: NodeId) {
-        if !std::mem::replace(&mut self.is_learning[node.index()], true) {
-            let lag = match self.churn {
-                Some((churn, _)) => self.dice.up_to(seconds(churn.far_lag_s)),
-                None => self.dice.any_scale_up_to(self.longest_delay),
-            };
-            self.agenda.add(self.now + lag, Cue::Act(Action::Learn(node)));
-        }
-    }
-
-    /// In a large ring, the node whose addresses change hears of it long before the rest.
-    fn tell_neighbours(&mut self, changed: NodeId) {
-        let Some((churn, _)) = self.churn else { return };
-        let state = self.rig.state();
-        let environment = state.world.environment();
-        let successor = environment.ring().successor(environment.position(changed)).node;
-        self.agenda.add(
-            self.now + self.dice.up_to(seconds(churn.near_lag_s)),
-            Cue::Act(Action::Learn(successor)),
-        );
-    }
-
-    fn schedule_eviction(&mut self, node: NodeId) {
-        let lag = seconds(self.churn.map_or(0, |(churn, _)| churn.near_lag_s));
-        self.agenda.add(self.now + lag / 2 + self.dice.up_to(lag / 2), Cue::Evict(node));
-    }
-
-    async fn evict(&mut self, node: NodeId) {
-        let is_member = self.rig.state().world.environment().ring().member(node).is_some();
-        // The last member cannot leave until another has joined.
-        if is_member && self.power(node) == Power::Down && !self.act(Action::Leave(node)).await {
-            self.schedule_eviction(node);
-        }
-    }
-
-    async fn request(&mut self, kind: &'static str) {
-        let serial = *self.serials.entry(kind).and_modify(|serial| *serial += 1).or_default();
-        let sequence = self.serials.values().map(|serial| serial + 1).sum::<u32>() - 1;
-        let ring = self.rig.state().world.environment().ring().clone();
-        for _ in 0..CLIENT_ATTEMPTS {
-            let below = &mut |limit| self.request_dice.below(limit);
-            let draw = Draw {
-                ring: &ring,
-                sequence,
-                below,
-                delay: &|from, to| self.geography.delay(from, to),
-            };
-            if let Some((node, request)) = self.rig.protocol.draw_request(kind, serial, draw)
-                && self.act(Action::Request(node, request)).await
-            {
-                return;
-            }
-        }
-    }
-
-    async fn strike(&mut self, fault: Fault) {
-        let mut nodes: Vec<_> = self.rig.state().world.environment().nodes().collect();
-        self.dice.shuffle(&mut nodes);
-        let recovery_time = self.now + self.dice.any_scale_up_to(self.longest_delay);
-        type OnNode<A> = fn(NodeId) -> Action<A>;
-        let (blow, recovery): (OnNode<P::Actor>, Option<OnNode<P::Actor>>) = match fault {
-            Fault::Crash => (Action::Crash, Some(Action::Restart)),
-            Fault::Wipe => (Action::Wipe, Some(Action::Restart)),
-            Fault::Pause => (Action::Pause, Some(Action::Resume)),
-            Fault::FullDisk => (Action::FillDisk, Some(Action::FreeDisk)),
-            Fault::Join => (Action::Join, None),
-            Fault::Leave => (Action::Leave, None),
-            Fault::Partition => return self.partition(nodes).await,
-            Fault::Drift => return self.drift(nodes[0]),
-            Fault::Drop | Fault::Duplicate | Fault::Timeout | Fault::Detour => return,
-        };
-        for node in nodes {
-            if self.act(blow(node)).await {
-                if let Some(recovery) = recovery {
-                    self.agenda.add(recovery_time, Cue::Act(recovery(node)));
-                }
-                return;
-            }
-        }
-    }
-
-    async fn partition(&mut self, mut side: Vec<NodeId>) {
-        if side.len() < 2 {
-            return;
-        }
-        side.truncate(1 + self.dice.below(side.len() - 1));
-        side.sort();
-        let direction = if self.dice.chance(0.5) { Direction::TwoWay } else { Direction::OneWay };
-        if self.act(Action::Partition(Partition { side, direction })).await {
-            self.agenda.add(self.now + self.dice.up_to(self.longest_delay), Cue::Act(Action::Heal));
-        }
-    }
-
-    fn drift(&mut self, node: NodeId) {
-        let state = &mut *self.rig.state();
-        if let Control::Weather(weather) = &mut state.control {
-            weather.drift(node, self.dice.fraction());
-            state.ledger.tally.faults.count(DRIFT);
         }
     }
 }

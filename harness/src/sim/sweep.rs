@@ -1,8 +1,8 @@
 //! Runs many seeds on all cores, and turns their failures into short traces.
 
-use std::collections::BTreeMap;
+use std::cmp::Reverse;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+
 use std::time::Instant;
 
 use rayon::prelude::*;
@@ -12,11 +12,12 @@ use replicheck_model::{
 
 use super::churn::Churn;
 use super::dice::{Dice, Stream};
-use super::ledger::{Breach, Detail, Entry, FAULT_NAMES, Ledger};
+use super::harvest::{Failures, Harvest, gather};
+use super::ledger::{Detail, Entry, FAULT_NAMES, Ledger};
 use super::run::{Stage, run};
 use crate::input::printable;
 use crate::replay::confirm;
-use crate::report::{Cost, Tally};
+
 use crate::scenario::{Overlay, Setup};
 use crate::shrink::shrink;
 use crate::trace::Origin;
@@ -27,49 +28,8 @@ use crate::{
 
 /// One seed in this many is run twice and replayed in the model.
 const COMPARE_EVERY: u64 = 10;
-/// Shrinking finds a local minimum, so several failures are shrunk and the shortest is kept.
-const FAILURES_SHRUNK: usize = 8;
-
 /// Nobody could read a longer run, and shrinking it would take hours.
 const MOST_STEPS_TRACED: usize = 500_000;
-
-/// The seeds that broke one property.
-#[derive(Clone, Default)]
-struct Failures {
-    count: u64,
-    /// The few that took the fewest steps to do it, each with its seed.
-    quickest: Vec<(usize, u64, String)>,
-}
-
-/// What some seeds came to. Merging in any order gives the same result.
-#[derive(Default)]
-struct Harvest {
-    tally: Tally,
-    compared: u64,
-    halted: u64,
-    failures: BTreeMap<&'static str, Failures>,
-    costs: BTreeMap<u64, Cost>,
-    /// The lowest seed that diverged, and how.
-    divergence: Option<(u64, String)>,
-}
-
-impl Harvest {
-    fn merge(mut self, other: Self) -> Self {
-        self.tally.merge(other.tally);
-        self.compared += other.compared;
-        self.halted += other.halted;
-        self.costs.extend(other.costs);
-        for (property, theirs) in other.failures {
-            let ours = self.failures.entry(property).or_default();
-            ours.count += theirs.count;
-            ours.quickest.extend(theirs.quickest);
-            ours.quickest.sort_unstable();
-            ours.quickest.truncate(FAILURES_SHRUNK);
-        }
-        self.divergence = self.divergence.into_iter().chain(other.divergence).min();
-        self
-    }
-}
 
 struct Sweeper<P> {
     setup: Setup<P>,
@@ -87,26 +47,27 @@ pub(crate) fn sweep<P: Protocol>(
     let began = Instant::now();
     let sweeper = Sweeper::<P>::new(scenario, options)?;
     let churn = sweeper.stage(options.seeds.start)?.churn.map(|churn| churn.membership());
-    let done = AtomicU64::new(0);
-    let harvests = options.seeds.clone().into_par_iter().map(|seed| {
-        let harvest = sweeper.run_seed(seed);
-        (options.progress)(done.fetch_add(1, Ordering::Relaxed) + 1);
-        harvest
-    });
-    let harvest = harvests.try_reduce(Harvest::default, |a, b| Ok(a.merge(b)))?;
-    if let Some((seed, how)) = harvest.divergence {
+    let mut harvest = gather(options, &|seed| sweeper.run_seed(seed))?;
+    // A shard's conclusions would be thrown away: the merge draws them.
+    let concludes = !options.part.is_some_and(|part| part.journal.is_partial());
+    let seeds = options.seeds.start..options.seeds.start + harvest.seeds;
+    let not_run = options.seeds.end.saturating_sub(seeds.end);
+    if let Some((seed, how)) = harvest.divergence.take().filter(|_| concludes) {
         return Err(Error::Divergence {
             scenario: scenario.name().to_owned(),
             what: format!("in seed {seed}, {how}"),
         });
     }
-    let properties =
-        sweeper.setup.properties().into_iter().map(|property| {
-            sweeper.judge(property, &harvest, (options.wants_trace)(property.name))
-        });
+    let properties = sweeper.setup.properties().into_iter().map(|property| {
+        let is_traced = concludes && (options.wants_trace)(property.name);
+        sweeper.judge(property, (&harvest, not_run), is_traced)
+    });
     let properties = properties.collect::<Result<_, _>>()?;
+    harvest.causes.sort_by_key(|cause| (Reverse(cause.seeds), cause.seed));
     let sweep = Sweep {
-        seeds: options.seeds.clone(),
+        seeds,
+        not_run,
+        causes: harvest.causes,
         compared: harvest.compared,
         halted: harvest.halted,
         churn,
@@ -190,23 +151,13 @@ impl<P: Protocol> Sweeper<P> {
             .disagreement
             .take()
             .or_else(|| compare.then(|| second_opinions(&stage, seed, &ledger))?);
-        let failure = |(property, Breach { steps, how })| {
-            (property, Failures { count: 1, quickest: vec![(steps, seed, how)] })
-        };
-        Ok(Harvest {
-            failures: ledger.violations.into_iter().map(failure).collect(),
-            costs: ledger.meter.iter().map(|meter| (seed, meter.cost(&ledger.tally))).collect(),
-            tally: ledger.tally,
-            compared: compare.into(),
-            halted: ledger.halted.into(),
-            divergence: divergence.map(|how| (seed, how)),
-        })
+        Ok(Harvest::of((seed, self.setup.nodes.total()), ledger, divergence))
     }
 
     fn judge(
         &self,
         property: Property,
-        harvest: &Harvest,
+        (harvest, not_run): (&Harvest, u64),
         is_traced: bool,
     ) -> Result<PropertyReport, Error> {
         let Failures { count: violated, quickest } =
@@ -240,7 +191,7 @@ impl<P: Protocol> Sweeper<P> {
         };
         let verdict = match seeds {
             SeedCounts { violated: 1.., .. } => Verdict::Violated,
-            _ if harvest.halted > 0 => Verdict::Incomplete,
+            _ if harvest.halted > 0 || not_run > 0 => Verdict::Incomplete,
             SeedCounts { exercised: 0, .. } => Verdict::Vacuous,
             _ => Verdict::NotViolated,
         };

@@ -100,11 +100,7 @@ impl<P: Protocol> Prompter<'_, P> {
             Cue::Request(kind, serial) => {
                 let (below, delay) =
                     (&mut |limit| self.dice.below(limit), &|a, b| self.geography.delay(a, b));
-                self.protocol.draw_request(
-                    kind,
-                    serial,
-                    Draw { ring, sequence: serial, below, delay },
-                )
+                self.protocol.draw_request(kind, serial, Draw::new(ring, serial, below, delay))
             }
         };
         request.into_iter().map(|(node, request)| Action::Request(node, request)).collect()

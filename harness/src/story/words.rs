@@ -39,6 +39,7 @@ fn who_and_what<A: Actor>(action: &Action<A>) -> (String, String) {
             }
         },
         Action::Heal => "the partition heals".to_owned(),
+        other => format!("{other:?}"),
     };
     let link = action.envelope().map(|envelope| format!("{} → {}", envelope.from, envelope.to));
     (link.or(action.node().map(String::from)).unwrap_or_default(), what)
@@ -65,10 +66,7 @@ pub(super) fn clause<P: Protocol>(protocol: &P, effect: &Effect<P::Actor>) -> Op
         Effect::WriteRefused => "the disk is full".to_owned(),
         Effect::Reply(reply) => format!("answers \"{reply}\""),
         Effect::Note(note) => note.to_string(),
-        Effect::Handled(_)
-        | Effect::SendLocal(_)
-        | Effect::SetTimer(..)
-        | Effect::CancelTimer(_) => return None,
+        _ => return None,
     };
     Some(text).filter(|text| !text.is_empty())
 }

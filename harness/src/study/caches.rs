@@ -31,7 +31,7 @@ pub(super) struct Community {
 }
 
 /// What happened in one batch.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
 pub(super) struct Batch {
     asked: u32,
     answered: u32,
@@ -44,6 +44,7 @@ pub(super) struct Batch {
 }
 
 /// The second half of a run.
+#[derive(serde::Serialize, serde::Deserialize)]
 pub(super) struct Usage {
     timing: Batches,
     files: usize,
@@ -132,7 +133,7 @@ impl Community {
             ("up", 0.01, 1.0),
             ("cycles", 1.0, 1e3),
         ])?;
-        if let Some(measured) = Population::measured(lab, 7 * DAY) {
+        if let Some(measured) = lab.measured(7 * DAY) {
             community.nodes = measured.sessions.len();
             community.up = vec![(measured.availability() * 1e3).round().max(1.0) / 1e3];
         }
@@ -148,7 +149,7 @@ impl Community {
         seed: u64,
     ) -> Result<Usage, Error> {
         let length = Duration::from_secs(count.into());
-        let (population, lag) = match Population::measured(lab, 7 * DAY) {
+        let (population, lag) = match lab.measured(7 * DAY) {
             Some(measured) => (measured.clone(), measured.length / LESSONS),
             None => (
                 Population::alternating(seed, self.nodes, (up, length / self.cycles), length),

@@ -8,7 +8,7 @@ use statrs::statistics::Statistics;
 const UPPER_QUANTILE: f64 = 0.975;
 const NORMAL_QUANTILE: f64 = 1.959_964;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(super) struct Estimate {
     /// Not a number if there were no samples.
     pub(super) value: f64,
@@ -60,7 +60,7 @@ impl Estimate {
 }
 
 /// Equal stretches of one long run, after its warm-up. Their means are taken for independent samples.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub(super) struct Batches {
     start: Duration,
     length: Duration,

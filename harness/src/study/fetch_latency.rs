@@ -75,7 +75,7 @@ impl Settings {
                         self.steady(),
                     )
                 };
-                let population = Population::measured(lab, self.steady()).unwrap_or_else(synthetic);
+                let population = lab.measured(self.steady()).unwrap_or_else(synthetic);
                 let end = population.length.saturating_sub(DRAIN);
                 (population, Duration::ZERO..end)
             }
@@ -119,7 +119,7 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
         ("failing", 0.0, 0.9),
         ("runs", 1.0, 100.0),
     ])?;
-    if let Some(measured) = Population::measured(lab, settings.steady()) {
+    if let Some(measured) = lab.measured(settings.steady()) {
         settings.nodes = vec![measured.mean_online().round() as u32];
         lab.note("The trace takes the place of `nodes` and `half_life_s`.");
     }

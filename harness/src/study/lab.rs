@@ -1,20 +1,21 @@
 //! What every study works with: its keys and files, the protocols, the cores, and its notes.
 
-use std::collections::BTreeSet;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use rayon::prelude::*;
+use itertools::Itertools;
 use replicheck_model::{Engine, Headcount, Instance, Protocol};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::population::Population;
+use super::runs::{Measurement, Runs};
 use super::settings::Keys;
 use super::{Study, StudyOptions, Takes};
 use crate::scenario::{Setup, Variant};
 use crate::sim::{Clockwork, Geography, Observer, Summary, Trial};
-use crate::{Availability, Error, InputError, Override, RoundTrips, Scenario};
+use crate::{Error, InputError, Override, RoundTrips, Scenario};
 
 pub(super) const VARIANTS: [Variant; 2] = [Variant::Published, Variant::Hardened];
 
@@ -24,9 +25,9 @@ pub(super) struct Lab<'a> {
     keys: Keys,
     common: Common,
     latency: Option<Arc<RoundTrips>>,
-    done: AtomicU64,
-    planned: AtomicU64,
-    notes: Mutex<BTreeSet<String>>,
+    runs: Runs<'a>,
+    /// The user's trace, cut to each length that has been asked for.
+    windows: Mutex<BTreeMap<Duration, Population>>,
 }
 
 /// The keys that the lab itself reads.
@@ -78,10 +79,9 @@ impl<'a> Lab<'a> {
             }
         }
         let keys = Keys::new(study, options.size, options.overrides)?;
-        let (latency, (done, planned, notes)) =
-            (options.latency.cloned().map(Arc::new), Default::default());
-        let lab =
-            Self { study, options, common: keys.read()?, keys, latency, done, planned, notes };
+        let (latency, runs) = (options.latency.cloned().map(Arc::new), Runs::new(options)?);
+        let windows = Mutex::default();
+        let lab = Self { study, options, common: keys.read()?, keys, latency, runs, windows };
         if let Some(matrix) = &lab.latency {
             lab.note(format!("Delays are from a matrix of {} hosts.", matrix.hosts()));
         }
@@ -92,8 +92,16 @@ impl<'a> Lab<'a> {
         &self.keys
     }
 
-    pub(super) fn churn(&self) -> Option<&Availability> {
-        self.options.churn
+    pub(super) fn has_trace(&self) -> bool {
+        self.options.churn.is_some()
+    }
+
+    /// Up to `length` of the user's trace, if there is one.
+    pub(super) fn measured(&self, length: Duration) -> Option<Population> {
+        let trace = self.options.churn?;
+        self.note("Membership is from the trace, from the time at which half its usual number are online.");
+        let mut windows = self.windows.lock().unwrap_or_else(PoisonError::into_inner);
+        Some(windows.entry(length).or_insert_with(|| Population::measured(trace, length)).clone())
     }
 
     pub(super) fn has_matrix(&self) -> bool {
@@ -181,42 +189,32 @@ impl<'a> Lab<'a> {
         Ok((observer, summary))
     }
 
-    /// Does `work` for each point on all cores, and keeps the order.
-    pub(super) fn each<T: Sync, R: Send>(
+    /// See [`Runs::each`].
+    pub(super) fn each<T: Sync, R: Measurement>(
         &self,
         points: &[T],
         work: impl Fn(&T) -> Result<R, Error> + Sync,
     ) -> Result<Vec<R>, Error> {
-        self.planned.fetch_add(points.len() as u64, Relaxed);
-        let counted = |point| {
-            let result = work(point);
-            (self.options.progress)(
-                self.done.fetch_add(1, Relaxed) + 1,
-                self.planned.load(Relaxed),
-            );
-            result
-        };
-        // All are collected first, so that the error is the same for any number of threads.
-        points.par_iter().with_max_len(1).map(counted).collect::<Vec<_>>().into_iter().collect()
+        self.runs.each(points, work)
     }
 
     /// Does `work` `runs` times for each point, each time with another seed.
-    pub(super) fn repeat<T: Sync, R: Send>(
+    pub(super) fn repeat<T: Sync, R: Measurement>(
         &self,
         points: &[T],
         runs: u32,
         work: impl Fn(&T, u64) -> Result<R, Error> + Sync,
     ) -> Result<Vec<Vec<R>>, Error> {
         let all: Vec<_> = itertools::iproduct!(points, 0..runs).collect();
-        let mut results = self.each(&all, |&(point, run)| work(point, self.seed(run)))?.into_iter();
-        Ok(points.iter().map(|_| results.by_ref().take(runs as usize).collect()).collect())
+        let results = self.each(&all, |&(point, run)| work(point, self.seed(run)))?;
+        Ok(results.into_iter().chunks(runs as usize).into_iter().map(Iterator::collect).collect())
     }
 
     pub(super) fn note(&self, note: impl Into<String>) {
-        self.notes.lock().unwrap_or_else(PoisonError::into_inner).insert(note.into());
+        self.runs.notes().insert(note.into());
     }
 
-    pub(super) fn notes(self) -> BTreeSet<String> {
-        self.notes.into_inner().unwrap_or_else(PoisonError::into_inner)
+    pub(super) fn notes(&self) -> BTreeSet<String> {
+        self.runs.notes().clone()
     }
 }

@@ -64,6 +64,7 @@ impl<P: Protocol<Actor = Storage>> Observer<P> for Copies {
 }
 
 /// In one half-life.
+#[derive(serde::Serialize, serde::Deserialize)]
 struct Traffic {
     overhead_kb_a_node: f64,
     share_of_data_moved: f64,
@@ -76,13 +77,14 @@ impl Settings {
         (scheme, variant, repairs): (&'static str, Variant, u32),
         seed: u64,
     ) -> Result<Traffic, Error> {
-        let half_life = Population::measured(lab, 7 * DAY).map_or(HALF_LIFE, |week| {
+        let half_life = lab.measured(7 * DAY).map_or(HALF_LIFE, |week| {
             let mean_stay =
                 week.length.mul_f64(week.mean_online() / week.departures().max(1) as f64);
             mean_stay.mul_f64(2_f64.ln()).clamp(HALF_LIFE, week.length.max(HALF_LIFE))
         });
         let length = half_life * self.half_lives + LAST_ROUND;
-        let population = Population::measured(lab, length)
+        let population = lab
+            .measured(length)
             .unwrap_or_else(|| Population::replaced(seed, self.nodes, half_life, length));
         let (interval, stabilise) = (half_life / repairs, half_life / STABILISATIONS);
         let store = Store {

@@ -28,6 +28,7 @@ mod regularity;
 mod reliability;
 mod replica_enumeration;
 mod results;
+mod runs;
 mod settings;
 mod stores;
 mod text;
@@ -35,10 +36,12 @@ mod text;
 use self::lab::Lab;
 pub use self::results::{Claim, Results, Row};
 use crate::error::suggest;
+use crate::shard::Part;
 use crate::{Availability, Error, InputError, Override, RoundTrips};
 
 /// Which of a study's two sets of defaults to take.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Size {
     /// It takes seconds.
     #[default]
@@ -61,11 +64,19 @@ pub struct StudyOptions<'a> {
     pub latency: Option<&'a RoundTrips>,
     /// Is told, from any thread, how many runs are done and how many are known of so far.
     pub progress: &'a (dyn Fn(u64, u64) + Sync),
+    pub(crate) part: Option<Part<'a>>,
 }
 
 impl Default for StudyOptions<'_> {
     fn default() -> Self {
-        Self { size: Size::Quick, overrides: &[], churn: None, latency: None, progress: &|_, _| {} }
+        Self {
+            size: Size::Quick,
+            overrides: &[],
+            churn: None,
+            latency: None,
+            progress: &|_, _| {},
+            part: None,
+        }
     }
 }
 
@@ -92,7 +103,7 @@ pub struct Study {
 
 impl Study {
     /// Every study.
-    pub const ALL: [Self; 9] = [
+    pub const ALL: &[Self] = &[
         replica_enumeration::ROUNDS,
         replica_enumeration::LATENCY,
         reliability::STUDY,
@@ -106,12 +117,14 @@ impl Study {
 
     /// The study with this name, in any letter case.
     pub fn named(name: &str) -> Result<Self, InputError> {
-        Self::ALL.into_iter().find(|study| study.name.eq_ignore_ascii_case(name)).ok_or_else(|| {
-            InputError::new(
-                name,
-                format!("no such study; {}", suggest(name, Self::ALL.map(|it| it.name))),
-            )
-        })
+        Self::ALL.iter().copied().find(|study| study.name.eq_ignore_ascii_case(name)).ok_or_else(
+            || {
+                InputError::new(
+                    name,
+                    format!("no such study; {}", suggest(name, Self::ALL.iter().map(Self::name))),
+                )
+            },
+        )
     }
 
     /// Its name on the command line.

@@ -8,10 +8,11 @@ use replicheck_model::{Finding, Operation, Protocol, Report, World};
 use super::estimate::Estimate;
 use crate::sim::Observer;
 
-#[derive(Default)]
+#[derive(Default, serde::Serialize, serde::Deserialize)]
 pub(super) struct Operations {
     pub(super) begun: usize,
     /// When each began, and its rounds so far.
+    #[serde(skip)]
     open: BTreeMap<Operation, (Duration, u32)>,
     /// Of each that succeeded.
     pub(super) latencies_ms: Vec<f64>,

@@ -5,9 +5,8 @@ use std::time::Duration;
 
 use itertools::Itertools;
 use replicheck_impl::{Actor, NodeId};
-use replicheck_model::{Action, Headcount, Session};
+use replicheck_model::{Action, Headcount};
 
-use super::lab::Lab;
 use crate::Availability;
 use crate::sim::{Cue, Cues, Dice, Stream};
 
@@ -41,14 +40,13 @@ impl Population {
         Self { sessions, length }
     }
 
-    /// Up to `length` of the user's trace, if there is one.
-    pub(super) fn measured(lab: &Lab<'_>, length: Duration) -> Option<Self> {
-        let (Availability { nodes }, length) = lab.churn()?.window(length);
-        lab.note("Membership is from the trace, from the time at which half its usual number are online.");
-        Some(Self::new(
+    /// Up to `length` of a trace.
+    pub(super) fn measured(trace: &Availability, length: Duration) -> Self {
+        let (Availability { nodes }, length) = trace.window(length);
+        Self::new(
             if nodes.is_empty() { vec![Vec::new()] } else { nodes },
             length.max(Duration::from_secs(1)),
-        ))
+        )
     }
 
     /// Each node is online for the share `up` of the time, in exponential stays that come once a `cycle`.
@@ -168,7 +166,7 @@ impl Population {
                 cues.extend(
                     [Action::Join(node), Action::Restart(node)].map(|it| (start, Cue::Act(it))),
                 );
-                cues.push((start, Cue::Brief(node, Session { start, end })));
+                cues.push((start, Cue::Brief(node, (start..end).into())));
                 if end < self.length {
                     let stop =
                         if disk == Disk::Kept { Action::Crash(node) } else { Action::Wipe(node) };

@@ -67,7 +67,7 @@ struct Point {
 }
 
 /// Amounts are in whole files.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
 struct Batch {
     stored: Option<f64>,
     maintenance: f64,
@@ -76,6 +76,7 @@ struct Batch {
     found: f64,
 }
 
+#[derive(serde::Serialize, serde::Deserialize)]
 struct Accounts {
     timing: Batches,
     needed: f64,
@@ -132,7 +133,7 @@ impl Settings {
         let (seed, length, cycle) =
             (lab.seed(0), HOUR * self.hours, Duration::from_secs(self.cycle_s));
         let synthetic = || Population::alternating(seed, self.peers, (availability, cycle), length);
-        let population = Population::measured(lab, length).unwrap_or_else(synthetic);
+        let population = lab.measured(length).unwrap_or_else(synthetic);
         let (nodes, length) = (population.headcount(), population.length);
         let params = json!({
             "scheme": scheme, "files": self.files, "file_bytes": 0, "needed": self.needed, "target": self.target,
@@ -294,7 +295,7 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
         ("round_s", 10.0, 1e6),
     ])?;
     let mut campus = CAMPUS;
-    if let Some(measured) = Population::measured(lab, HOUR * settings.hours) {
+    if let Some(measured) = lab.measured(HOUR * settings.hours) {
         campus = (measured.availability().clamp(0.05, 0.99) * 1e3).round() / 1e3;
         settings.availability = vec![campus];
     }

@@ -223,6 +223,9 @@ fn rounds(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
     let parallel = settings.points(&parallel, &settings.max_replicas, &[held]);
     let measured = settings
         .measure_all(lab, [&by_max[..], &by_replicas, &fixes, &spreads, &parallel].concat())?;
+    if measured.is_empty() {
+        return Ok(());
+    }
 
     let (mean, variance) = (linear("mean rounds a lookup"), linear("variance of the rounds"));
     let mut figure_a =
@@ -330,6 +333,9 @@ fn latency(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
     }
     let [by_max, by_replicas, fixes] = settings.lines();
     let measured = settings.measure_all(lab, [&by_max[..], &by_replicas, &fixes].concat())?;
+    if measured.is_empty() {
+        return Ok(());
+    }
     let figure = |name, title: String| {
         Figure::new(name, title, "latency_ms", linear("mean time to the document, ms"))
     };

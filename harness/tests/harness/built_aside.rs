@@ -11,10 +11,10 @@ fn quickly(command: &mut Command) -> Ran {
     command.env("CARGO_PROFILE_DEV_OPT_LEVEL", "0").env("CARGO_PROFILE_DEV_DEBUG", "false");
     // Cargo adds up the flags of nested configurations, and compiles anew for each different sum.
     command.env("RUSTFLAGS", "--cfg madsim");
-    Ran::of(command.env("CARGO_NET_OFFLINE", "true").env("INSTA_UPDATE", "always"))
+    Ran::of(command.env("INSTA_UPDATE", "always"))
 }
 
-/// Kept from run to run, and shared by both tests, so that the dependencies are compiled once.
+/// Kept from run to run, and shared by these tests, so that the dependencies are compiled once.
 const CACHE: &str = env!("CARGO_TARGET_TMPDIR");
 
 fn copy(from: &Path, to: &Path) {
@@ -28,9 +28,8 @@ fn copy(from: &Path, to: &Path) {
     }
 }
 
-#[test]
-#[ignore = "compiles the workspace twice"]
-fn removed_guard_is_named_with_its_trace() {
+/// A repository with one commit of this one's sources.
+fn copy_of_the_repository() -> Shell {
     let shell = Shell::new();
     for name in [
         "Cargo.toml",
@@ -46,8 +45,21 @@ fn removed_guard_is_named_with_its_trace() {
         copy(&in_repository(name), &shell.path(name));
     }
     shell.edit("Cargo.toml", "replicheck.opt-level = 1", "replicheck.opt-level = 0");
-    shell.edit("harness/Cargo.toml", "default = [\"node\"]", "default = []");
+    shell.edit("harness/Cargo.toml", "\"protocols\", \"studies\", \"node\"", "\"protocols\"");
+    let is_wanted = |line: &&str| !line.contains(".with::<") || line.contains("ReplicaEnumeration");
+    let protocols = shell.read("harness/src/built_in.rs").replace(".with::<Caching>();", ";");
+    shell.write(
+        "harness/src/built_in.rs",
+        &protocols.lines().filter(is_wanted).collect::<Vec<_>>().join("\n"),
+    );
     shell.commit();
+    shell
+}
+
+#[test]
+#[ignore = "compiles the workspace twice"]
+fn removed_guard_is_named_with_its_trace() {
+    let shell = copy_of_the_repository();
     let review = || {
         let line =
             "review re/published script/late-create --base HEAD --profile dev --seeds 10 --cache";
@@ -103,17 +115,26 @@ fn tutorial_ends_with_the_example_that_is_compiled() {
 #[test]
 #[ignore = "compiles a crate that depends on this one"]
 fn tutorial_goes_from_an_empty_crate_to_a_review() {
+    let clone = copy_of_the_repository();
+    take_the_tutorial(|_| format!("git = \"file://{}\"", clone.path("").display()));
+}
+
+/// A relative path out of the repository is the hard case for a build made elsewhere.
+#[test]
+#[ignore = "compiles a crate that depends on this one"]
+fn tutorial_also_works_with_a_path_to_a_clone() {
+    take_the_tutorial(|shell| {
+        let up = "../".repeat(shell.path("").canonicalize().unwrap().components().count() - 1);
+        let harness = in_repository("harness").canonicalize().unwrap();
+        format!("path = \"{up}{}\"", harness.strip_prefix("/").unwrap().display())
+    });
+}
+
+fn take_the_tutorial(source: impl FnOnce(&Shell) -> String) {
     let shell = Shell::new();
     let [bug, fix] = follow_tutorial(&shell);
     shell.write("src/lib.rs", "");
-    // A relative path out of the repository is the hard case for a build made elsewhere.
-    let up = "../".repeat(shell.path("").canonicalize().unwrap().components().count() - 1);
-    let harness = in_repository("harness").canonicalize().unwrap();
-    shell.edit(
-        "Cargo.toml",
-        "../replicheck/harness",
-        &format!("{up}{}", harness.strip_prefix("/").unwrap().display()),
-    );
+    shell.edit("Cargo.toml", "git = \"file:///path/to/replicheck\"", &source(&shell));
     copy(&in_repository("Cargo.lock"), &shell.path("Cargo.lock"));
     let run = |line: &str| {
         let mut command = Command::new("sh");

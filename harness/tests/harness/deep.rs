@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use replicheck::{Availability, Harness, RoundTrips, Scenario, SimOptions};
+use replicheck::{Availability, Harness, Notation, RoundTrips, Scenario, SimOptions};
 
 use crate::{assert_as_expected, check, pin, scenario, sweep};
 
@@ -53,8 +53,9 @@ fn measured() -> (Availability, RoundTrips) {
     let data = PathBuf::from(
         std::env::var_os("REPLICHECK_DATA").expect("REPLICHECK_DATA names no folder"),
     );
-    let churn = Availability::read(&data.join("skype.avt")).unwrap();
-    let latency = RoundTrips::read(&data.join("planetlab_rtt_490.txt"), None).unwrap();
+    let churn = Availability::read(&data.join("skype.avt"), Notation::default()).unwrap();
+    let latency =
+        RoundTrips::read(&data.join("planetlab_rtt_490.txt"), Notation::default()).unwrap();
     (churn, latency)
 }
 

@@ -22,7 +22,7 @@ fn schedule(hardened: bool, dice: &[(Index, Index)]) -> (Vec<Step<Re>>, String) 
         ReplicaEnumeration::fixes().into_iter().map(|fix| fix.name).filter(|_| hardened).collect();
     let params =
         json!({ "replicas": 2, "costs": "unknown", "probes": 2, "quorum": 1, "add_at": 1 });
-    let plan = Plan { fixes, nodes: 4, bounds: bounds.clone(), engine: Engine::Checker };
+    let plan = Plan::new(fixes, 4, bounds.clone(), Engine::Checker);
     let protocol =
         ReplicaEnumeration::new(serde_json::from_value(params.clone()).unwrap(), &plan).unwrap();
     let instance =

@@ -1,21 +1,20 @@
-//! Files as people save them.
+//! Every kind of file, as people save it.
 
 use std::path::Path;
-use std::time::Duration;
 
-use replicheck::{Availability, RoundTrips, Scenario, Trace, Unit};
+use replicheck::{Availability, Harness, Notation, ReplayEngine, RoundTrips, Scenario, Trace};
 
-use crate::{check, in_repository};
+use crate::{check, in_repository, saved_traces};
 
 const CHURN: &str = "# café\np 2 0 10.5 20 30\nq 0\n";
-const LATENCY: &str = "0\t10.5\t20\n10.5\t0\t30\n20\t30\t0\n";
+const LATENCY: &str = "# café\n0\t10.5\t20\n10.5\t0\t30\n20\t30\t0\n";
 
 /// Reads `text` as plain UTF-8 and in every other form, and requires the same result.
 fn reads_alike(text: &str, read: impl Fn(&Path) -> String) {
     let utf16 =
         |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
     let marked = format!("\u{feff}{text}");
-    let forms: [Vec<u8>; 9] = [
+    let forms: [Vec<u8>; 11] = [
         text.into(),
         marked.clone().into(),
         utf16(&marked, u16::to_le_bytes),
@@ -24,6 +23,8 @@ fn reads_alike(text: &str, read: impl Fn(&Path) -> String) {
         text.chars().map(|letter| letter as u8).collect(),
         text.replace('\n', "\r\n").into(),
         text.replace('\n', "\r").into(),
+        text.replace('\n', ",\n").into(),
+        text.replace('\n', ";;\r\n").into(),
         format!("\n{}", text.replace('\n', " \n\n")).into(),
     ];
     let folder = tempfile::tempdir().unwrap();
@@ -36,14 +37,21 @@ fn reads_alike(text: &str, read: impl Fn(&Path) -> String) {
 
 #[test]
 fn encoding_and_line_ends_change_nothing() {
-    reads_alike(CHURN, |path| format!("{:?}", Availability::read(path).unwrap()));
-    reads_alike(LATENCY, |path| format!("{:?}", RoundTrips::read(path, None).unwrap()));
+    reads_alike(CHURN, |path| {
+        format!("{:?}", Availability::read(path, Notation::default()).unwrap())
+    });
+    reads_alike(LATENCY, |path| {
+        format!("{:?}", RoundTrips::read(path, Notation::default()).unwrap())
+    });
     reads_alike("description = 'café'\nprotocol = 're'\n[workload]\ndelete = 1\n", |path| {
+        check(&Scenario::read(path).unwrap()).to_string()
+    });
+    reads_alike("protocol = 're'\nscript = '''\nrequest a add\nrun\n'''\n", |path| {
         check(&Scenario::read(path).unwrap()).to_string()
     });
     let trace =
         std::fs::read_to_string(in_repository("traces/re/published.bounded.jsonl")).unwrap();
-    reads_alike(&trace, |path| Trace::read(path).unwrap().to_string());
+    reads_alike(&format!("# café\n{trace}"), |path| Trace::read(path).unwrap().to_string());
 }
 
 #[test]
@@ -56,80 +64,79 @@ fn letter_case_in_a_scenario_changes_nothing() {
 }
 
 #[test]
-fn separators_titles_and_order_change_nothing() {
-    for text in [
-        "p,2,0,10.5,20,30\nq,0,,,,",
-        "Uptime of the cluster\nid;count;start;end\np;2;0;10,5;20;30\n;;\nq;0",
-        "\"p\", \"2\", \"0\", \"10.5\", \"20\", \"30\"\nq\t0",
-        "\"node p\",2,0,10.5,20,30\nq 0 # never seen",
-        "p 4 25 30 20 26 0 10.5 15 15\nq 0",
-    ] {
-        assert_eq!(Availability::parse("c", text), Availability::parse("c", CHURN), "{text}");
+fn letter_case_in_a_trace_changes_nothing() {
+    for (name, trace) in saved_traces() {
+        let shouted = trace.to_string().to_uppercase();
+        let shouted = ["TRUE", "FALSE", "NULL"].iter().fold(shouted, |text, word| {
+            [":", ",", "["].iter().fold(text, |text, before| {
+                text.replace(
+                    &format!("{before}{word}"),
+                    &format!("{before}{}", word.to_lowercase()),
+                )
+            })
+        });
+        let [told, retold] = [trace, Trace::parse(&name, &shouted).unwrap()].map(|trace| {
+            let replayed = Harness::default().replay(&trace, &[], ReplayEngine::Model);
+            replayed.unwrap_or_else(|error| panic!("{error}")).to_string().to_lowercase()
+        });
+        assert_eq!(told, retold);
     }
-    for (text, unit) in [
-        ("Round trips\n0;10,5;20\n10,5;0;30\n20;30;0", None),
-        ("0 0.0105 0.02\n0.0105 0 0.03\n0.02 0.03 0", Some(Unit::S)),
-        ("0 -1 20\n10.5 0 30\n0 30 0", None),
-    ] {
-        assert_eq!(
-            RoundTrips::parse("l", text, unit),
-            RoundTrips::parse("l", LATENCY, None),
-            "{text}"
+}
+
+#[test]
+fn separator_is_kept_where_it_means_something() {
+    let text = "protocol = 're', # the first\ndescription = '''\nOne,\ntwo;\n'''\nparams.clients = [\n'a',\n'b',\n];\n";
+    assert_eq!(check(&Scenario::parse("s", text).unwrap()).description, "One,\ntwo;");
+}
+
+#[test]
+fn file_past_a_limit_is_refused() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let complaints = |path: &Path| {
+        let plain = Notation::default();
+        [
+            Scenario::read(path).err(),
+            Trace::read(path).err(),
+            Availability::read(path, plain).err(),
+            RoundTrips::read(path, plain).err(),
+        ]
+        .map(|error| error.unwrap().to_string())
+    };
+    // It has no blocks, and is never read.
+    file.as_file().set_len(1 << 40).unwrap();
+    for (complaint, mib) in complaints(file.path()).iter().zip([1, 1024, 256, 256]) {
+        assert!(
+            complaint.ends_with(&format!("is larger than the limit of {mib} MiB")),
+            "{complaint}"
         );
     }
+    std::fs::write(file.path(), b"\x7fELF\n\0\0").unwrap();
+    assert!(complaints(file.path()).iter().all(|it| it.contains(":2: has a NUL byte")));
+    std::fs::write(file.path(), "1,".repeat(9 << 20)).unwrap();
+    assert!(
+        complaints(file.path())[1..]
+            .iter()
+            .all(|it| it.contains(":1: is longer than the limit of 16 MiB"))
+    );
 }
 
 #[test]
-fn pair_that_was_never_measured_gets_the_median() {
-    let matrix = RoundTrips::parse("l", "0 0 20\n-1 0 40\n20 20 0", None).unwrap();
-    assert_eq!([matrix.between(0, 1), matrix.between(1, 2)], [20, 40].map(Duration::from_millis));
-}
-
-#[test]
-fn malformed_churn_is_refused_with_its_line() {
-    for (text, expected) in [
-        ("", "c:1: no node is ever online"),
-        ("p 1 0 5\n\nq 2 0 5", "c:3: the count of intervals is 2, but 2 times follow"),
-        ("p 1 0 5\nq 1 0 soon", "c:2: field 4 is `soon`, which is not a number"),
-        ("p 1 0 5\nq 1 0 NaN", "c:2: field 4 is `NaN`"),
-        ("p 1 0 5\nq", "c:2: has one field"),
-        ("node p,1,0,5\nq,1,0,5", "c:1: field 2"),
-        ("p 1 9 5", "c:1: interval 1 ends before it starts"),
-        ("p 1 -1 5", "c:1: field 3 is -1, but a time is from 0"),
-        ("p 1 0 1e300", "c:1: field 4"),
-        ("p 1 0 1,500", "c:1: field 4 is `1,500`, where the comma may mark thousands or decimals"),
-        ("p 1 0 5\np 1 6 7", "c:2: node `p` has a line already"),
-    ] {
-        let error = Availability::parse("c", text).unwrap_err().to_string();
-        assert!(error.starts_with(expected), "{error}");
+fn nesting_and_steps_past_their_limits_are_refused() {
+    let nested =
+        |depth| format!("protocol = 're'\nparams.x = {}{}", "[".repeat(depth), "]".repeat(depth));
+    assert!(Scenario::parse("s", &nested(70)).is_ok());
+    let dotted = format!("protocol = 're'\n{}a = 1", "a.".repeat(100_000));
+    for text in [nested(81), dotted] {
+        let error = Scenario::parse("s", &text).unwrap_err().to_string();
+        assert!(error.contains("not valid TOML") && error.contains("recurs"), "{error}");
     }
-}
-
-#[test]
-fn malformed_latency_is_refused_with_its_line() {
+    let trace =
+        std::fs::read_to_string(in_repository("traces/re/published.bounded.jsonl")).unwrap();
     for (text, expected) in [
-        ("", "l:1: has no round-trip time"),
-        ("0 5\n5 0 7", "l:2: has 3 entries, but the matrix has 2 rows"),
-        ("0 5\nfive 0", "l:2: field 1 is `five`"),
-        ("0 5\n1e30 0", "l:2: has a round trip of"),
-        (
-            "0 0.135\n0.135 0",
-            "l:1: the median is 0.135, which is unlikely in milliseconds; name the unit with --latency-unit",
-        ),
+        (format!("{{\"a\":{}{}}}", "[".repeat(128), "]".repeat(128)), "recursion limit"),
+        (trace.replace("\"steps\":5", "\"steps\":10000001"), "past the limit of 10000000"),
     ] {
-        let error = RoundTrips::parse("l", text, None).unwrap_err().to_string();
-        assert!(error.starts_with(expected), "{error}");
-    }
-}
-
-#[test]
-fn oversized_and_binary_files_are_refused() {
-    let file = tempfile::NamedTempFile::new().unwrap();
-    for (bytes, expected) in [
-        (vec![b'#'; 2 << 20], "larger than the limit of 1 MiB"),
-        (b"\x7fELF\n\0\0".to_vec(), ":2: has a NUL byte"),
-    ] {
-        std::fs::write(file.path(), bytes).unwrap();
-        assert!(Scenario::read(file.path()).unwrap_err().to_string().contains(expected));
+        let error = Trace::parse("t", &text).unwrap_err().to_string();
+        assert!(error.starts_with("t:1: ") && error.contains(expected), "{error}");
     }
 }

@@ -2,11 +2,14 @@
 //! than many.
 
 mod built_aside;
+mod churn_files;
 mod cli;
 mod deep;
+mod docs;
 mod engines;
 mod formats;
 mod inputs;
+mod latency_files;
 mod library;
 #[cfg(madsim)]
 mod madsim_facts;
@@ -16,7 +19,9 @@ mod outside_protocol;
 mod reductions;
 mod review;
 mod scenario_errors;
+mod schema;
 mod scripts;
+mod shards;
 mod shell;
 #[cfg(madsim)]
 mod studies;

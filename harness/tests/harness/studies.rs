@@ -1,7 +1,7 @@
 //! Small seeded versions of the studies, and what they write.
 
 use replicheck::study::{Results, Row, Study, StudyOptions};
-use replicheck::{Availability, Error, RoundTrips};
+use replicheck::{Availability, Error, Notation, RoundTrips};
 
 use crate::overrides;
 use crate::shell::Shell;
@@ -58,8 +58,12 @@ fn nearest_first_beats_random_unless_every_delay_is_the_same() {
         row(&results, "by-max", "AWARE").value / row(&results, "by-max", "random").value
     };
     assert!(ratio(StudyOptions::default()) < 0.5);
-    let flat =
-        RoundTrips::parse("flat", &vec![["80"; 490].join(" "); 490].join("\n"), None).unwrap();
+    let flat = RoundTrips::parse(
+        "flat",
+        &vec![["80"; 490].join(" "); 490].join("\n"),
+        Notation::default(),
+    )
+    .unwrap();
     let mut options = StudyOptions::default();
     options.latency = Some(&flat);
     assert!((0.85..1.15).contains(&ratio(options)));
@@ -191,9 +195,12 @@ fn results_depend_on_the_seed_and_not_on_the_threads() {
 
 #[test]
 fn trace_gives_the_nodes_and_their_availability() {
-    let churn =
-        Availability::parse("churn", "p 1 0 8000\nq 1 0 4000\nr 1 4000 8000\ns 2 0 2000 6000 8000")
-            .unwrap();
+    let churn = Availability::parse(
+        "churn",
+        "p 1 0 8000\nq 1 0 4000\nr 1 4000 8000\ns 2 0 2000 6000 8000",
+        Notation::default(),
+    )
+    .unwrap();
     let mut options = StudyOptions::default();
     options.churn = Some(&churn);
     let results = run_with("hit-rate", SMALL_CACHES, options).unwrap();
@@ -205,7 +212,9 @@ fn trace_gives_the_nodes_and_their_availability() {
 
 #[test]
 fn nothing_is_claimed_from_no_data() {
-    let churn = Availability::parse("churn", "p 1 0 100\nq 1 0 100\nr 1 0 100").unwrap();
+    let churn =
+        Availability::parse("churn", "p 1 0 100\nq 1 0 100\nr 1 0 100", Notation::default())
+            .unwrap();
     let mut options = StudyOptions::default();
     options.churn = Some(&churn);
     let results =
@@ -243,7 +252,7 @@ fn command_prints_the_tables_and_writes_every_form() {
         Shell::new(),
         "study re-rounds --set max_replicas=10 --set params.replicas=1 --set lookups=200",
     );
-    shell.run("study").assert(0, &Study::ALL.map(|study| study.name()));
+    shell.run("study").assert(0, &Study::ALL.iter().map(Study::name).collect::<Vec<_>>());
     shell
         .run(line)
         .assert(0, &["95% interval", "equation 4", "2.929", "replicheck-out/re-rounds.html"]);

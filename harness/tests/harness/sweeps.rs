@@ -6,8 +6,8 @@ use replicheck::model::re::ReplicaEnumeration;
 use replicheck::model::redundancy::Schemes;
 use replicheck::model::topk::Caching;
 use replicheck::{
-    Availability, Coverage, Harness, ReplayEngine, Report, RoundTrips, Scenario, SimOptions,
-    Status, Sweep, Trace,
+    Availability, Coverage, Harness, Notation, ReplayEngine, Report, RoundTrips, Scenario,
+    SimOptions, Status, Sweep, Trace,
 };
 
 use crate::suite::{CHECKED, quick_scenarios};
@@ -276,6 +276,7 @@ fn files_drive_membership_and_latency() {
     let churn = Availability::parse(
         "churn",
         "p 1 0 9000\nq 1 0 9000\nr 2 0 2000 4000 6000\ns 1 5000 9000\nt 0",
+        Notation::default(),
     )
     .unwrap();
     let scenario = scenario(
@@ -288,9 +289,12 @@ fn files_drive_membership_and_latency() {
         ],
     );
     let median_latency = |round_trip| {
-        let latency =
-            RoundTrips::parse("latency", &vec![[round_trip; 4].join(" "); 4].join("\n"), None)
-                .unwrap();
+        let latency = RoundTrips::parse(
+            "latency",
+            &vec![[round_trip; 4].join(" "); 4].join("\n"),
+            Notation::default(),
+        )
+        .unwrap();
         let mut options = SimOptions::new(0..1);
         (options.churn, options.latency) = (Some(&churn), Some(&latency));
         let report = Harness::default().sim(&scenario, &options).unwrap();

@@ -56,6 +56,7 @@ impl Availability {
 
 /// Whom to pick as replicas.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub enum Strategy {
     /// The k successors.
@@ -81,6 +82,7 @@ impl Strategy {
 
 /// Where a node's score comes from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub enum Prediction {
     /// The time at which it will leave, as the environment tells it.

@@ -15,6 +15,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+#[doc(hidden)]
 pub use self::message::{Message, Note, Parcel, Purpose, Request, Tag, Timer};
 use crate::{Epoch, Key, NodeId};
 
@@ -36,6 +37,7 @@ pub struct Chord {
 
 /// A node, and its place on the ring.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[doc(hidden)]
 pub struct Peer {
     /// Where it is.
     pub position: Key,
@@ -45,6 +47,7 @@ pub struct Peer {
 
 /// A member's pointers. A node that is alone is its own successor and predecessor.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[doc(hidden)]
 pub struct Links {
     /// The node itself.
     pub me: Peer,
@@ -56,6 +59,7 @@ pub struct Links {
 
 /// All of a node's state; it keeps nothing on disk.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[doc(hidden)]
 pub struct Memory {
     /// The join that this state belongs to.
     joined: Option<Epoch>,

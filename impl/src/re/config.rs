@@ -77,6 +77,7 @@ pub enum Fix {
 
 /// How additions and deletions keep out of each other's way.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub enum Locking {
     /// Listings 1 and 2.
@@ -87,6 +88,7 @@ pub enum Locking {
 
 /// The paper's lookups. Only the full one has a timeout; the others assume a reliable network.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub enum Algorithm {
     /// Listing 3: request the nearest index in range.
@@ -127,6 +129,7 @@ pub struct LoadPolicy {
 
 /// How an overloaded holder answers a retrieval.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub enum Overload {
     /// It points to the replicas below its own. Replica 1 has none, so it serves.

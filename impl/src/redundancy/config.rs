@@ -54,6 +54,7 @@ impl Redundancy {
 
 /// What is shared, and what repair makes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub enum Scheme {
     /// Whole copies.

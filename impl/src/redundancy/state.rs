@@ -12,6 +12,7 @@ use crate::{DocId, Index, NodeId};
 
 /// A form in which a file is held: `whole`, or a fragment such as `#2`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(into = "String", try_from = "String")]
 pub enum Part {
     /// The file itself.

@@ -8,8 +8,9 @@ use std::sync::{Mutex, PoisonError};
 use bytes::Bytes;
 use tokio::sync::{mpsc, oneshot};
 
+use super::connection::{Reader, Writer};
 use super::dial::dial;
-use super::wire::{Frame, Reader, Request, Response, Writer, garbage};
+use super::wire::{Frame, Request, Response, garbage};
 use super::{ClientError, Credentials, Status, limits};
 
 type Call = (Request, oneshot::Sender<Response>);

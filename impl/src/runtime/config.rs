@@ -10,6 +10,7 @@ use crate::chord::Chord;
 
 /// How a node with an empty store finds the others. After that, its store remembers them.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub enum Cluster {
     /// It is one of the founders, who are `a`, `b` and on at these addresses. With none, it is alone.
     Found(Vec<SocketAddr>),

@@ -5,7 +5,8 @@ use std::net::SocketAddr;
 
 use tokio::net::TcpStream;
 
-use super::wire::{self, Directory, Frame, Hello, Introduction, Reader, Writer, garbage, within};
+use super::connection::{Reader, Writer, split, tune, within};
+use super::wire::{self, Directory, Frame, Hello, Introduction, garbage};
 use super::{Credentials, limits};
 
 /// Connects, greets, and returns the directory with which the node answers.
@@ -20,9 +21,9 @@ pub(super) async fn dial(
     }
     let greet = async {
         let tcp = TcpStream::connect(address).await?;
-        wire::tune(&tcp)?;
+        tune(&tcp)?;
         let answer = async {
-            let (mut reader, mut writer) = wire::split(match credentials {
+            let (mut reader, mut writer) = split(match credentials {
                 Some(tls) => tls.connect(tcp, peer.as_ref().and_then(|peer| peer.to)).await?,
                 None => Box::new(tcp),
             });

@@ -10,35 +10,40 @@ pub const KEY: usize = KIB;
 /// The longest value.
 pub const VALUE: usize = MIB;
 /// The longest frame. Values travel in frames of their own, so this bounds only a list of versions.
+#[doc(hidden)]
 pub const FRAME: usize = 8 * MIB;
 /// The longest frame to or from a client.
-pub const CLIENT_FRAME: usize = KEY + VALUE + OVERHEAD;
+pub(super) const CLIENT_FRAME: usize = KEY + VALUE + OVERHEAD;
 /// The longest frame before a connection has said who it is.
-pub const GREETING: usize = 64 * KIB;
+pub(super) const GREETING: usize = 64 * KIB;
 /// How deeply a frame may nest.
-pub const NESTING: usize = 32;
+pub(super) const NESTING: usize = 32;
 /// Node names run from `a` to the 256th, `iv`.
 pub const NODES: usize = 256;
 /// Open connections to one node.
-pub const CONNECTIONS: usize = 768;
+pub(super) const CONNECTIONS: usize = 768;
 /// Those of them that may be clients', so that clients cannot shut peers out.
+#[doc(hidden)]
 pub const CLIENTS: usize = 256;
 /// One client's requests in hand. The next is not read until one is answered.
+#[doc(hidden)]
 pub const REQUESTS_PER_CLIENT: usize = 64;
 /// Bytes in hand from all clients, and likewise from all peers. Past it, nothing more is read.
-pub const INTAKE: usize = 32 * MIB;
+pub(super) const INTAKE: usize = 32 * MIB;
 /// Bytes waiting for one peer, or for Chord to find an owner. Past it, messages are dropped.
+#[doc(hidden)]
 pub const QUEUE: usize = 16 * MIB;
 /// The values of one message that are held in memory. The rest wait in a temporary file.
-pub const VALUES_IN_MEMORY: usize = 2 * MIB;
+pub(super) const VALUES_IN_MEMORY: usize = 2 * MIB;
 /// The store's cache.
+#[doc(hidden)]
 pub const CACHE: usize = 32 * MIB;
 /// What each message or request counts for, besides its bytes.
-pub const OVERHEAD: usize = 256;
+pub(super) const OVERHEAD: usize = 256;
 
 /// To connect and exchange greetings.
-pub const GREETING_TIME: Duration = Duration::from_secs(5);
+pub(super) const GREETING_TIME: Duration = Duration::from_secs(5);
 /// For the other end to take a frame, or to send the next value of a message.
-pub const FRAME_TIME: Duration = Duration::from_secs(30);
+pub(super) const FRAME_TIME: Duration = Duration::from_secs(30);
 /// For a request to succeed.
-pub const REQUEST_TIME: Duration = Duration::from_secs(10);
+pub(super) const REQUEST_TIME: Duration = Duration::from_secs(10);

@@ -11,10 +11,11 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, watch};
 use tokio::task::JoinSet;
 use tokio_rustls::rustls::pki_types::CertificateDer;
 
+use super::connection::{Reader, Stream, split, tune, within};
 use super::peers::Packet;
 use super::session::{self, Caller, Task};
 use super::value::Spool;
-use super::wire::{self, Directory, Frame, Hello, Reader, Stream, decode, garbage, within};
+use super::wire::{self, Directory, Frame, Hello, decode, garbage};
 use super::{Credentials, limits, tls};
 use crate::{NodeId, chord};
 
@@ -131,13 +132,13 @@ pub(super) async fn listen(listener: TcpListener, post: Arc<Post>) {
 }
 
 async fn serve(tcp: TcpStream, post: &Post) -> io::Result<()> {
-    wire::tune(&tcp)?;
+    tune(&tcp)?;
     let greet = async {
         let (stream, certificate) = match &post.credentials {
             Some(tls) => tls.accept(tcp).await.map(|(stream, it)| (stream, Some(it)))?,
             None => (Box::new(tcp) as Box<dyn Stream>, None),
         };
-        let (mut reader, writer) = wire::split(stream);
+        let (mut reader, writer) = split(stream);
         let caller = post.admit(&reader.bytes().await?, certificate);
         Ok((reader, writer, caller))
     };

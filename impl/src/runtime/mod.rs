@@ -20,6 +20,7 @@ mod built_in;
 mod client;
 mod clock;
 mod config;
+mod connection;
 mod desk;
 mod dial;
 mod directory;
@@ -28,6 +29,7 @@ mod journal;
 mod keeper;
 pub mod limits;
 mod listener;
+#[doc(hidden)]
 pub mod log;
 mod node;
 mod overlay;
@@ -39,6 +41,7 @@ mod start;
 mod store;
 mod tls;
 mod value;
+#[doc(hidden)]
 pub mod wire;
 
 pub use authority::issue_credentials;
@@ -48,6 +51,7 @@ pub use error::{ClientError, Error};
 pub use node::Node;
 pub use service::{Operation, Progress, Service, ValueId};
 pub use tls::Credentials;
+#[doc(inline)]
 pub use wire::Status;
 
 /// What `journal.rs` is built on. Its test gives it loom's versions under the same names.

@@ -9,12 +9,13 @@ use bytes::Bytes;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio::task::JoinSet;
 
+use super::connection::Writer;
 use super::dial::dial;
 use super::limits;
 use super::listener::{Event, Post};
 use super::log::Cause;
 use super::value::Value;
-use super::wire::{Frame, Introduction, Writer, garbage};
+use super::wire::{Frame, Introduction, garbage};
 use crate::NodeId;
 
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(100);

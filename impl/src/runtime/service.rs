@@ -23,6 +23,7 @@ pub enum Operation {
 /// How an [`Operation`] has ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum Progress {
     /// The put or deletion is acknowledged.
     Written(ValueId),

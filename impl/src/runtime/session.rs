@@ -6,10 +6,11 @@ use std::sync::Arc;
 use bytes::Bytes;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
+use super::connection::{Reader, Writer};
 use super::limits;
 use super::listener::{Event, Post};
 use super::value::{Entry, Value};
-use super::wire::{Frame, Reader, Request, Response, Writer, decode, encode, garbage};
+use super::wire::{Frame, Request, Response, decode, encode, garbage};
 use crate::{DocId, Key};
 
 /// A request, in the actor's terms.

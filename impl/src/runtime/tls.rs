@@ -13,7 +13,7 @@ use tokio_rustls::rustls::{ClientConfig, RootCertStore, ServerConfig, client, cr
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
 use super::Error;
-use super::wire::Stream;
+use super::connection::Stream;
 use crate::NodeId;
 
 const LONGEST_FILE: u64 = 1 << 20;

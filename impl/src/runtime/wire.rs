@@ -7,13 +7,9 @@ use std::io;
 use std::net::SocketAddr;
 
 use bytes::{Bytes, BytesMut};
-use futures_util::{SinkExt, StreamExt};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
-use socket2::{SockRef, TcpKeepalive};
-use tokio::io::{AsyncRead, AsyncWrite, ReadHalf, WriteHalf};
-use tokio::net::TcpStream;
-use tokio_util::codec::{Decoder, FramedRead, FramedWrite, LengthDelimitedCodec};
+use tokio_util::codec::{Decoder, LengthDelimitedCodec};
 
 pub use super::directory::Directory;
 use super::limits;
@@ -139,7 +135,7 @@ pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> io::Result<T> {
 
 /// Cuts a stream of bytes into frames.
 #[derive(Debug)]
-pub struct Framing(LengthDelimitedCodec);
+pub struct Framing(pub(super) LengthDelimitedCodec);
 
 impl Framing {
     /// Refuses a frame of more than `longest` bytes as soon as it sees its length.
@@ -155,68 +151,5 @@ impl Decoder for Framing {
     fn decode(&mut self, buffer: &mut BytesMut) -> io::Result<Option<BytesMut>> {
         let longest = self.0.max_frame_length();
         self.0.decode(buffer).map_err(|_| garbage(format!("a frame is over {longest} bytes long")))
-    }
-}
-
-pub(super) trait Stream: AsyncRead + AsyncWrite + Send + Unpin {}
-
-impl<S: AsyncRead + AsyncWrite + Send + Unpin> Stream for S {}
-
-pub(super) struct Reader(FramedRead<ReadHalf<Box<dyn Stream>>, Framing>);
-pub(super) struct Writer(FramedWrite<WriteHalf<Box<dyn Stream>>, LengthDelimitedCodec>);
-
-/// Without keepalive, a caller whose machine has lost power would keep its connection for ever.
-pub(super) fn tune(tcp: &TcpStream) -> io::Result<()> {
-    let keepalive = TcpKeepalive::new().with_time(limits::FRAME_TIME);
-    SockRef::from(tcp).set_tcp_keepalive(&keepalive)?;
-    tcp.set_nodelay(true)
-}
-
-pub(super) fn split(stream: Box<dyn Stream>) -> (Reader, Writer) {
-    let (input, output) = tokio::io::split(stream);
-    (
-        Reader(FramedRead::new(input, Framing::new(limits::GREETING))),
-        Writer(FramedWrite::new(output, Framing::new(limits::FRAME).0)),
-    )
-}
-
-pub(super) async fn within<T>(
-    time: std::time::Duration,
-    work: impl Future<Output = io::Result<T>>,
-) -> io::Result<T> {
-    let late = |_| io::Error::new(io::ErrorKind::TimedOut, format!("no answer in {time:?}"));
-    tokio::time::timeout(time, work).await.map_err(late)?
-}
-
-impl Reader {
-    /// The end of the stream is an error too.
-    pub(super) async fn bytes(&mut self) -> io::Result<BytesMut> {
-        let closed = || io::Error::new(io::ErrorKind::UnexpectedEof, "the connection was closed");
-        self.0.next().await.ok_or_else(closed)?
-    }
-
-    /// Until this is called, a frame may be only as long as a greeting.
-    pub(super) fn allow(&mut self, longest: usize) {
-        self.0.decoder_mut().0.set_max_frame_length(longest);
-    }
-
-    pub(super) async fn frame(&mut self) -> io::Result<Frame> {
-        decode(&self.bytes().await?)
-    }
-}
-
-impl Writer {
-    /// The frame may wait in a buffer until [`flush`](Self::flush).
-    pub(super) async fn feed(&mut self, frame: &impl Serialize) -> io::Result<()> {
-        within(limits::FRAME_TIME, self.0.feed(Bytes::from(encode(frame)?))).await
-    }
-
-    pub(super) async fn flush(&mut self) -> io::Result<()> {
-        within(limits::FRAME_TIME, SinkExt::<Bytes>::flush(&mut self.0)).await
-    }
-
-    pub(super) async fn send(&mut self, frame: &impl Serialize) -> io::Result<()> {
-        self.feed(frame).await?;
-        self.flush().await
     }
 }

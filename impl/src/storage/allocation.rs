@@ -9,6 +9,7 @@ const KEYS: u128 = 1 << 64;
 
 /// Where the replicas of an item go. K is the size of the ring and n the number of nodes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub enum Allocation {
     /// d + (m − 1) K/n.

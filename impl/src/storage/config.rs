@@ -100,6 +100,7 @@ impl Dynamic {
 
 /// Where the false positives of a Bloom filter come from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub enum FalsePositives {
     /// From its hashes alone.

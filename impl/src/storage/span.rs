@@ -30,7 +30,7 @@ impl Span {
     }
 
     /// The keys that `node` owns in `view`.
-    pub fn owned_by(node: NodeId, view: &Ring) -> Vec<Self> {
+    pub(crate) fn owned_by(node: NodeId, view: &Ring) -> Vec<Self> {
         let arc = view
             .member(node)
             .map(|seat| Self::arc(view.predecessor(seat.position).position, seat.position));

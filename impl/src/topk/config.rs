@@ -69,6 +69,7 @@ impl TopK {
 
 /// Who is asked, and what is kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub enum Policy {
     /// Each node has an LRU cache of its own.

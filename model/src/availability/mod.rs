@@ -17,7 +17,9 @@ use self::goals::Outcome;
 use self::params::FIXES;
 pub use self::params::Params;
 use self::properties::*;
+#[doc(hidden)]
 pub use self::spec::{Change, Chunks, Spec};
+#[doc(hidden)]
 pub use self::watch::Watch;
 use crate::{Findings, FixInfo, Invalid, Observation, Plan, Property, Protocol, Session, World};
 
@@ -77,6 +79,10 @@ impl Protocol for Strategies {
         FIXES.map(|(_, info)| info).into()
     }
 
+    fn params_schema() -> Option<serde_json::Value> {
+        Some(crate::params::schema_of::<Params>())
+    }
+
     fn new(params: Params, plan: &Plan) -> Result<Self, Invalid> {
         let created = plan.bounds.workload.get(CREATE).copied().unwrap_or(0);
         let actor = params.actor(created, plan)?;
@@ -122,15 +128,13 @@ impl Protocol for Strategies {
             Request::Brief(Briefing { hour: Hour(serial + 1), next_hour_in_s: None, leaves_at_s })
         };
         match kind {
-            _ if self.params.clients.as_ref().is_some_and(|clients| !clients.contains(&node)) => {
-                Vec::new()
-            }
+            _ if !crate::params::is_client(self.params.clients.as_deref(), node) => Vec::new(),
             CREATE => vec![Request::Create(DocId((self.params.objects + serial).into()))],
             _ => DEPARTURES_S.map(brief).into(),
         }
     }
 
-    fn briefing(&self, Session { start, end }: Session) -> Option<Request> {
+    fn briefing(&self, Session { start, end, .. }: Session) -> Option<Request> {
         let [now, end, hour] =
             [start, end, Hour::LENGTH].map(|it| u32::try_from(it.as_secs()).unwrap_or(u32::MAX));
         Some(Request::Brief(Briefing {

@@ -52,31 +52,52 @@ pub(super) const FIXES: [(Fix, FixInfo); 4] = [
 ];
 
 /// The `[params]` of `availability`, as listed in docs/availability.md.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
     strategy: Strategy,
+    /// k, the replicas to keep online.
     replicas: u16,
+    /// S, the successors to choose among. By default, 2k.
     window: Option<u16>,
     prediction: Prediction,
+    /// R, the regularity that a candidate needs, in percent.
     threshold: u8,
+    /// How many candidates are to be regular in each hour. By default, k.
     per_slot: Option<u16>,
+    /// How many objects there are at the start.
     pub(super) objects: u32,
+    /// The nodes that hold them. By default, the k successors.
     pub(super) start_on: Option<BTreeSet<NodeId>>,
+    /// The chunks of an object.
     chunks: u16,
+    /// The size of a chunk.
     chunk_kb: u32,
+    /// A node's upload limit.
     upload_kbit_s: u32,
+    /// Whether a former replica keeps its copy for later.
     cache: bool,
+    /// Whether profiles spread.
     gossip: bool,
+    /// The peers that a node knows.
     gossip_peers: u16,
+    /// The profiles that it passes on at a time.
     gossip_news: u16,
+    /// The profiles that it keeps.
     table: u16,
+    /// Whether nodes start with their own profiles and each other's.
     preset: bool,
+    /// Each node's score at the start.
     scores: BTreeMap<NodeId, u32>,
+    /// The hours from and until which each node is online.
     hours: BTreeMap<NodeId, [u8; 2]>,
+    /// The only nodes that get requests. By default, all.
     pub(super) clients: Option<Vec<NodeId>>,
+    /// The length of a round.
     interval_ms: u64,
+    /// The wait for pings.
     timeout_ms: u64,
+    /// A newcomer's wait before it acts.
     settle_ms: u64,
 }
 

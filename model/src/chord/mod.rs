@@ -6,6 +6,11 @@ mod rules;
 mod shape;
 mod spec;
 
-pub use protocol::{ChordRing, Params, Watch};
+#[doc(hidden)]
+pub use protocol::Watch;
+pub use protocol::{ChordRing, Params};
+#[doc(hidden)]
 pub use rules::{Event, Id, Network, Rules};
-pub use spec::{ChordSpec, SpecParams, broken_invariants};
+#[doc(hidden)]
+pub use spec::broken_invariants;
+pub use spec::{ChordSpec, SpecParams};

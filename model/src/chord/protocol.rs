@@ -29,12 +29,16 @@ const REUNITED: &str = "a contact led to a closer successor";
 const MOST_PICTURED: usize = 8;
 
 /// The `[params]` of `chord`, and the `[sim.chord]` of a protocol that runs on it.
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
+    /// r, the length of a successor list.
     successors: usize,
+    /// How many fingers a node keeps.
     fingers: u8,
+    /// The pause between rounds.
     period_ms: u64,
+    /// The wait for an answer.
     timeout_ms: u64,
 }
 
@@ -137,6 +141,10 @@ impl Protocol for ChordRing {
 
     fn fixes() -> Vec<FixInfo> {
         vec![REUNITE]
+    }
+
+    fn params_schema() -> Option<serde_json::Value> {
+        Some(crate::params::schema_of::<Params>())
     }
 
     fn new(params: Params, plan: &Plan) -> Result<Self, Invalid> {

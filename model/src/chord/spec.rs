@@ -15,10 +15,10 @@ use super::graph::Graph;
 use super::rules::{Event, Id, MOST_IDS, MOST_SUCCESSORS, Network, Rules};
 use super::shape::*;
 
-use crate::verdict::check_graphs;
+use crate::searched::search_graph;
 use crate::{
-    Action, Bounds, Checked, Findings, FixInfo, Instance, Invalid, Observation, Plan, Property,
-    Protocol, SearchOptions, World,
+    Action, Bounds, Findings, FixInfo, Impurity, Instance, Invalid, Observation, Plan, Property,
+    Protocol, SearchOptions, Searched, World,
 };
 
 pub(super) const JOIN: &str = "join";
@@ -50,13 +50,18 @@ const FIXES: [FixInfo; 2] = [
 ];
 
 /// The `[params]` of `chord-spec`, as listed in docs/chord.md.
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct SpecParams {
+    /// The size of the identifier space.
     identifiers: Id,
+    /// r, the length of a successor list.
     successors: usize,
+    /// Whether the checker allows any number of joins and failures.
     endless: bool,
+    /// Whether to leave out the three invariants that can be repaired.
     essential_only: bool,
+    /// Whether there are always r + 1 principals. By default, as `corrected-rules`.
     stable_base: Option<bool>,
 }
 
@@ -175,6 +180,10 @@ impl Protocol for ChordSpec {
         FIXES.into()
     }
 
+    fn params_schema() -> Option<serde_json::Value> {
+        Some(crate::params::schema_of::<SpecParams>())
+    }
+
     fn new(params: SpecParams, plan: &Plan) -> Result<Self, Invalid> {
         let [whole_lists, live_successor] = FIXES.map(|fix| plan.fixes.contains(fix.name));
         let stable_base = params.stable_base.unwrap_or(whole_lists);
@@ -238,14 +247,12 @@ impl Protocol for ChordSpec {
 
     /// A whole network for a node state would defeat the interning, so the rules are searched directly.
     fn search(
-        instances: &[Instance<Self>],
+        instance: &Instance<Self>,
         bounds: &Bounds,
         options: SearchOptions<'_>,
-    ) -> Checked<Self> {
-        let graph = |Instance { protocol, .. }: &Instance<Self>| {
-            Graph::new(protocol.rules, (!protocol.params.endless).then_some(bounds))
-        };
-        check_graphs(instances, graph, options)
+    ) -> Result<Searched<Self>, Impurity> {
+        let Self { rules, params, .. } = &instance.protocol;
+        search_graph(instance, &Graph::new(*rules, (!params.endless).then_some(bounds)), options)
     }
 
     fn describe_action(action: &Action<Self>) -> Option<(String, String)> {

@@ -19,7 +19,9 @@ use replicheck_impl::{DocId, Host, Key, NodeId, Ring};
 pub use self::params::Params;
 use self::params::{Costs, FIXES};
 use self::properties::*;
+#[doc(hidden)]
 pub use self::spec::{Change, Document, Spec};
+#[doc(hidden)]
 pub use self::watch::Watch;
 use self::workload::{ADD, DELETE, LOOKUP, OVERLOAD, UPDATE};
 use crate::{
@@ -67,7 +69,11 @@ impl Protocol for ReplicaEnumeration {
     const SITUATIONS: &'static [&'static str] = SITUATIONS;
 
     fn fixes() -> Vec<FixInfo> {
-        FIXES.iter().map(|&(_, name, summary)| FixInfo { name, summary }).collect()
+        FIXES.map(|(_, info)| info).into()
+    }
+
+    fn params_schema() -> Option<serde_json::Value> {
+        Some(crate::params::schema_of::<Params>())
     }
 
     fn new(params: Params, plan: &Plan) -> Result<Self, Invalid> {

@@ -7,7 +7,7 @@ use replicheck_impl::re::{
 use serde::Deserialize;
 
 use crate::params::{check_clients, timer};
-use crate::{Engine, Invalid, Plan};
+use crate::{Engine, FixInfo, Invalid, Plan};
 
 const MOST_REPLICAS: u16 = 1_000;
 const MOST_DOCUMENTS: u32 = 100_000;
@@ -15,26 +15,77 @@ const MOST_DOCUMENTS: u32 = 100_000;
 const MOST_REPLICAS_CHECKED: u16 = 6;
 const MOST_DOCUMENTS_CHECKED: u32 = 8;
 
-pub(super) const FIXES: [(Fix, &str, &str); 15] = [
-    (Fix::BoundCount, "bound-count", "An addition stops at R replicas."),
-    (Fix::KeepFirst, "keep-first", "Replica 1 is never deleted."),
-    (Fix::Leases, "leases", "Locks expire."),
-    (Fix::Fencing, "fencing", "A deletion fences off creations begun under older locks."),
-    (Fix::SyncFences, "sync-fences", "Fences and lock numbers are synced."),
-    (Fix::FenceUpdates, "fence-updates", "An update fences off creations with older content."),
-    (Fix::ConfirmBelow, "confirm-below", "A replica goes only once the one below confirms."),
-    (Fix::GiveUp, "give-up", "A lookup with nobody left to ask ends."),
-    (Fix::BlacklistSilent, "blacklist-silent", "A timeout blacklists only the silent."),
-    (Fix::SkipFailed, "skip-failed", "A holder whose retrieval failed is not asked again."),
-    (Fix::ScanPastGaps, "scan-past-gaps", "A lookup asks every index before it fails."),
-    (Fix::CheckOwner, "check-owner", "A node acts only on addresses that it owns."),
-    (Fix::ConfirmHandoff, "confirm-handoff", "A slot is kept until its new owner has it."),
-    (Fix::AwaitHandoff, "await-handoff", "A newcomer says \"unknown\" until its hand-off ends."),
-    (Fix::Repair, "repair", "Replicas regularly fill gaps and spread the newest version."),
+pub(super) const FIXES: [(Fix, FixInfo); 15] = [
+    (Fix::BoundCount, FixInfo { name: "bound-count", summary: "An addition stops at R replicas." }),
+    (Fix::KeepFirst, FixInfo { name: "keep-first", summary: "Replica 1 is never deleted." }),
+    (Fix::Leases, FixInfo { name: "leases", summary: "Locks expire." }),
+    (
+        Fix::Fencing,
+        FixInfo {
+            name: "fencing",
+            summary: "A deletion fences off creations begun under older locks.",
+        },
+    ),
+    (
+        Fix::SyncFences,
+        FixInfo { name: "sync-fences", summary: "Fences and lock numbers are synced." },
+    ),
+    (
+        Fix::FenceUpdates,
+        FixInfo {
+            name: "fence-updates",
+            summary: "An update fences off creations with older content.",
+        },
+    ),
+    (
+        Fix::ConfirmBelow,
+        FixInfo {
+            name: "confirm-below",
+            summary: "A replica goes only once the one below confirms.",
+        },
+    ),
+    (Fix::GiveUp, FixInfo { name: "give-up", summary: "A lookup with nobody left to ask ends." }),
+    (
+        Fix::BlacklistSilent,
+        FixInfo { name: "blacklist-silent", summary: "A timeout blacklists only the silent." },
+    ),
+    (
+        Fix::SkipFailed,
+        FixInfo {
+            name: "skip-failed",
+            summary: "A holder whose retrieval failed is not asked again.",
+        },
+    ),
+    (
+        Fix::ScanPastGaps,
+        FixInfo { name: "scan-past-gaps", summary: "A lookup asks every index before it fails." },
+    ),
+    (
+        Fix::CheckOwner,
+        FixInfo { name: "check-owner", summary: "A node acts only on addresses that it owns." },
+    ),
+    (
+        Fix::ConfirmHandoff,
+        FixInfo { name: "confirm-handoff", summary: "A slot is kept until its new owner has it." },
+    ),
+    (
+        Fix::AwaitHandoff,
+        FixInfo {
+            name: "await-handoff",
+            summary: "A newcomer says \"unknown\" until its hand-off ends.",
+        },
+    ),
+    (
+        Fix::Repair,
+        FixInfo {
+            name: "repair",
+            summary: "Replicas regularly fill gaps and spread the newest version.",
+        },
+    ),
 ];
 
 /// What the locality service tells a lookup.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Costs {
     /// The checker tries every ranking; the simulator ranks by latency.
@@ -46,28 +97,44 @@ pub(super) enum Costs {
 }
 
 /// RE's `[params]`, as listed in docs/re.md.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
+    /// R, the most replicas of a document.
     pub(super) max_replicas: u16,
+    /// The copies of each document at the start.
     pub(super) replicas: u16,
+    /// How many documents there are.
     pub(super) documents: u32,
+    /// The only nodes that get requests in the checker. By default, all.
     pub(super) clients: Option<Vec<NodeId>>,
     pub(super) costs: Costs,
+    /// Whether a wipe or a departure suspends the properties that assume none.
     pub(super) excuse_faults: bool,
     locking: Locking,
     lookup: Algorithm,
+    /// k, the probes of one round.
     probes: usize,
+    /// q, the answers that a round waits for. By default, k.
     quorum: Option<usize>,
+    /// After this many rounds, a ceiling on the range halves each round.
     sweep_after: Option<u32>,
+    /// A holder adds a replica on serving this many retrievals in a window.
     add_at: Option<u32>,
+    /// A holder counts as overloaded after this many.
     overload_at: Option<u32>,
+    /// Whether a holder tries to delete a replica that served none in a window.
     delete_idle: bool,
     overload: Overload,
+    /// The wait for an answer, and the pause between attempts at a hand-off.
     timeout_ms: u64,
+    /// How long a lock lasts.
     lease_ms: u64,
+    /// How long an addition waits for its lock. By default, for ever.
     lock_wait_ms: Option<u64>,
+    /// The pause between repairs.
     repair_period_ms: u64,
+    /// The window in which demand is counted.
     load_window_ms: u64,
 }
 
@@ -138,11 +205,7 @@ impl Params {
                 repair_period: timer("params.repair_period_ms", self.repair_period_ms)?,
                 load_window: timer("params.load_window_ms", self.load_window_ms)?,
             },
-            fixes: FIXES
-                .iter()
-                .filter(|(_, name, _)| plan.fixes.contains(name))
-                .map(|(fix, ..)| *fix)
-                .collect(),
+            fixes: plan.switched_on(&FIXES),
         })
     }
 }

@@ -48,8 +48,7 @@ impl ReplicaEnumeration {
     }
 
     pub(super) fn every_request(&self, kind: &str, serial: u32, node: NodeId) -> Vec<Request> {
-        if !is_for_holders(kind)
-            && self.params.clients.as_ref().is_some_and(|clients| !clients.contains(&node))
+        if !is_for_holders(kind) && !crate::params::is_client(self.params.clients.as_deref(), node)
         {
             return Vec::new();
         }
@@ -70,14 +69,14 @@ impl ReplicaEnumeration {
         &self,
         kind: &str,
         serial: u32,
-        draw: Draw<'_>,
+        mut draw: Draw<'_>,
     ) -> (NodeId, Request) {
         let doc = DocId((draw.below)(self.params.documents as usize) as u64);
         let owner = |index| draw.ring.owner(self.actor.address(doc.slot(index))).node;
         let node = if is_for_holders(kind) {
             owner(Index(1 + (draw.below)(self.params.max_replicas.into()) as u16))
         } else {
-            draw.ring.members()[(draw.below)(draw.ring.members().len())].node
+            draw.member()
         };
         let by_latency = || {
             self.actor

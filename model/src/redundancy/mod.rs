@@ -16,7 +16,9 @@ use replicheck_impl::{DocId, Host, Key, LookupId, NodeId, Ring};
 use self::params::FIXES;
 pub use self::params::Params;
 use self::properties::*;
+#[doc(hidden)]
 pub use self::spec::{Change, Pieces, Spec};
+#[doc(hidden)]
 pub use self::watch::Watch;
 use crate::{
     Bounds, Draw, Fault, Findings, FixInfo, Invalid, Observation, Plan, Popularity, Property,
@@ -101,6 +103,10 @@ impl Protocol for Schemes {
         FIXES.map(|(_, info)| info).into()
     }
 
+    fn params_schema() -> Option<serde_json::Value> {
+        Some(crate::params::schema_of::<Params>())
+    }
+
     fn new(params: Params, plan: &Plan) -> Result<Self, Invalid> {
         let actor = params.actor(plan)?;
         Ok(Self {
@@ -158,15 +164,15 @@ impl Protocol for Schemes {
     }
 
     fn requests(&self, _: &str, serial: u32, node: NodeId) -> Vec<Request> {
-        let is_client = self.params.clients.as_ref().is_none_or(|clients| clients.contains(&node));
+        let is_client = crate::params::is_client(self.params.clients.as_deref(), node);
         self.files()
             .filter(|_| is_client)
             .map(|file| Request::Fetch(LookupId(serial.into()), file))
             .collect()
     }
 
-    fn draw_request(&self, _: &str, serial: u32, draw: Draw<'_>) -> Option<(NodeId, Request)> {
-        let node = draw.ring.members()[(draw.below)(draw.ring.members().len())].node;
+    fn draw_request(&self, _: &str, serial: u32, mut draw: Draw<'_>) -> Option<(NodeId, Request)> {
+        let node = draw.member();
         Some((node, Request::Fetch(LookupId(serial.into()), self.popularity.draw(draw.below))))
     }
 

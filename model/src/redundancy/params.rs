@@ -51,28 +51,46 @@ pub(super) const FIXES: [(Fix, FixInfo); 5] = [
 ];
 
 /// The `[params]` of `redundancy`, as listed in docs/redundancy.md.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
     scheme: Scheme,
+    /// M, the nodes that list a file's pieces.
     indexers: u16,
+    /// m, the fragments that restore a file.
     needed: u16,
+    /// a, the availability wanted of a file.
     target: f64,
+    /// p, the availability of a node.
     peer_availability: f64,
     formula: Formula,
+    /// How many files there are.
     pub(super) files: u32,
+    /// The exponent of the simulator's requests.
     pub(super) zipf: f64,
+    /// The size of a file. With 0, pieces carry no bytes.
     file_bytes: usize,
+    /// Each node's pieces of every file at the start.
     pub(super) holdings: Option<BTreeMap<NodeId, Vec<Part>>>,
+    /// A node whose pieces start with a bit flipped.
     pub(super) corrupt: Option<NodeId>,
+    /// The only nodes that get requests in the checker. By default, all.
     pub(super) clients: Option<Vec<NodeId>>,
+    /// Whether an indexer's records expire.
     expire: bool,
+    /// For how many rounds one may go unrenewed.
     lifetime: u16,
+    /// For how many rounds the hybrid waits for a download.
     patience: u16,
+    /// How often a fetch tries. With 0 it never gives up.
     attempts: u16,
+    /// The period of registration.
     register_ms: u64,
+    /// The period of maintenance.
     interval_ms: u64,
+    /// The wait for an answer.
     timeout_ms: u64,
+    /// The pause between attempts.
     back_off_ms: u64,
 }
 

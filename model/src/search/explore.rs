@@ -13,7 +13,7 @@ use super::{Explorable, Guide, Label, Premise, StateIndex, Task, Unguided};
 const BROODS_PER_BATCH: usize = 16;
 const FEWEST_STATES_PER_BROOD: usize = 32;
 /// A batch is sized to have about this many successors, which bounds its memory however the graph branches.
-const CANDIDATES_PER_BATCH: usize = 1 << 16;
+pub(crate) const CANDIDATES_PER_BATCH: usize = 1 << 16;
 /// Leaves room below `u32::MAX` for the last batch, and for states that are expanded again.
 const MOST_STATES: usize = 2_000_000_000;
 
@@ -21,7 +21,7 @@ const MOST_STATES: usize = 2_000_000_000;
 const FIRST_EXAMINATION: usize = 256;
 
 /// Why a search did not cover everything.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Cutoff {
     /// It reached the limit on states.

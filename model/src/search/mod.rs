@@ -14,8 +14,8 @@ mod table;
 
 use stateright::Model;
 
-pub(crate) use explore::explore_with;
 pub use explore::{Aim, Cutoff, Exploration, Supervisor, explore};
+pub(crate) use explore::{CANDIDATES_PER_BATCH, explore_with};
 pub use fairness::{FairStates, Lasso};
 pub(crate) use guide::{Guide, Premise, Unguided};
 

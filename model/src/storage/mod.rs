@@ -15,7 +15,9 @@ use replicheck_impl::{DocId, Host, Key, LookupId, NodeId, Ring, Version};
 use self::params::FIXES;
 pub use self::params::Params;
 use self::properties::*;
+#[doc(hidden)]
 pub use self::spec::{Change, Copies, Place, Spec};
+#[doc(hidden)]
 pub use self::watch::Watch;
 use crate::{
     Bounds, Draw, Engine, Findings, FixInfo, Invalid, Observation, Plan, Property, Protocol, World,
@@ -75,6 +77,10 @@ impl<const DYNAMIC: bool> Protocol for Replication<DYNAMIC> {
         let mine =
             FIXES.iter().filter(|(_, only, ..)| only.is_none_or(|scheme| scheme == Self::NAME));
         mine.map(|&(_, _, name, summary)| FixInfo { name, summary }).collect()
+    }
+
+    fn params_schema() -> Option<serde_json::Value> {
+        Some(crate::params::schema_of::<Params>())
     }
 
     fn new(params: Params, plan: &Plan) -> Result<Self, Invalid> {
@@ -152,14 +158,19 @@ impl<const DYNAMIC: bool> Protocol for Replication<DYNAMIC> {
 
     /// Versions alternate, so that each deletion supersedes one put and is superseded by the next.
     fn requests(&self, kind: &str, serial: u32, node: NodeId) -> Vec<Request> {
-        let is_client = self.params.clients.as_ref().is_none_or(|clients| clients.contains(&node));
+        let is_client = crate::params::is_client(self.params.clients.as_deref(), node);
         let order = 2 * serial + u32::from(kind == DELETE);
         self.items().filter(|_| is_client).map(|item| request(kind, serial, order, item)).collect()
     }
 
-    fn draw_request(&self, kind: &str, serial: u32, draw: Draw<'_>) -> Option<(NodeId, Request)> {
+    fn draw_request(
+        &self,
+        kind: &str,
+        serial: u32,
+        mut draw: Draw<'_>,
+    ) -> Option<(NodeId, Request)> {
         let item = DocId((draw.below)(self.params.items() as usize) as u64);
-        let node = draw.ring.members()[(draw.below)(draw.ring.members().len())].node;
+        let node = draw.member();
         Some((node, request(kind, serial, draw.sequence, item)))
     }
 

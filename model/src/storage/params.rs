@@ -59,30 +59,50 @@ pub(super) const FIXES: [(Fix, Option<&str>, &str, &str); 10] = [
 ];
 
 /// The `[params]` of both schemes, as listed in docs/storage.md. A key of the other scheme is an error.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
+    /// How many items there are.
     items: Option<u32>,
+    /// Whether they exist at the start.
     stored: Option<bool>,
+    /// The only nodes that get requests in the checker. By default, all.
     pub(super) clients: Option<Vec<NodeId>>,
+    /// Whether to say nothing of a key range in which no item of the scenario lies.
     skip_empty_ranges: Option<bool>,
+    /// Whether a copy with no address on its node is given up.
     global_maintenance: Option<bool>,
+    /// How many searches a fetch makes, with `give-up`.
     attempts: Option<u32>,
+    /// A fetch's wait for one holder, and the pause between passes and between claims.
     timeout_ms: Option<u64>,
+    /// The first pause between a fetch's attempts. It doubles.
     back_off_ms: Option<u64>,
+    /// The maintenance interval.
     interval_ms: Option<u64>,
 
+    /// `dhash`: r, the copies besides the owner's.
     successors: Option<u16>,
+    /// `dhash`: whether a successor that was in step is skipped until the owner's items change.
     remember_syncs: Option<bool>,
 
+    /// `dynamic`: where the replicas of an item go.
     allocation: Option<Allocation>,
+    /// `dynamic`: n, the number of nodes that allocation assumes.
     ring_size: Option<u32>,
+    /// `dynamic`: whether each node estimates n.
     estimate_size: Option<bool>,
+    /// `dynamic`: R_MIN.
     min_replicas: Option<u16>,
+    /// `dynamic`: R_MAX.
     max_replicas: Option<u16>,
+    /// `dynamic`: whether a fetch searches the core before the periphery.
     core_first: Option<bool>,
+    /// `dynamic`: whether a holder answers a fetch that is routed through it.
     preemptive_return: Option<bool>,
+    /// `dynamic`: the size of Bloom filters.
     bloom_bits_per_item: Option<u8>,
+    /// `dynamic`: where their false positives come from.
     false_positives: Option<FalsePositives>,
 }
 

@@ -14,7 +14,9 @@ use replicheck_impl::{DocId, Host, Key, LookupId, NodeId, Ring};
 use self::params::FIXES;
 pub use self::params::Params;
 use self::properties::*;
+#[doc(hidden)]
 pub use self::spec::{Change, Shelf, Spec};
+#[doc(hidden)]
 pub use self::watch::Watch;
 use crate::{
     Draw, Findings, FixInfo, Invalid, Observation, Plan, Popularity, Property, Protocol, World,
@@ -61,6 +63,10 @@ impl Protocol for Caching {
         FIXES.map(|(_, info)| info).into()
     }
 
+    fn params_schema() -> Option<serde_json::Value> {
+        Some(crate::params::schema_of::<Params>())
+    }
+
     fn new(params: Params, plan: &Plan) -> Result<Self, Invalid> {
         let actor = params.actor(plan)?;
         let spec = Spec { room: actor.room(), sizes: params.sizes.clone() };
@@ -98,13 +104,13 @@ impl Protocol for Caching {
     }
 
     fn requests(&self, _: &str, serial: u32, node: NodeId) -> Vec<Request> {
-        let is_client = self.params.clients.as_ref().is_none_or(|clients| clients.contains(&node));
+        let is_client = crate::params::is_client(self.params.clients.as_deref(), node);
         let get = |file| Request::Get(LookupId(serial.into()), file);
         self.files().filter(|_| is_client).map(get).collect()
     }
 
-    fn draw_request(&self, _: &str, serial: u32, draw: Draw<'_>) -> Option<(NodeId, Request)> {
-        let node = draw.ring.members()[(draw.below)(draw.ring.members().len())].node;
+    fn draw_request(&self, _: &str, serial: u32, mut draw: Draw<'_>) -> Option<(NodeId, Request)> {
+        let node = draw.member();
         Some((node, Request::Get(LookupId(serial.into()), self.popularity.draw(draw.below))))
     }
 

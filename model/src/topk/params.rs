@@ -33,24 +33,39 @@ pub(super) const FIXES: [(Fix, FixInfo); 3] = [
 ];
 
 /// The `[params]` of `top-k`, as listed in docs/top-k.md.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Params {
     policy: Policy,
+    /// K, the nodes that may keep a file.
     winners: u16,
+    /// How many files there are.
     pub(super) files: u32,
+    /// The sizes of the first files, repeated for the rest.
     pub(super) sizes: Vec<u32>,
+    /// The exponent of the simulator's requests.
     pub(super) zipf: f64,
+    /// Each node's storage.
     capacity: u32,
+    /// The pieces that a file is cut into.
     fragments: u16,
+    /// How many pieces a node counts requests for.
     table: u32,
+    /// After how many requests it halves the counts.
     half_life: Option<u32>,
+    /// So many nodes, from `a`, refuse some requests.
     refusing_nodes: u32,
+    /// The share that they refuse.
     refused_percent: u8,
+    /// The files on each node at the start.
     pub(super) cached: BTreeMap<NodeId, Vec<DocId>>,
+    /// The only nodes that get requests in the checker. By default, all.
     pub(super) clients: Option<Vec<NodeId>>,
+    /// Whether `no-needless-miss` is checked. By default, for `lru`.
     pub(super) judge_misses: Option<bool>,
+    /// The wait for an answer.
     timeout_ms: u64,
+    /// The length of a download from outside.
     download_ms: u64,
 }
 

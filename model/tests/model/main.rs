@@ -31,7 +31,7 @@ enum Variant {
 fn re(variant: Variant, params: &str, bounds: &Bounds) -> ReplicaEnumeration {
     let all = ReplicaEnumeration::fixes().into_iter().map(|fix| fix.name);
     let fixes = all.filter(|_| matches!(variant, Variant::Hardened)).collect();
-    let plan = Plan { fixes, nodes: 3, bounds: bounds.clone(), engine: Engine::Simulator };
+    let plan = Plan::new(fixes, 3, bounds.clone(), Engine::Simulator);
     ReplicaEnumeration::new(toml::from_str(params).unwrap(), &plan).unwrap()
 }
 

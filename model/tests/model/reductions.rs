@@ -187,7 +187,7 @@ fn bounds() -> impl Strategy<Value = Bounds> {
 struct Conclusions {
     /// With the number of steps to each violation.
     verdicts: Vec<String>,
-    situations: BTreeSet<&'static str>,
+    situations: BTreeSet<String>,
 }
 
 fn instances(table: &Table) -> Vec<Instance<Table>> {

@@ -21,7 +21,7 @@ impl<P: Protocol> Run<P> {
         is_prompt: fn(&<P::Actor as Actor>::Timer) -> bool,
     ) -> Self {
         let fixes = P::fixes().iter().map(|fix| fix.name).collect();
-        let plan = Plan { fixes, nodes, bounds: Bounds::default(), engine: Engine::Simulator };
+        let plan = Plan::new(fixes, nodes, Bounds::default(), Engine::Simulator);
         let protocol = P::new(toml::from_str(params).unwrap(), &plan).unwrap();
         let nodes = Headcount { founders: nodes, spares: 0 };
         let instance =

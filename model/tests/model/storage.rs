@@ -46,8 +46,7 @@ fn specification_keeps_the_last_copy_until_a_deletion() {
 
 fn hardened<P: Protocol>(params: &str, founders: usize) -> Instance<P> {
     let fixes = P::fixes().into_iter().map(|fix| fix.name).collect();
-    let plan =
-        Plan { fixes, nodes: founders, bounds: Bounds::default(), engine: Engine::Simulator };
+    let plan = Plan::new(fixes, founders, Bounds::default(), Engine::Simulator);
     let protocol = P::new(toml::from_str(params).unwrap(), &plan).unwrap();
     Instance::every(&protocol, Headcount { founders, spares: 0 }, &Arrangement::Hashed)
         .unwrap()

@@ -11,7 +11,7 @@ use replicheck_model::{Report, World};
 use crate::sim::Observer;
 use crate::study::population::HOUR;
 
-#[derive(Clone, Default)]
+#[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
 struct Node {
     was_online: bool,
     was_replica: bool,
@@ -22,6 +22,7 @@ struct Node {
 }
 
 /// What the nodes do from some time on.
+#[derive(serde::Serialize, serde::Deserialize)]
 pub(super) struct Census {
     start: Duration,
     next_look: Duration,

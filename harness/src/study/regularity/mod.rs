@@ -99,8 +99,8 @@ struct Stage {
 impl Settings {
     fn stage(&self, lab: &Lab<'_>, seed: u64) -> Result<Stage, Error> {
         let (days, learning) = (self.learning_days + self.days, DAY * self.learning_days);
-        let population = Population::measured(lab, DAY * days)
-            .unwrap_or_else(|| Population::diurnal(seed, self.nodes, days));
+        let population =
+            lab.measured(DAY * days).unwrap_or_else(|| Population::diurnal(seed, self.nodes, days));
         if population.length < learning + HOUR {
             let cause = format!(
                 "`learning_days` is {}, but the trace has only {:.1} days",
@@ -293,13 +293,13 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
         ("sizes", 10.0, 2e5),
         ("runs", 1.0, 100.0),
     ])?;
-    if lab.churn().is_none() {
+    if !lab.has_trace() {
         lab.note("Membership is a synthetic diurnal trace, and the paper's values are for Skype. Give --churn for a measured one.");
     }
     let regular = regular_nodes(&settings.stage(lab, lab.seed(0))?.population);
     let measured =
         settings.measure_all(lab, &iproduct!(TABLE, [settings.variant]).collect_vec())?;
-    let columns = table(&measured, lab.churn().is_some());
+    let columns = table(&measured, lab.has_trace());
 
     // The other variant of two strategies, beside every row of the table.
     let other =
@@ -347,7 +347,7 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
             format!("{share:.0}%"),
             (share - 25.0).abs() <= 5.0,
         )
-        .filter(|_| lab.churn().is_some())
+        .filter(|_| lab.has_trace())
     });
     judge_table(&columns, results);
     for (figure, what) in scaling.iter().zip(["bandwidth of", "objects on"]) {

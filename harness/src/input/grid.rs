@@ -1,0 +1,136 @@
+//! Reads a square table of numbers, with or without titles and labels.
+
+use std::collections::HashMap;
+
+use itertools::Itertools;
+
+use super::numbers::{Numbers, is_number};
+use super::rows::{Row, Rows, Separator, folded};
+use super::{Decimal, Unit};
+use crate::InputError;
+
+const MOST_HOSTS: usize = 5_000;
+const MISSING: [&str; 12] =
+    ["-", "--", "–", "?", "*", "na", "n/a", "#n/a", "nan", "null", "none", "inf"];
+
+pub(super) struct Grid<'a> {
+    /// The unit that a title names in brackets.
+    pub(super) unit: Option<Unit>,
+    pub(super) size: usize,
+    pub(super) body: Rows<'a>,
+    /// 1 if the rows have labels.
+    first_column: usize,
+    /// For each row, the column with the same label.
+    columns: Vec<usize>,
+}
+
+fn is_missing(field: &str) -> bool {
+    field.is_empty() || MISSING.iter().any(|mark| mark.eq_ignore_ascii_case(field))
+}
+
+fn is_cell(field: &str) -> bool {
+    is_missing(field) || is_number(field)
+}
+
+/// Whether `fields` count from 0 or from 1, as the labels that programs make up do.
+fn is_numbering(fields: &[&str]) -> bool {
+    let counts_from =
+        |first| (first..).zip(fields).all(|(number, it): (usize, _)| it.parse() == Ok(number));
+    fields.len() > 1 && (counts_from(0) || counts_from(1))
+}
+
+/// Whether `top`, which has numbers in it, labels the columns of the rows that begin with `below`.
+fn is_numeric_header(
+    top: &Row<'_>,
+    next: Option<&Row<'_>>,
+    below: &[&str],
+) -> Result<bool, InputError> {
+    let (corner, names) = (top.field(0), &top.fields[1..]);
+    if !names.iter().sorted().eq(below.iter().sorted()) || is_number(corner) || names.is_empty() {
+        return Ok(top.width == below.len() && is_numbering(&top.fields));
+    }
+    // A symmetric matrix with no diagonal also has the same first row and column.
+    let has_diagonal = next.is_some_and(|row| !is_missing(row.field(1)));
+    let is_header = has_diagonal || is_numbering(names) || !top.fields.iter().all(|it| is_cell(it));
+    if !is_header && names.iter().all_unique() && names.iter().all(|it| it.parse::<u64>().is_ok()) {
+        return Err(top.error("may be labels or round trips; put a word in the first cell if they are labels, and 0 if not"));
+    }
+    Ok(is_header)
+}
+
+/// The place in `header` of each of `labels`, or just their order if it has none of them.
+fn align(header: Option<&Row<'_>>, labels: &[&str]) -> Result<Vec<usize>, InputError> {
+    let in_order = (0..labels.len()).collect();
+    let fits = |row: &&Row<'_>| (labels.len()..=labels.len() + 1).contains(&row.fields.len());
+    let Some(header) = header.filter(fits) else { return Ok(in_order) };
+    let names = header.fields[header.fields.len() - labels.len()..].iter();
+    let mut places: HashMap<_, _> = names.map(|name| folded(name)).zip(0..).collect();
+    let found = labels.iter().map(|label| places.remove(&folded(label))).collect_vec();
+    match found.iter().position(Option::is_none) {
+        None => Ok(found.into_iter().flatten().collect()),
+        Some(_) if found.iter().all(Option::is_none) => Ok(in_order),
+        Some(row) => {
+            Err(header.error(format!("has no column of its own for the row `{}`", labels[row])))
+        }
+    }
+}
+
+impl<'a> Grid<'a> {
+    pub(super) fn of(rows: Rows<'a>) -> Result<Self, InputError> {
+        let (mut header, mut unit, mut titles) = (None::<Row<'_>>, None, 0);
+        let unit_in = |title: &Row<'_>| title.fields.iter().find_map(|it| Unit::bracketed_in(it));
+        for title in rows.clone().take_while(|row| rows.is_title(row, is_cell)) {
+            (unit, titles) =
+                (header.replace(title).as_ref().and_then(unit_in).or(unit), titles + 1);
+        }
+        let mut body = rows.skipping(titles);
+        let mut firsts = body.clone().map(|row| row.field(0)).take(MOST_HOSTS + 2).collect_vec();
+        let top = body.clone().take(2).collect_vec();
+        if !top.is_empty() && is_numeric_header(&top[0], top.get(1), &firsts[1..])? {
+            unit = header.as_ref().and_then(unit_in).or(unit);
+            header = body.next();
+            firsts.remove(0);
+        }
+        let size = firsts.len();
+        if size > MOST_HOSTS {
+            return Err(body
+                .skipping(MOST_HOSTS)
+                .error(format!("is past the limit of {MOST_HOSTS} hosts")));
+        }
+        let has_labels = firsts.first().is_some_and(|first| !is_cell(first))
+            || ((header.is_some() || is_numbering(&firsts))
+                && body.clone().any(|row| row.fields.len() > size)
+                && firsts.iter().all_unique());
+        // A host's label may end like a unit, so of a row that could be labels only a corner counts.
+        let named = header.as_ref().and_then(|row| match row.fields.len().checked_sub(size) {
+            Some(0) if row.separator != Separator::Space || has_labels => None,
+            Some(1) if has_labels => Unit::bracketed_in(row.field(0)),
+            _ => unit_in(row),
+        });
+        let unit = named.or(unit);
+        let columns = align(header.as_ref().filter(|_| has_labels), &firsts)?;
+        Ok(Self { unit, size, body, first_column: has_labels.into(), columns })
+    }
+
+    /// Each row with its cells, in the order of the rows.
+    pub(super) fn rows(
+        &self,
+        decimal: Option<Decimal>,
+    ) -> impl Iterator<Item = Result<(Row<'a>, Vec<Option<f64>>), InputError>> {
+        let (numbers, size) = (Numbers::new(self.body.clone(), decimal), self.size);
+        self.body.clone().map(move |row| {
+            if !(row.fields.len()..=row.width).contains(&(self.first_column + size)) {
+                return Err(row.error(format!(
+                    "has {} entries, but the matrix has {size} rows and must be square",
+                    row.fields.len() - self.first_column
+                )));
+            }
+            let cell = |column: usize| {
+                (!is_missing(row.field(column))).then(|| numbers.read(&row, column)).transpose()
+            };
+            let cells =
+                self.columns.iter().map(|column| cell(self.first_column + column)).try_collect()?;
+            Ok((row, cells))
+        })
+    }
+}

@@ -1,0 +1,125 @@
+//! Searches one layout, and keeps what the verdicts need of it.
+
+use std::collections::BTreeSet;
+
+use derive_where::derive_where;
+use replicheck_impl::Actor;
+use serde::{Deserialize, Serialize};
+
+use crate::search::{CANDIDATES_PER_BATCH, Cutoff, Supervisor, explore_with};
+use crate::witness::{Judged, aim_for, counterexamples, shortest};
+use crate::{Counterexample, Finding, Findings, Impurity, Instance, Protocol, Reductions, World};
+
+/// How to search.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct SearchOptions<'a> {
+    /// The search stops once it has more states than this, over all instances.
+    pub max_states: usize,
+    /// May stop it sooner.
+    pub supervisor: Supervisor<'a>,
+    /// What it may leave out.
+    pub reductions: Reductions,
+    /// After a reduced search, the one for a shortest counterexample gets this many states, or as
+    /// many as found the violation. With `None` there is no such search.
+    pub shortening: Option<usize>,
+}
+
+impl SearchOptions<'_> {
+    /// With no limit.
+    pub fn new(reductions: Reductions) -> Self {
+        Self {
+            max_states: usize::MAX,
+            supervisor: &|_| None,
+            reductions,
+            shortening: Some(2_000_000),
+        }
+    }
+}
+
+/// What the search of one layout found. It can be stored, and read by another process.
+#[derive_where(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Serialize, Deserialize)]
+#[serde(bound = "")]
+pub struct Searched<A: Actor> {
+    pub(crate) states: usize,
+    pub(crate) cutoff: Option<Cutoff>,
+    pub(crate) was_stopped: bool,
+    pub(crate) depth_covered: Option<usize>,
+    pub(crate) exercised: BTreeSet<String>,
+    pub(crate) situations: BTreeSet<String>,
+    pub(crate) beyond_assumptions: BTreeSet<String>,
+    /// Each with the name of its property. Of equally short ones, the earlier is preferred.
+    pub(crate) violations: Vec<(String, Counterexample<A>)>,
+    /// The limit on states that it had.
+    room: usize,
+    /// From this limit up, the limit plays no part in the search.
+    ample_room: usize,
+}
+
+impl<A: Actor> Searched<A> {
+    /// Whether a search with the limit on states of `options` would find exactly the same.
+    pub fn stands_for(&self, options: &SearchOptions<'_>) -> bool {
+        self.room == options.max_states || self.room.min(options.max_states) >= self.ample_room
+    }
+
+    /// Whether it ran out of time or memory, so that another attempt might get further.
+    pub fn depends_on_the_machine(&self) -> bool {
+        matches!(self.cutoff, Some(Cutoff::TimeLimit | Cutoff::MemoryLimit))
+    }
+
+    fn note(&mut self, finding: &Finding) {
+        let (names, name) = match *finding {
+            Finding::Exercised(name) => (&mut self.exercised, name),
+            Finding::Situation(name) => (&mut self.situations, name),
+            Finding::BeyondAssumptions(name) => (&mut self.beyond_assumptions, name),
+            _ => return,
+        };
+        if !names.contains(name) {
+            names.insert(name.to_owned());
+        }
+    }
+}
+
+/// `space` is the graph of `instance`.
+pub(crate) fn search_graph<P: Protocol, M: Judged<P::Actor>>(
+    instance: &Instance<P>,
+    space: &M,
+    SearchOptions { max_states: room, supervisor, shortening, .. }: SearchOptions<'_>,
+) -> Result<Searched<P::Actor>, Impurity> {
+    let (properties, (_, starts)) = (instance.properties(), World::start(instance));
+    let graph = explore_with(&mut *space.guide(), space, aim_for(&properties), room, supervisor);
+    space.impurity().map_or(Ok(()), Err)?;
+    let (states, was_stopped) = (graph.states(), graph.was_stopped());
+    // Only option 0 of a founder's first choices is searched.
+    let is_partial = starts.iter().any(|it| it.panicked() || !it.step.choices.is_empty());
+    let mut searched = Searched {
+        states,
+        cutoff: graph.cutoff().or(is_partial.then_some(Cutoff::Declined)),
+        was_stopped,
+        depth_covered: graph.depth_covered(),
+        room,
+        ample_room: states + CANDIDATES_PER_BATCH,
+        ..Searched::default()
+    };
+    let met: Vec<_> = graph.labels().map(|label| space.findings(label)).collect();
+    let all = starts.iter().map(|report| &report.findings).chain(&met);
+    all.flat_map(Findings::iter).for_each(|finding| searched.note(finding));
+
+    let mut found = counterexamples(&properties, space, &graph);
+    if let Some(least) = shortening.filter(|_| graph.is_reduced() && !found.is_empty()) {
+        drop(graph);
+        searched.ample_room = searched.ample_room.max(least);
+        let broken: Vec<_> = found.iter().map(|(property, _)| *property).collect();
+        let room = room.min(states.max(least));
+        found.splice(..0, shortest(&broken, space, room, &|_| supervisor(states)));
+    }
+    space.impurity().map_or(Ok(()), Err)?;
+    let at_once = starts.iter().flat_map(|report| report.findings.violations());
+    let no_step = || Counterexample { steps: Vec::new(), repeats_from: None };
+    searched.violations = at_once
+        .map(|(name, _)| (name.to_owned(), no_step()))
+        .chain(found.into_iter().map(|(property, run)| (property.name.to_owned(), run)))
+        .collect();
+    Ok(searched)
+}
