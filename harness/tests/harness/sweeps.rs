@@ -288,7 +288,7 @@ fn files_drive_membership_and_latency() {
             "workload={lookup=200}",
         ],
     );
-    let median_latency = |round_trip| {
+    let slow_latency = |round_trip| {
         let latency = RoundTrips::parse(
             "latency",
             &vec![[round_trip; 4].join(" "); 4].join("\n"),
@@ -304,9 +304,10 @@ fn files_drive_membership_and_latency() {
         );
         let text = report.to_string();
         let row = text.lines().find(|line| line.contains("latency_ms")).unwrap();
-        row.split_whitespace().nth(3).unwrap().parse::<u32>().unwrap()
+        row.split_whitespace().nth(4).unwrap().parse::<u32>().unwrap()
     };
+    // The 99th percentile is a lookup that succeeds, wherever the one replica is.
     // A probe and a retrieval are two round trips, with up to a tenth more for jitter.
-    assert!((200..=225).contains(&median_latency("100")));
-    assert!((600..=665).contains(&median_latency("300")));
+    assert!((200..=225).contains(&slow_latency("100")));
+    assert!((600..=665).contains(&slow_latency("300")));
 }

@@ -1,6 +1,6 @@
 //! The specification of dynamic replication and DHash, and their synchronisation and fetch.
 
-use replicheck_impl::storage::{Item, Message, Outcome, Reply, Request, Timer};
+use replicheck_impl::storage::{Item, Message, Note, Outcome, Reply, Request, Timer};
 use replicheck_impl::{DocId, Effect, LookupId, NodeId, Version};
 use replicheck_model::storage::{Change, Copies, Dhash, Dynamic, Place, Spec};
 use replicheck_model::{
@@ -122,4 +122,34 @@ fn fetch_searches_the_core_first_and_defers_what_lies_above_an_empty_index() {
     };
     assert_eq!(order("core_first = true", 1), [2, 1, 4, 3, 6, 5]);
     assert_eq!(order("core_first = false", 3), [4, 1, 2, 3, 5, 6]);
+}
+
+#[test]
+fn items_that_differ_only_in_their_high_bits_have_different_digests() {
+    let instance = hardened::<Dhash>("stored = false\nskip_empty_ranges = false", 2);
+    let digest = |(id, version): (u64, u64)| {
+        let item = Item { id: DocId(id << 32), version: Version(version << 32), deleted: false };
+        let mut cluster = Cluster::start(&instance).0;
+        let owner = instance.ring().owner(instance.protocol.actor().key(item.id)).node;
+        settle(&instance, &mut cluster, Action::Request(owner, Request::Write(item)), 0);
+        let effects = settle(&instance, &mut cluster, Action::Fire(owner, Timer::Maintain), 0);
+        effects.into_iter().find_map(|effect| match effect {
+            Effect::Send(_, Message::Summary(_, digest @ 1.., _), _) => Some(digest),
+            _ => None,
+        })
+    };
+    let [first, other_id, other_version] =
+        [(1, 1), (2, 1), (1, 2)].map(|item| digest(item).unwrap());
+    assert!(first != other_id && first != other_version);
+}
+
+#[test]
+fn holder_that_was_asked_does_not_count_as_answering_for_another() {
+    let instance = hardened::<Dynamic>("", 5);
+    let fetch = Action::Request(NodeId(0), Request::Fetch(LookupId(0), DocId(0)));
+    let effects = settle(&instance, &mut Cluster::start(&instance).0, fetch, 0);
+    assert!(
+        effects.iter().any(|it| matches!(it, Effect::Reply(Reply::Fetch(_, Outcome::Found(_)))))
+    );
+    assert!(!effects.contains(&Effect::Note(Note::Preempted)));
 }
