@@ -182,11 +182,15 @@ impl Form {
 
 impl<'a> Columns<'a> {
     pub(super) fn of(rows: Rows<'a>) -> Result<Self, InputError> {
-        let is_event = |row: &Row<'_>| matches!(row.fields[..], [_, time, state] if is_value(time) && is_up(state).is_some());
+        let is_event = |row: &Row<'_>| match row.fields[..] {
+            [_, time, state] => is_value(time) && is_up(state).is_some(),
+            _ => false,
+        };
         let is_title = |row: &Row<'_>| rows.is_title(row, is_value) && !is_event(row);
         let mut named = None;
         let above = rows.clone().take_while(|row| row.fields.len() < 3 || is_title(row));
-        for (place, row) in above.take(MOST_ROWS_ABOVE_A_HEADER).enumerate() {
+        let above = above.take(MOST_ROWS_ABOVE_A_HEADER).enumerate();
+        for (place, row) in above.filter(|(_, row)| !rows.is_prose(row)) {
             named = named_form(&row)?.map(|form| (form, place, row)).or(named);
         }
         let (form, skipped, header) = match named {

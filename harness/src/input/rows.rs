@@ -77,6 +77,11 @@ impl<'a> Rows<'a> {
         values == 0 || (row.separator == Separator::Space && words >= values + spare_words)
     }
 
+    /// Whether `row` has only spaces in it, and the table has another separator.
+    pub(super) fn is_prose(&self, row: &Row<'_>) -> bool {
+        row.separator == Separator::Space && self.usual != Some(Separator::Space)
+    }
+
     pub(super) fn skipping(mut self, count: usize) -> Self {
         self.by_ref().take(count).for_each(drop);
         self

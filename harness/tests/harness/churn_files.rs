@@ -54,6 +54,7 @@ fn intervals_read_alike_however_they_are_written() {
             "node_type,node_id,start,end,status\nx,p,0,10.5,up\nx,p,10.5,20,down\nx,p,20,3600,up\nx,q,5,3600,up",
             "node\tstart\tend\tnote\np\t0\t10.5\t\np\t20\t3600\t1 2\nq\t5\t3600\treboot; disk",
             "Uptime (ms)\nnode,start,end\np,0,10500\np,20000,3600000\nq,5000,3600000",
+            "Node uptime since March\np,0,10.5\np,20,3600\nq,5,3600",
             "id,start_ms,end_ms\n1,0,10500\n1,20000,3600000\n2,5000,3600000",
             "p 1700000000 1700000010.5\np 1700000020 1700003600\nq 1700000005 1700003600",
         ],

@@ -179,6 +179,7 @@ fn ctrl_c_ends_a_search_as_incomplete() {
     let child = shell
         .command("check re/deep --threads 1 --max-seconds 60")
         .stdout(Stdio::piped())
+        .stderr(Stdio::null())
         .spawn()
         .unwrap();
     let is_caught = |_: &u32| {

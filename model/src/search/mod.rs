@@ -37,7 +37,7 @@ pub struct Task(pub u32);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Label(pub u32);
 
-/// A model that [`explore`] can search.
+/// A model that `explore` can search.
 ///
 /// `actions` must list only enabled actions, in an order that depends on the state alone. Where
 /// `next_state` gives `None`, the model declines to go on, and the search is incomplete.
