@@ -3,10 +3,12 @@
 use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
-use replicheck_impl::Actor;
-use replicheck_model::{Action, Cluster, Property, Protocol, Step};
+use replicheck_impl::{Actor, Effect};
+use replicheck_model::{Action, Cluster, FairCycle, Property, Protocol, Report, Step};
 
 pub(crate) const MOST_FAIR_STEPS: usize = 2_000;
+/// A timer that is not starved within this many steps is taken to fire.
+const MOST_STARVING_STEPS: usize = 200;
 
 /// A collision could only spoil a trace, and every trace is replayed exactly before it is shown.
 pub(crate) fn fingerprint<P: Protocol>(cluster: &Cluster<P>) -> u64 {
@@ -17,7 +19,9 @@ pub(crate) fn fingerprint<P: Protocol>(cluster: &Cluster<P>) -> u64 {
 pub(crate) struct Visit<A: Actor> {
     pub(crate) state: u64,
     pub(crate) step: Step<A>,
-    offered: Vec<Action<A>>,
+    fairness: FairCycle<A>,
+    /// The firings of the timers that the step set, other than the one that it fired.
+    restarted: Vec<Action<A>>,
     unmet: Vec<(Property, String)>,
 }
 
@@ -29,20 +33,53 @@ pub(crate) struct Ending {
     pub(crate) unmet: Vec<(Property, String)>,
 }
 
+type Run<A> = (Vec<Visit<A>>, Option<Ending>);
+
 fn is_fair<A: Actor>(cycle: &[Visit<A>]) -> bool {
-    let performed: HashSet<_> = cycle.iter().map(|visit| &visit.step.action).collect();
-    cycle.iter().flat_map(|visit| &visit.offered).all(|action| performed.contains(action))
+    FairCycle::neglected(cycle.iter().map(|visit| &visit.fairness)).is_none()
+}
+
+fn restarted<A: Actor>(Report { step, effects, .. }: &Report<A>) -> Vec<Action<A>> {
+    let firing = |effect: &Effect<A>| match effect {
+        Effect::SetTimer(timer, _) => Some(Action::Fire(step.action.node()?, timer.clone())),
+        _ => None,
+    };
+    effects.iter().filter_map(firing).filter(|firing| *firing != step.action).collect()
 }
 
 /// Always does what has waited longest. There is no ending after a panic or `most_steps`.
+///
+/// That fires every timer. So if it meets the goals, it is tried again with each restart of a timer
+/// counting as its turn, which may starve the timer.
 pub(crate) fn carry_on<P: Protocol>(
+    protocol: &P,
+    cluster: Cluster<P>,
+    goals: &[Property],
+    most_steps: usize,
+) -> Run<P::Actor> {
+    let is_stuck = |(_, ending): &Run<_>| ending.as_ref().is_some_and(|it| !it.unmet.is_empty());
+    let first = take_turns(protocol, cluster.clone(), goals, &HashSet::new(), most_steps);
+    let taken: HashSet<_> = first.0.iter().map(|visit| &visit.step.action).collect();
+    let restarted = first.0.iter().flat_map(|visit| &visit.restarted);
+    let starvable: HashSet<_> = restarted.filter(|it| taken.contains(it)).cloned().collect();
+    if is_stuck(&first) || starvable.is_empty() || goals.is_empty() {
+        return first;
+    }
+    let second =
+        take_turns(protocol, cluster, goals, &starvable, most_steps.min(MOST_STARVING_STEPS));
+    if is_stuck(&second) { second } else { first }
+}
+
+fn take_turns<P: Protocol>(
     protocol: &P,
     mut cluster: Cluster<P>,
     goals: &[Property],
+    starvable: &HashSet<Action<P::Actor>>,
     most_steps: usize,
-) -> (Vec<Visit<P::Actor>>, Option<Ending>) {
+) -> Run<P::Actor> {
     let mut visits: Vec<Visit<P::Actor>> = Vec::new();
-    let mut last_done = HashMap::new();
+    // The step of each action's last turn. Of two in one step, the one that only was restarted is later.
+    let mut last_turn: HashMap<_, _> = starvable.iter().map(|it| (it.clone(), (0, true))).collect();
     while visits.len() < most_steps {
         let state = fingerprint(&cluster);
         let closes = |start: &usize| visits[*start].state == state && is_fair(&visits[*start..]);
@@ -53,18 +90,28 @@ pub(crate) fn carry_on<P: Protocol>(
         }
         let shortfall = |goal: &Property| Some((*goal, protocol.unmet(goal, cluster.world())?));
         let mut unmet: Vec<_> = goals.iter().filter_map(shortfall).collect();
-        let offered = cluster.obligations();
-        let Some(action) = offered.iter().min_by_key(|action| last_done.get(*action)) else {
+        let mut offered = cluster.obligations();
+        let is_timer = |visit: &&Visit<_>| matches!(visit.step.action, Action::Fire(..));
+        let never_rests =
+            visits.iter().rev().take_while(|it| !is_timer(it)).any(|it| it.state == state);
+        offered.extend(cluster.firings().filter(|_| never_rests));
+        let Some(action) = offered.into_iter().min_by_key(|it| last_turn.get(it).copied()) else {
             let repeats_from = visits.len();
             return (visits, Some(Ending { repeats_from, unmet }));
         };
-        last_done.insert(action.clone(), visits.len());
+        let mut fairness = FairCycle::default();
+        fairness.visit(&cluster);
         let Ok(report) = cluster.apply(protocol, &action.clone().into()) else { break };
+        fairness.take(&report);
+        let (restarted, turn) = (restarted(&report), visits.len() + 1);
+        let starved = restarted.iter().filter(|it| starvable.contains(it));
+        last_turn.extend(starved.map(|it| (it.clone(), (turn, true))));
+        last_turn.insert(action, (turn, false));
         let upset =
             |goal: &Property| Some((*goal, report.findings.unsettling(goal.name)?.to_owned()));
         unmet.extend(goals.iter().filter_map(upset));
         let panicked = report.panicked();
-        visits.push(Visit { state, step: report.step, offered, unmet });
+        visits.push(Visit { state, step: report.step, fairness, restarted, unmet });
         if panicked {
             break;
         }

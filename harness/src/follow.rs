@@ -1,12 +1,14 @@
 //! Takes a run in the plain cluster, and judges whether it breaks a property.
 
-use std::collections::HashSet;
-
 use replicheck_model::{
-    Action, Cluster, Counterexample, Instance, Property, PropertyKind, Protocol, Report,
+    Action, Cluster, Counterexample, FairCycle, Instance, Property, PropertyKind, Protocol, Report,
+    Step,
 };
 
 use crate::story::describe;
+
+/// A specification may take some laps of a cycle to stop remembering new things.
+const MOST_LAPS: usize = 200;
 
 /// Returns how `run` breaks `property`, or the first step at which it fails to.
 pub(crate) fn follow<P: Protocol>(
@@ -37,7 +39,10 @@ pub(crate) fn follow<P: Protocol>(
         }
         let differs = |how: String| (done + 1, format!("({}) {how}", describe(&step.action)));
         if let Some(cycle) = &mut cycle {
-            cycle.visit(protocol, property, &cluster, Some(&step.action)).map_err(differs)?;
+            if !can_repeat(&cluster, &step.action) {
+                return Err(differs("cannot be part of a cycle without faults".to_owned()));
+            }
+            cycle.visit(protocol, property, &cluster);
         }
         let report = cluster
             .apply(protocol, step)
@@ -52,7 +57,7 @@ pub(crate) fn follow<P: Protocol>(
         broken = report.findings.violation(property.name).map(str::to_owned);
         upset = report.findings.unsettling(property.name).map(str::to_owned);
         if let Some(cycle) = &mut cycle {
-            cycle.unmet = cycle.unmet.take().or(upset.clone());
+            cycle.take(property, &report);
         }
         if report.panicked() && broken.is_none() {
             return Err(differs("panics".to_owned()));
@@ -62,53 +67,70 @@ pub(crate) fn follow<P: Protocol>(
     let ending = match (property.kind, run.repeats_from) {
         (PropertyKind::Safety, _) => broken.ok_or_else(kept),
         (PropertyKind::Liveness, None) => {
-            protocol.unmet(property, cluster.world()).or(upset).ok_or_else(kept)
+            broken.or_else(|| protocol.unmet(property, cluster.world())).or(upset).ok_or_else(kept)
         }
-        (PropertyKind::Liveness, Some(_)) => {
-            let mut cycle = cycle.unwrap_or_else(|| Cycle::new(&cluster));
-            cycle
-                .visit(protocol, property, &cluster, None)
-                .and_then(|()| cycle.close(&cluster)?.ok_or_else(kept))
+        (PropertyKind::Liveness, Some(stem)) => {
+            let cycle = cycle.unwrap_or_else(|| Cycle::new(&cluster));
+            let unmet = cycle.close(protocol, property, cluster, &run.steps[stem..]);
+            unmet.and_then(|unmet| unmet.ok_or_else(kept))
         }
     };
     ending.map_err(|how| (last, how))
 }
 
-/// Checks, independently of the search, that some steps can repeat for ever in a fair run.
+/// Whether `action` is one that a run with no further faults or requests may take.
+fn can_repeat<P: Protocol>(cluster: &Cluster<P>, action: &Action<P::Actor>) -> bool {
+    match action {
+        Action::Drop(lost) => cluster.world().environment().loses(lost.from, lost.to),
+        _ => cluster.obligations().into_iter().chain(cluster.firings()).any(|it| it == *action),
+    }
+}
+
+/// Checks, in the plain cluster, that some steps can repeat for ever in a fair run.
 struct Cycle<P: Protocol> {
     start: Cluster<P>,
-    offered: Vec<Action<P::Actor>>,
-    performed: HashSet<Action<P::Actor>>,
+    fairness: FairCycle<P::Actor>,
     unmet: Option<String>,
 }
 
 impl<P: Protocol> Cycle<P> {
     fn new(start: &Cluster<P>) -> Self {
-        Self { start: start.clone(), offered: Vec::new(), performed: HashSet::new(), unmet: None }
+        Self { start: start.clone(), fairness: FairCycle::default(), unmet: None }
     }
 
-    fn visit(
-        &mut self,
+    fn visit(&mut self, protocol: &P, goal: &Property, cluster: &Cluster<P>) {
+        self.fairness.visit(cluster);
+        self.unmet = self.unmet.take().or_else(|| protocol.unmet(goal, cluster.world()));
+    }
+
+    fn take(&mut self, goal: &Property, report: &Report<P::Actor>) {
+        self.fairness.take(report);
+        self.unmet = self.unmet.take().or(report.findings.unsettling(goal.name).map(str::to_owned));
+    }
+
+    /// How the cycle falls short of `goal`, if it does. Its `steps` have led to `end`.
+    fn close(
+        mut self,
         protocol: &P,
         goal: &Property,
-        cluster: &Cluster<P>,
-        next: Option<&Action<P::Actor>>,
-    ) -> Result<(), String> {
-        let obligations = cluster.obligations();
-        if next.is_some_and(|action| !obligations.contains(action)) {
-            return Err("cannot be part of a cycle without faults".to_owned());
+        mut end: Cluster<P>,
+        steps: &[Step<P::Actor>],
+    ) -> Result<Option<String>, String> {
+        for _ in 0..MOST_LAPS {
+            if self.start == end || !self.start.runs_like(&end) {
+                break;
+            }
+            self = Self::new(&end);
+            for step in steps {
+                self.visit(protocol, goal, &end);
+                self.take(goal, &end.apply(protocol, step).map_err(|why| why.to_string())?);
+            }
         }
-        self.offered.extend(obligations);
-        self.performed.extend(next.cloned());
-        self.unmet = self.unmet.take().or_else(|| protocol.unmet(goal, cluster.world()));
-        Ok(())
-    }
-
-    fn close(self, end: &Cluster<P>) -> Result<Option<String>, String> {
-        if self.start != *end {
+        if self.start != end {
             return Err("the cycle does not return to where it began".to_owned());
         }
-        match self.offered.iter().find(|action| !self.performed.contains(action)) {
+        self.visit(protocol, goal, &end);
+        match FairCycle::neglected([&self.fairness].into_iter()) {
             Some(action) => {
                 Err(format!("the run is not stuck: it goes on with ({})", describe(action)))
             }

@@ -4,8 +4,7 @@ use std::fmt;
 
 use replicheck_impl::Actor;
 use replicheck_model::{
-    Arrangement, Counterexample, Engine, Instance, NO_PANIC, Property, PropertyKind, Protocol,
-    Report,
+    Arrangement, Counterexample, Engine, Instance, NO_PANIC, Property, Protocol, Report, World,
 };
 
 use crate::error::suggest;
@@ -96,25 +95,36 @@ pub(crate) fn replay<P: Protocol>(
         Some((step, how)) => Err((step, format!("the engines disagree: {how}"))),
         None => ending,
     };
+    let is_final = is_broken_by_a_step(&instance, property, &reports);
     let taken: Vec<_> = reports.into_iter().map(|report| report.step).collect();
     let mut story =
         Story::tell(&setup, &instance, &taken, run.repeats_from.filter(|_| ending.is_ok()));
     let outcome =
-        if ending.is_ok() { outcome(property, &run) } else { "not reproduced".to_owned() };
+        if ending.is_ok() { outcome(&run, is_final) } else { "not reproduced".to_owned() };
     story.headline = format!("`{}` {outcome}", property.name);
     story.statement = Some(property.statement.to_owned());
     story.marks.extend(ending.clone().ok().map(|how| (taken.len(), how)));
     Ok(Replayed { transcript: story.to_string(), story, difference: ending.err() })
 }
 
-fn outcome<A: Actor>(property: &Property, run: &Counterexample<A>) -> String {
+/// Whether the run shows `property` broken outright, as against a goal that is still unmet.
+fn is_broken_by_a_step<P: Protocol>(
+    instance: &Instance<P>,
+    property: &Property,
+    reports: &[Report<P::Actor>],
+) -> bool {
+    let breaks = |report: &Report<P::Actor>| report.findings.violation(property.name).is_some();
+    reports.last().map_or_else(|| World::start(instance).1.iter().any(breaks), breaks)
+}
+
+fn outcome<A: Actor>(run: &Counterexample<A>, is_final: bool) -> String {
     let all = run.steps.len();
     match run.repeats_from {
         Some(stem) if stem < all => {
             format!("violated in {}, then a cycle of {}", steps(stem), all - stem)
         }
         Some(_) => format!("violated in {}, after which nothing happens", steps(all)),
-        None if property.kind == PropertyKind::Liveness => {
+        None if !is_final => {
             format!("still unmet at the deadline, after {}", steps(all))
         }
         None => format!("violated in {}", steps(all)),
@@ -144,9 +154,10 @@ pub(crate) fn recurrence<P: Protocol>(
 ) -> Result<Option<Violation>, Error> {
     let Loaded { setup, instance, property, run } = load::<P>(trace, overrides)?;
     // A run that merely stops short of a goal would do so under any repair that takes further steps.
-    let is_conclusive = property.kind == PropertyKind::Safety || run.repeats_from.is_some();
-    let run = match follow(&instance, property, &run, &mut Vec::new()) {
-        Ok(_) if is_conclusive => Some(run),
+    let mut reports = Vec::new();
+    let run = match follow(&instance, property, &run, &mut reports) {
+        Ok(_) if run.repeats_from.is_some() => Some(run),
+        Ok(_) if is_broken_by_a_step(&instance, property, &reports) => Some(run),
         _ => follow_loosely(&instance, property, &run),
     };
     run.map(|run| confirm(&setup, &instance, property, &run, trace.origin())).transpose()

@@ -28,8 +28,14 @@ impl<T: Value + Display + Serialize + DeserializeOwned> Named for T {}
 ///   are done before any of its messages or replies leave.
 /// - A message to another node may be lost, duplicated, delayed and reordered. A message to the
 ///   node itself is normally handled within the same step, after the handler returns.
-/// - A timer fires once, at any time after it was set, unless it is cancelled or the node crashes.
+/// - A timer fires once, at any time after it was set, unless it is cancelled or restarted first,
+///   or the node crashes. One that is restarted again and again may never fire.
 /// - A crash loses [`Memory`](Self::Memory), the timers, and any suffix of the unsynced writes.
+/// - A crash also cuts output short. Any of the node's messages that have not arrived may be lost,
+///   whichever step sent them, and so may the replies of its last steps. So a node can die after a
+///   sync with nothing sent, between two sends, or between a send and a reply.
+/// - A crash never falls between two syncs of one step. Either all that the step synced is on the
+///   disk, or the step did not happen.
 pub trait Actor: Sized + Send + Sync + 'static {
     /// Volatile state. Each start begins from the default.
     type Memory: Value + Default;
@@ -101,4 +107,6 @@ pub enum Effect<A: Actor> {
     Reply(A::Reply),
     /// A remark by the actor.
     Note(A::Note),
+    /// An answer that never reaches the client, since the node crashes before it has left.
+    ReplyLost(A::Reply),
 }

@@ -4,53 +4,44 @@ use derive_where::derive_where;
 use replicheck_impl::{Actor, Effect, Event, Host, NodeId};
 use serde::de::DeserializeOwned;
 
+use crate::history::{History, REPEATS_LEFT_OUT, REPEATS_MATTER};
 use crate::{
-    Finding, Findings, FixInfo, Invalid, Observation, Operation, Plan, Property, PropertyKind,
-    Protocol, World,
+    Exchange, Finding, Findings, FixInfo, Invalid, Observation, Operation, Plan, Property,
+    PropertyKind, Protocol, World,
 };
-
-/// Something that a client saw.
-#[derive_where(Clone, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Exchange<A: Actor> {
-    /// It asked this of a node.
-    Asked(NodeId, A::Request),
-    /// A node told it this.
-    Answered(NodeId, A::Reply),
-}
 
 /// All that a property of a [`Checkable`] actor can look at.
 #[derive_where(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Sight<A: Actor> {
     hosts: Vec<Host<A>>,
-    history: Vec<Exchange<A>>,
+    history: History<A>,
 }
 
 impl<A: Actor> Sight<A> {
+    fn new(hosts: &[Host<A>], history: Vec<Exchange<A>>) -> Self {
+        Self { hosts: hosts.to_vec(), history: history.into() }
+    }
+
     /// Every node, stopped ones and spares included.
     pub fn hosts(&self) -> &[Host<A>] {
         &self.hosts
     }
 
-    /// The requests and replies so far, in order. A reply that a node repeats with no request in
-    /// between is listed once, so that retries do not make the search endless.
+    /// The requests and replies so far, in order, equal ones included.
+    ///
+    /// So that retries do not make a search endless, a reply that already outnumbers the requests
+    /// is listed again only if that could change some property's judgement. If the copies that were
+    /// left out come to matter later, that property's verdict is `incomplete`.
     pub fn history(&self) -> &[Exchange<A>] {
-        &self.history
+        &self.history.listed
     }
 
     /// The replies in the [`history`](Self::history).
     pub fn replies(&self) -> impl Iterator<Item = &A::Reply> {
-        self.history.iter().filter_map(|exchange| match exchange {
+        self.history().iter().filter_map(|exchange| match exchange {
             Exchange::Answered(_, reply) => Some(reply),
             Exchange::Asked(..) => None,
         })
-    }
-
-    fn record(&mut self, exchange: Exchange<A>) {
-        let is_reply = |exchange: &&Exchange<A>| matches!(exchange, Exchange::Answered(..));
-        if !self.history.iter().rev().take_while(is_reply).any(|earlier| *earlier == exchange) {
-            self.history.push(exchange);
-        }
     }
 }
 
@@ -79,6 +70,12 @@ pub trait Checkable: Actor + Clone + DeserializeOwned {
     /// Judges one of the [`PROPERTIES`](Self::PROPERTIES) in one state.
     fn judge(&self, property: Property, sight: &Sight<Self>) -> Judgement;
 
+    /// Whether a property is switched off in one state, for the reason that
+    /// [`Property::suspended_while`] gives. It is then not judged, and its verdict says so.
+    fn is_suspended(&self, _property: Property, _sight: &Sight<Self>) -> bool {
+        false
+    }
+
     /// Whether `reply` ends `request`. The simulator then reports latency.
     fn answers(_reply: &Self::Reply, _request: &Self::Request) -> bool {
         false
@@ -98,6 +95,24 @@ pub trait Checkable: Actor + Clone + DeserializeOwned {
     fn sketch(&self, host: &Host<Self>) -> String {
         itertools::join(host.disk().iter().map(|(_, record)| format!("{record:?}")), ",")
     }
+}
+
+fn judge_if_on<A: Checkable>(actor: &A, property: Property, sight: &Sight<A>) -> Judgement {
+    (!actor.is_suspended(property, sight)).then(|| actor.judge(property, sight))?
+}
+
+fn are_judged_alike<A: Checkable>(actor: &A, property: Property, sights: [&Sight<A>; 2]) -> bool {
+    let [one, other] = sights.map(|sight| judge_if_on(actor, property, sight).map(|it| it.is_ok()));
+    one == other
+}
+
+fn depends_on_what_is_left_out<A: Checkable>(
+    actor: &A,
+    property: Property,
+    sight: &Sight<A>,
+) -> bool {
+    let mut longer = sight.history.longer().map(|history| Sight::new(&sight.hosts, history));
+    longer.any(|longer| !are_judged_alike(actor, property, [sight, &longer]))
 }
 
 fn operation(place_in_history: usize) -> Operation {
@@ -150,36 +165,49 @@ impl<A: Checkable> Protocol for A {
     }
 
     fn watch(&self, hosts: &[Host<Self>]) -> Sight<Self> {
-        Sight { hosts: hosts.to_vec(), history: Vec::new() }
+        Sight::new(hosts, Vec::new())
     }
 
     fn observe(&self, sight: &mut Sight<Self>, seen: Observation<'_, Self>, found: &mut Findings) {
         let Some(host) = seen.host else { return };
         let (has_changed, exchanges) =
-            (sight.hosts[host.id().index()] != *host, sight.history.len());
+            (sight.hosts[host.id().index()] != *host, sight.history().len());
         sight.hosts[host.id().index()].clone_from(host);
         for effect in seen.effects {
             match effect {
                 Effect::Handled(Event::Request(request)) => {
-                    found.push(Finding::Began(operation(sight.history.len())));
-                    sight.record(Exchange::Asked(host.id(), request.clone()));
+                    found.push(Finding::Began(operation(sight.history().len())));
+                    sight.history.listed.push(Exchange::Asked(host.id(), request.clone()));
                 }
                 Effect::Reply(reply) => {
-                    if let Some(place) = answered(&sight.history, reply) {
+                    if let Some(place) = answered(sight.history(), reply) {
                         found.push(Finding::Succeeded(operation(place)));
                     }
-                    sight.record(Exchange::Answered(host.id(), reply.clone()));
+                    let Sight { hosts, history } = &mut *sight;
+                    let can_tell = |listed: &[Exchange<A>], longer| {
+                        let sights = [listed.to_vec(), longer].map(|it| Sight::new(hosts, it));
+                        let differs =
+                            |it: &Property| !are_judged_alike(self, *it, sights.each_ref());
+                        <Self as Checkable>::PROPERTIES.iter().any(differs)
+                    };
+                    if !history.add_reply(Exchange::Answered(host.id(), reply.clone()), can_tell) {
+                        found.push(Finding::LeftOut(REPEATS_LEFT_OUT));
+                    }
                 }
                 _ => {}
             }
         }
         for &property in <Self as Checkable>::PROPERTIES {
-            match (self.judge(property, sight), property.kind) {
+            if depends_on_what_is_left_out(self, property, sight) {
+                found.push(Finding::Undecided(property.name, REPEATS_MATTER));
+                continue;
+            }
+            match (judge_if_on(self, property, sight), property.kind) {
                 (None, _) => {}
                 (Some(Err(how)), PropertyKind::Liveness) => {
                     found.judge(property, None);
-                    // The simulator looks at states only now and then, and would miss a brief lapse.
-                    if has_changed || sight.history.len() > exchanges {
+                    // The simulator cannot look at every state of a large cluster.
+                    if has_changed || sight.history().len() > exchanges {
                         found.push(Finding::Unsettled(property.name, how));
                     }
                 }
@@ -189,7 +217,13 @@ impl<A: Checkable> Protocol for A {
     }
 
     fn unmet(&self, goal: &Property, world: &World<Self>) -> Option<String> {
-        self.judge(*goal, world.watch())?.err()
+        let how = judge_if_on(self, *goal, world.watch())?.err()?;
+        (!depends_on_what_is_left_out(self, *goal, world.watch())).then_some(how)
+    }
+
+    fn suspended(&self, sight: &Sight<Self>) -> Vec<Property> {
+        let properties = <Self as Checkable>::PROPERTIES.iter().copied();
+        properties.filter(|&property| self.is_suspended(property, sight)).collect()
     }
 
     fn picture(&self, sight: &Sight<Self>) -> String {

@@ -3,8 +3,15 @@
 use std::hash::{Hash, Hasher};
 
 use derive_where::derive_where;
+use replicheck_impl::Host;
 
-use crate::{Action, Blocked, Envelope, Instance, Protocol, Report, Step, World};
+use crate::environment::{Link, Traffic};
+use crate::step::{for_each_script, scripted};
+use crate::world::{run_node, sent};
+use crate::{Action, Blocked, Envelope, Instance, Power, Protocol, Report, Step, World, restless};
+
+/// Each of these is a copy of every node.
+const MOST_STATES_LOOKED_AHEAD: usize = 1_000;
 
 /// A [`World`] and the messages in flight. It knows no budgets: any possible step is allowed.
 /// Clusters that differ only in the age of their messages are equal.
@@ -37,6 +44,13 @@ impl<P: Protocol> Cluster<P> {
         itertools::sorted(&self.network).collect()
     }
 
+    /// Whether the two differ at most in what the specification remembers.
+    pub fn runs_like(&self, other: &Self) -> bool {
+        self.world.environment() == other.world.environment()
+            && self.world.hosts() == other.world.hosts()
+            && self.sorted_network() == other.sorted_network()
+    }
+
     /// Takes one step. If it is blocked, nothing changes.
     pub fn apply(
         &mut self,
@@ -58,21 +72,72 @@ impl<P: Protocol> Cluster<P> {
         Ok(report)
     }
 
-    /// The actions that a fair run cannot put off for ever: recoveries, then deliveries, oldest
-    /// first. Timers count only when the network is idle; sooner than that, firing is a fault.
+    fn link(&self, envelope: &Envelope<P::Actor>) -> Link {
+        self.world.environment().link(envelope.from, envelope.to)
+    }
+
+    fn traffic(&self) -> Traffic {
+        self.network.iter().map(|envelope| self.link(envelope)).collect()
+    }
+
+    /// The firing of each timer of each node that runs.
+    pub fn firings(&self) -> impl Iterator<Item = Action<P::Actor>> {
+        let is_up = |host: &&Host<_>| self.world.environment().power(host.id()) == Power::Up;
+        self.world.hosts().iter().filter(is_up).flat_map(|host| {
+            host.timers().iter().map(|timer| Action::Fire(host.id(), timer.clone()))
+        })
+    }
+
+    /// What a run with no further fault does next: recoveries, then the messages, oldest first, and
+    /// the timers once no message can arrive.
     pub fn obligations(&self) -> Vec<Action<P::Actor>> {
-        let environment = self.world.environment();
-        let mut actions = environment.recoveries();
-        actions.extend(self.network.iter().cloned().map(Action::Deliver));
-        if environment.is_idle(self.network.iter().map(|envelope| (envelope.from, envelope.to))) {
-            for host in self.world.hosts() {
-                actions.extend(
-                    host.timers().iter().map(|timer| Action::Fire(host.id(), timer.clone())),
-                );
-            }
+        let (mut actions, traffic) = (self.world.environment().recoveries(), self.traffic());
+        actions.extend(self.network.iter().filter_map(|envelope| match self.link(envelope) {
+            Link::Open => Some(Action::Deliver(envelope.clone())),
+            Link::Stopped if traffic.owes_a_loss() => Some(Action::Drop(envelope.clone())),
+            Link::Stopped | Link::Waiting => None,
+        }));
+        if traffic.lets_timers_fire(|| false) {
+            actions.extend(self.firings());
         }
-        actions.retain(|action| self.world.admits(action).is_ok());
         actions
+    }
+
+    /// Whether a timer that fired now would be on time, and so cost a search no `timeout`. Gives
+    /// `None` if the messages in flight can arrive in too many orders to tell.
+    pub fn lets_timers_fire(&self, protocol: &P) -> Option<bool> {
+        let mut is_known = true;
+        let is_on_time = self.traffic().lets_timers_fire(|| {
+            let environment = self.world.environment();
+            let start = (self.world.hosts().to_vec(), self.deliverable(self.network.clone()));
+            let found = restless::component(start, MOST_STATES_LOOKED_AHEAD, |(hosts, network)| {
+                let mut deliveries = Vec::new();
+                for (place, envelope) in network.iter().enumerate() {
+                    let action = Action::Deliver(envelope.clone());
+                    for_each_script(|script| {
+                        let chooser = &mut scripted(script);
+                        let (mut hosts, mut network) = (hosts.clone(), network.clone());
+                        let host = &mut hosts[envelope.to.index()];
+                        let (output, panic) =
+                            run_node(protocol.actor(), host, &action, environment, chooser);
+                        network.splice(place..=place, sent(&action, &output.effects));
+                        let next = panic.is_none().then(|| (hosts, self.deliverable(network)));
+                        deliveries.push((envelope.clone(), next));
+                        output.choices
+                    });
+                }
+                deliveries
+            });
+            is_known = found.is_some();
+            found.is_some_and(|component| component.never_rests)
+        });
+        is_known.then_some(is_on_time)
+    }
+
+    fn deliverable(&self, mut network: Vec<Envelope<P::Actor>>) -> Vec<Envelope<P::Actor>> {
+        network.retain(|envelope| self.link(envelope) == Link::Open);
+        network.sort();
+        network
     }
 }
 

@@ -7,7 +7,9 @@ use replicheck_impl::{Actor, Epoch, Input, Key, Member, NodeId, Ring};
 
 use crate::{Action, Partition};
 
-const MOST_HELD_UP: usize = 1;
+/// A real node's message to a stopped one is lost at once. This many may still be on their way
+/// when a timer is on time, so that a message can outlast an outage.
+const MOST_FOR_STOPPED_NODES: usize = 1;
 
 /// Whether a node runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -20,6 +22,48 @@ pub enum Power {
     Paused,
     /// It has crashed.
     Down,
+}
+
+/// What a link does with a message for the time being.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Link {
+    /// It can arrive.
+    Open,
+    /// It waits for a pause or a partition to end, as it would in a TCP connection.
+    Waiting,
+    /// Its receiver is down, or has never started.
+    Stopped,
+}
+
+/// How many messages are in flight on the links that can keep a timer from being on time.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Traffic {
+    deliverable: usize,
+    for_stopped_nodes: usize,
+}
+
+impl FromIterator<Link> for Traffic {
+    fn from_iter<I: IntoIterator<Item = Link>>(links: I) -> Self {
+        let mut traffic = Self::default();
+        for link in links {
+            traffic.deliverable += usize::from(link == Link::Open);
+            traffic.for_stopped_nodes += usize::from(link == Link::Stopped);
+        }
+        traffic
+    }
+}
+
+impl Traffic {
+    /// Whether some of the messages for stopped nodes must be lost before a timer is on time.
+    pub(crate) fn owes_a_loss(self) -> bool {
+        self.for_stopped_nodes > MOST_FOR_STOPPED_NODES
+    }
+
+    /// Whether a timer that fires now is on time. It is if no message can arrive, or if the
+    /// network is in a cycle of deliveries that `never_rests`.
+    pub(crate) fn lets_timers_fire(self, never_rests: impl FnOnce() -> bool) -> bool {
+        !self.owes_a_loss() && (self.deliverable == 0 || never_rests())
+    }
 }
 
 /// Why an action cannot happen now.
@@ -45,6 +89,7 @@ impl Blocked {
 struct Condition {
     power: Power,
     disk_full: bool,
+    is_stalled: bool,
     known: Epoch,
 }
 
@@ -62,7 +107,8 @@ pub struct Environment {
 impl Environment {
     /// The members of `ring` are up, and every other node with a position is spare.
     pub(crate) fn new(positions: Arc<[Key]>, ring: Ring, members_learn: bool) -> Self {
-        let spare = Condition { power: Power::Spare, disk_full: false, known: ring.epoch() };
+        let known = ring.epoch();
+        let spare = Condition { power: Power::Spare, disk_full: false, is_stalled: false, known };
         let mut nodes = vec![spare; positions.len()];
         for member in ring.members() {
             nodes[member.node.index()].power = Power::Up;
@@ -100,29 +146,43 @@ impl Environment {
         self.partition.as_ref()
     }
 
+    /// Whether `node` is about to crash, so that its replies no longer leave it.
+    pub(crate) fn is_stalled(&self, node: NodeId) -> bool {
+        self.nodes[node.index()].is_stalled
+    }
+
+    fn cuts(&self, from: NodeId, to: NodeId) -> bool {
+        self.partition.as_ref().is_some_and(|partition| partition.cuts(from, to))
+    }
+
+    pub(crate) fn link(&self, from: NodeId, to: NodeId) -> Link {
+        match self.power(to) {
+            Power::Down | Power::Spare => Link::Stopped,
+            Power::Up if !self.cuts(from, to) => Link::Open,
+            Power::Up | Power::Paused => Link::Waiting,
+        }
+    }
+
     /// Whether a message arriving now would be lost to a partition or a stopped receiver.
     #[doc(hidden)]
     pub fn loses(&self, from: NodeId, to: NodeId) -> bool {
-        matches!(self.power(to), Power::Down | Power::Spare)
-            || self.partition.as_ref().is_some_and(|partition| partition.cuts(from, to))
+        matches!(self.power(to), Power::Down | Power::Spare) || self.cuts(from, to)
     }
 
-    /// Whether a timer that fires now is on time, with messages in flight on these links. It is if
-    /// none of them can arrive. Timers could pile messages up behind a fault without end, so past
-    /// a few it counts as early again.
-    pub(crate) fn is_idle(
-        &self,
-        mut links: impl ExactSizeIterator<Item = (NodeId, NodeId)>,
-    ) -> bool {
-        links.len() <= MOST_HELD_UP
-            && links.all(|(from, to)| self.power(to) == Power::Paused || self.loses(from, to))
+    /// Whether the faults in force explain the loss of a message, so that it is no `drop`. One whose
+    /// sender has crashed may never have left it.
+    #[doc(hidden)]
+    pub fn explains_loss(&self, from: NodeId, to: NodeId) -> bool {
+        self.loses(from, to) || self.power(from) == Power::Down
     }
 
-    /// The actions that undo the faults in force and bring stale views up to date.
+    /// The actions that end the faults in force and bring stale views up to date.
     #[doc(hidden)]
     pub fn recoveries<A: Actor>(&self) -> Vec<Action<A>> {
         let of_node = |node| {
-            [Action::Restart, Action::Resume, Action::FreeDisk, Action::Learn].map(|act| act(node))
+            let undoing = [Action::Restart, Action::Resume, Action::FreeDisk, Action::Learn];
+            let crash = self.is_stalled(node).then_some(Action::Crash(node));
+            crash.into_iter().chain(undoing.map(|act| act(node)))
         };
         let all = [Action::Heal].into_iter().chain(self.nodes().flat_map(of_node));
         all.filter(|action| self.admits(action).is_ok()).collect()
@@ -143,13 +203,12 @@ impl Environment {
             Action::Believe(_, members) => self.admits_view(members.iter().copied())?,
             Action::Adopt(_, view) => self.admits_view(view.members().iter().map(|it| it.node))?,
             Action::Deliver(envelope) => {
-                let cut = |partition: &Partition| partition.cuts(envelope.from, envelope.to);
-                network(!self.partition.as_ref().is_some_and(cut), "the link is cut")?;
+                network(!self.cuts(envelope.from, envelope.to), "the link is cut")?;
             }
             _ => {}
         }
         let Some(node) = action.node() else { return Ok(()) };
-        let Condition { power, disk_full, known } = self.condition(node)?;
+        let Condition { power, disk_full, is_stalled, known } = self.condition(node)?;
         let is_member = || self.ring.member(node).is_some();
         let objection = match action {
             Action::Join(_) if is_member() => "is a member already",
@@ -159,6 +218,7 @@ impl Environment {
             Action::Leave(_) if !is_member() => "is not a member",
             Action::Leave(_) if self.ring.members().len() == 1 => "is the last member",
             Action::Crash(_) if power == Power::Down => "is down",
+            Action::Stall(_) if is_stalled => "has stalled already",
             Action::Restart(_) if power != Power::Down => "is not down",
             Action::Resume(_) if power != Power::Paused => "is not paused",
             Action::FillDisk(_) if disk_full => "has a full disk already",
@@ -174,6 +234,7 @@ impl Environment {
             | Action::Learn(_)
             | Action::Believe(..)
             | Action::Pause(_)
+            | Action::Stall(_)
                 if power != Power::Up =>
             {
                 "is not running"
@@ -215,8 +276,10 @@ impl Environment {
             Action::Partition(partition) => self.partition = Some(partition.clone()),
             Action::Heal => self.partition = None,
             Action::Crash(node) | Action::Wipe(node) => {
-                self.nodes[node.index()].power = Power::Down
+                let condition = &mut self.nodes[node.index()];
+                (condition.power, condition.is_stalled) = (Power::Down, false);
             }
+            Action::Stall(node) => self.nodes[node.index()].is_stalled = true,
             Action::Restart(node) | Action::Resume(node) => {
                 self.nodes[node.index()].power = Power::Up
             }
@@ -264,6 +327,7 @@ impl Environment {
             | Action::Leave(_)
             | Action::Pause(_)
             | Action::Resume(_)
+            | Action::Stall(_)
             | Action::Partition(_)
             | Action::Heal => return None,
         })

@@ -1,12 +1,15 @@
 //! Properties, and what a specification has to say about one step.
 
+use crate::Impurity;
+
 /// When a property must hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum PropertyKind {
     /// At every step. [`Protocol::observe`](crate::Protocol::observe) reports a violation.
     Safety,
     /// From some point on, for ever, in every fair run with finitely many faults and requests.
-    /// [`Protocol::unmet`](crate::Protocol::unmet) says whether it holds in a state.
+    /// [`Protocol::unmet`](crate::Protocol::unmet) says whether it holds in a state. An objection
+    /// through [`Findings::judge`] says that it never will, and is a violation at once.
     Liveness,
 }
 
@@ -22,22 +25,31 @@ pub struct Property {
     pub statement: &'static str,
     /// When the promise is not made, if ever.
     pub unless: Option<&'static str>,
+    /// Whether that is for a part of a run, which the protocol marks.
+    pub is_suspendable: bool,
 }
 
 impl Property {
     /// A property that must hold at every step.
     pub const fn safety(name: &'static str, statement: &'static str) -> Self {
-        Self { name, kind: PropertyKind::Safety, statement, unless: None }
+        Self { name, kind: PropertyKind::Safety, statement, unless: None, is_suspendable: false }
     }
 
     /// A property that must come to hold for good.
     pub const fn liveness(name: &'static str, statement: &'static str) -> Self {
-        Self { name, kind: PropertyKind::Liveness, statement, unless: None }
+        Self { kind: PropertyKind::Liveness, ..Self::safety(name, statement) }
     }
 
     /// States the exception, which is printed with every verdict.
     pub const fn unless(self, exception: &'static str) -> Self {
         Self { unless: Some(exception), ..self }
+    }
+
+    /// States when the property is switched off. [`Protocol::suspended`](crate::Protocol::suspended)
+    /// or [`Checkable::is_suspended`](crate::Checkable::is_suspended) says in which states that is,
+    /// and a verdict gives their share.
+    pub const fn suspended_while(self, condition: &'static str) -> Self {
+        Self { is_suspendable: true, ..self.unless(condition) }
     }
 }
 
@@ -62,7 +74,7 @@ pub enum Finding {
     /// The situation that the named property is about arose. One that never does is vacuous.
     Exercised(&'static str),
     /// The step upset the named liveness property, in the way described. A run that takes such
-    /// steps for ever breaks it, whatever its states are like.
+    /// steps for ever breaks it, whatever its states are like. To upset an invariant breaks it.
     Unsettled(&'static str, String),
     /// One of the protocol's [`SITUATIONS`](crate::Protocol::SITUATIONS) arose.
     Situation(&'static str),
@@ -76,6 +88,14 @@ pub enum Finding {
     Succeeded(Operation),
     /// An operation ended without it.
     Failed(Operation),
+    /// The named property is switched off after the step, wholly or for some key. The engines add
+    /// this from [`Protocol::suspended`](crate::Protocol::suspended).
+    Suspended(&'static str),
+    /// The specification cannot judge the named property here, for the given reason. Unless another
+    /// run breaks it, the verdict is `incomplete`.
+    Undecided(&'static str, &'static str),
+    /// The specification leaves this out of its state, to keep a search finite. The report says so.
+    LeftOut(&'static str),
 }
 
 /// The remarks on one step.
@@ -92,6 +112,30 @@ impl Findings {
     pub fn judge(&mut self, property: Property, objection: Option<String>) {
         self.push(Finding::Exercised(property.name));
         self.0.extend(objection.map(|detail| Finding::Violated(property.name, detail)));
+    }
+
+    pub(crate) fn take_upset_invariants_as_broken(&mut self, properties: &[Property]) {
+        for finding in &mut self.0 {
+            if let Finding::Unsettled(name, how) = finding
+                && properties.iter().any(|it| it.name == *name && it.kind == PropertyKind::Safety)
+            {
+                *finding = Finding::Violated(name, std::mem::take(how));
+            }
+        }
+    }
+
+    /// Fails if there is an objection to something that is not one of `properties`, since no
+    /// verdict would show it.
+    #[doc(hidden)]
+    pub fn check_names(&self, properties: &[Property]) -> Result<(), Impurity> {
+        self.iter().try_for_each(|finding| match *finding {
+            Finding::Violated(name, _) | Finding::Unsettled(name, _)
+                if name != NO_PANIC.name && properties.iter().all(|it| it.name != name) =>
+            {
+                Err(Impurity::Undeclared { property: name })
+            }
+            _ => Ok(()),
+        })
     }
 
     /// Records that a situation arose.

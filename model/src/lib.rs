@@ -12,8 +12,10 @@ mod checkable;
 pub mod chord;
 mod cluster;
 mod environment;
+mod fair_cycle;
 mod findings;
 mod guard;
+mod history;
 mod layout;
 mod ownership;
 pub mod params;
@@ -25,6 +27,7 @@ pub mod re;
 mod reductions;
 pub mod redundancy;
 mod reliance;
+mod restless;
 #[doc(hidden)]
 pub mod search;
 mod searched;
@@ -39,13 +42,16 @@ mod witness;
 mod world;
 
 pub use bounds::{Bounds, Fault, Faults, Workload};
-pub use checkable::{Checkable, Exchange, Judgement, Sight};
+pub use checkable::{Checkable, Judgement, Sight};
 #[doc(hidden)]
 pub use cluster::Cluster;
 #[doc(hidden)]
 pub use environment::Blocked;
 pub use environment::{Environment, Power};
+#[doc(hidden)]
+pub use fair_cycle::FairCycle;
 pub use findings::{Finding, Findings, NO_PANIC, Operation, Property, PropertyKind};
+pub use history::Exchange;
 #[doc(hidden)]
 pub use layout::{Arrangement, Headcount, Instance};
 pub use plan::{Engine, FixInfo, Invalid, Plan};

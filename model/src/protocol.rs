@@ -183,6 +183,12 @@ pub trait Protocol: Clone + Send + Sync + 'static {
         findings: &mut Findings,
     );
 
+    /// The properties that [`observe`](Self::observe) has switched off in this state, wholly or for
+    /// some key. It is asked after every step, so keep it cheap.
+    fn suspended(&self, _watch: &Self::Watch) -> Vec<Property> {
+        Vec::new()
+    }
+
     /// How `world` falls short of a liveness property, if it does.
     fn unmet(&self, _goal: &Property, _world: &World<Self>) -> Option<String> {
         None
@@ -196,7 +202,7 @@ pub trait Protocol: Clone + Send + Sync + 'static {
         options: SearchOptions<'_>,
     ) -> Result<Searched<Self::Actor>, Impurity> {
         let space = Space::reduced(instance, bounds, options.reductions);
-        crate::searched::search_graph(instance, &space, options)
+        crate::searched::search_graph(instance, &space, || Space::exact(instance, bounds), options)
     }
 
     /// Who takes a step and what it is, where the usual words would mislead.

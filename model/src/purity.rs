@@ -10,7 +10,7 @@ use replicheck_impl::{Actor, Host, Value};
 use rustc_hash::FxHasher;
 use stateright::Model;
 
-use crate::{Action, Bounds, Cluster, Instance, Protocol, Space};
+use crate::{Action, Bounds, Cluster, Instance, Protocol, Reductions, Space};
 
 const WALKS: usize = 50;
 const STEPS_PER_WALK: usize = 40;
@@ -62,6 +62,12 @@ pub enum Impurity {
         step: String,
         /// What came of it each time.
         results: [String; 2],
+    },
+    /// The specification objected to a property that the protocol does not list.
+    #[error("the specification objects to `{property}`; add that property to `PROPERTIES`")]
+    Undeclared {
+        /// Its name.
+        property: &'static str,
     },
 }
 
@@ -166,7 +172,7 @@ impl<A: Actor> Collection<A> {
 /// remembers nothing. This finds what the search's own checks cannot: a field that `Debug` hides
 /// too, and one that only one of the traits hides.
 pub(crate) fn audit<P: Protocol>(instance: &Instance<P>, bounds: &Bounds) -> Option<Impurity> {
-    let space = Space::new(instance, bounds);
+    let space = Space::reduced(instance, bounds, Reductions::NONE);
     let (mut seen, mut mismatch) = (Collection::new(), None);
     for walk in 0..WALKS {
         let (mut cluster, _) = Cluster::start(instance);
@@ -176,6 +182,9 @@ pub(crate) fn audit<P: Protocol>(instance: &Instance<P>, bounds: &Bounds) -> Opt
             let roll = BuildHasherDefault::<DefaultHasher>::default().hash_one((walk, length));
             let Some(pick) = (roll as usize).checked_rem(moves.len()) else { break };
             let (taken, next) = moves.swap_remove(pick);
+            if !taken.is_exact() {
+                break;
+            }
             let remembered = Ok(space.report(&taken));
             let step = space.step(&taken);
             let real = cluster.apply(&instance.protocol, &step);

@@ -1,14 +1,21 @@
 //! Searches one layout, and keeps what the verdicts need of it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use derive_where::derive_where;
 use replicheck_impl::Actor;
 use serde::{Deserialize, Serialize};
 
-use crate::search::{CANDIDATES_PER_BATCH, Cutoff, Supervisor, explore_with};
+use crate::search::{CANDIDATES_PER_BATCH, Cutoff, Exploration, Supervisor, explore_with};
 use crate::witness::{Judged, aim_for, counterexamples, shortest};
-use crate::{Counterexample, Finding, Findings, Impurity, Instance, Protocol, Reductions, World};
+use crate::{
+    Counterexample, Finding, Findings, Impurity, Instance, Property, Protocol, Reductions, World,
+};
+
+/// What a second search gets, if the first had fewer.
+const SECOND_SEARCH_STATES: usize = 2_000_000;
+const ENDLESS_PILE: &str = "copies of a message pile up without end behind a pause or a partition, \
+                            and the search could not show that their number makes no difference";
 
 /// How to search.
 #[derive(Clone, Copy)]
@@ -32,7 +39,7 @@ impl SearchOptions<'_> {
             max_states: usize::MAX,
             supervisor: &|_| None,
             reductions,
-            shortening: Some(2_000_000),
+            shortening: Some(SECOND_SEARCH_STATES),
         }
     }
 }
@@ -49,6 +56,12 @@ pub struct Searched<A: Actor> {
     pub(crate) exercised: BTreeSet<String>,
     pub(crate) situations: BTreeSet<String>,
     pub(crate) beyond_assumptions: BTreeSet<String>,
+    /// By property, why it cannot be said to hold.
+    pub(crate) undecided: BTreeMap<String, String>,
+    /// By property, the number of states in which it is off.
+    pub(crate) suspended: BTreeMap<String, usize>,
+    pub(crate) left_out: BTreeSet<String>,
+    pub(crate) rations_timers: bool,
     /// Each with the name of its property. Of equally short ones, the earlier is preferred.
     pub(crate) violations: Vec<(String, Counterexample<A>)>,
     /// The limit on states that it had.
@@ -73,6 +86,10 @@ impl<A: Actor> Searched<A> {
             Finding::Exercised(name) => (&mut self.exercised, name),
             Finding::Situation(name) => (&mut self.situations, name),
             Finding::BeyondAssumptions(name) => (&mut self.beyond_assumptions, name),
+            Finding::LeftOut(what) => (&mut self.left_out, what),
+            Finding::Undecided(name, why) => {
+                return drop(self.undecided.insert(name.to_owned(), why.to_owned()));
+            }
             _ => return,
         };
         if !names.contains(name) {
@@ -81,13 +98,28 @@ impl<A: Actor> Searched<A> {
     }
 }
 
-/// `space` is the graph of `instance`.
+fn count_suspended<A: Actor, M: Judged<A>>(
+    space: &M,
+    graph: &Exploration<'_, M>,
+) -> BTreeMap<String, usize> {
+    let mut counts = BTreeMap::<&str, usize>::new();
+    if space.ever_suspends() {
+        for state in graph.each_state() {
+            space.suspended(&state).iter().for_each(|it| *counts.entry(it.name).or_default() += 1);
+        }
+    }
+    counts.into_iter().map(|(name, count)| (name.to_owned(), count)).collect()
+}
+
+/// `space` is the graph of `instance`. `exact` gives it again, with every run a real one.
 pub(crate) fn search_graph<P: Protocol, M: Judged<P::Actor>>(
     instance: &Instance<P>,
     space: &M,
+    exact: impl FnOnce() -> M,
     SearchOptions { max_states: room, supervisor, shortening, .. }: SearchOptions<'_>,
 ) -> Result<Searched<P::Actor>, Impurity> {
     let (properties, (_, starts)) = (instance.properties(), World::start(instance));
+    starts.iter().try_for_each(|report| report.findings.check_names(P::PROPERTIES))?;
     let graph = explore_with(&mut *space.guide(), space, aim_for(&properties), room, supervisor);
     space.impurity().map_or(Ok(()), Err)?;
     let (states, was_stopped) = (graph.states(), graph.was_stopped());
@@ -98,6 +130,8 @@ pub(crate) fn search_graph<P: Protocol, M: Judged<P::Actor>>(
         cutoff: graph.cutoff().or(is_partial.then_some(Cutoff::Declined)),
         was_stopped,
         depth_covered: graph.depth_covered(),
+        suspended: count_suspended(space, &graph),
+        rations_timers: space.rations_timers(),
         room,
         ample_room: states + CANDIDATES_PER_BATCH,
         ..Searched::default()
@@ -107,19 +141,37 @@ pub(crate) fn search_graph<P: Protocol, M: Judged<P::Actor>>(
     all.flat_map(Findings::iter).for_each(|finding| searched.note(finding));
 
     let mut found = counterexamples(&properties, space, &graph);
-    if let Some(least) = shortening.filter(|_| graph.is_reduced() && !found.is_empty()) {
-        drop(graph);
+    let is_reduced = graph.is_reduced();
+    drop(graph);
+    let mut search_again = |wanted: &[Property], space: &M, least: usize| {
         searched.ample_room = searched.ample_room.max(least);
+        shortest(wanted, space, room.min(states.max(least)), &|_| supervisor(states))
+    };
+    if let Some(least) = shortening.filter(|_| is_reduced && !found.is_empty()) {
         let broken: Vec<_> = found.iter().map(|(property, _)| *property).collect();
-        let room = room.min(states.max(least));
-        found.splice(..0, shortest(&broken, space, room, &|_| supervisor(states)));
+        found.splice(..0, search_again(&broken, space, least).0);
     }
     space.impurity().map_or(Ok(()), Err)?;
+    let is_in_doubt = |property: &&Property| match found.iter().find(|(it, _)| it == *property) {
+        Some((_, best)) => best.is_none(),
+        None => !was_stopped && !space.covers_every_run(),
+    };
+    let in_doubt: Vec<_> = properties.iter().filter(is_in_doubt).copied().collect();
+    if !in_doubt.is_empty() {
+        let exact = exact();
+        let (confirmed, is_whole) = search_again(&in_doubt, &exact, SECOND_SEARCH_STATES);
+        exact.impurity().map_or(Ok(()), Err)?;
+        found.splice(..0, confirmed);
+        let undecided = in_doubt.iter().filter(|_| !is_whole);
+        searched.undecided.extend(undecided.map(|it| (it.name.into(), ENDLESS_PILE.into())));
+    }
     let at_once = starts.iter().flat_map(|report| report.findings.violations());
     let no_step = || Counterexample { steps: Vec::new(), repeats_from: None };
     searched.violations = at_once
         .map(|(name, _)| (name.to_owned(), no_step()))
-        .chain(found.into_iter().map(|(property, run)| (property.name.to_owned(), run)))
+        .chain(
+            found.into_iter().filter_map(|(property, run)| Some((property.name.to_owned(), run?))),
+        )
         .collect();
     Ok(searched)
 }

@@ -1,7 +1,7 @@
 //! The one vocabulary of steps that the checker, the simulator and trace files share.
 
 use derive_where::derive_where;
-use replicheck_impl::{Actor, NodeId, Ring};
+use replicheck_impl::{Actor, Choice, NodeId, Ring};
 use serde::{Deserialize, Serialize};
 
 /// A message in flight.
@@ -95,6 +95,8 @@ pub enum Action<A: Actor> {
     Partition(Partition),
     /// The partition ends.
     Heal,
+    /// A node is about to crash. Until it does, its replies no longer leave it.
+    Stall(NodeId),
 }
 
 impl<A: Actor> Action<A> {
@@ -114,6 +116,7 @@ impl<A: Actor> Action<A> {
             | Self::Adopt(node, _)
             | Self::Pause(node)
             | Self::Resume(node)
+            | Self::Stall(node)
             | Self::FillDisk(node)
             | Self::FreeDisk(node) => Some(*node),
             Self::Drop(_)
@@ -165,4 +168,19 @@ impl<A: Actor> Step<A> {
 pub(crate) fn scripted(choices: &[usize]) -> impl FnMut(usize) -> usize {
     let mut choices = choices.iter().copied();
     move |options| choices.next().filter(|&choice| choice < options).unwrap_or(0)
+}
+
+/// Takes a step once for each sequence of choices. `take` is given the first answers, answers any
+/// further question with 0, and returns the choices that were made.
+pub(crate) fn for_each_script(mut take: impl FnMut(&[usize]) -> Vec<Choice>) {
+    let mut script = Vec::new();
+    loop {
+        let made = take(&script);
+        // Counts through the tree of choices like an odometer.
+        let Some(last_open) = made.iter().rposition(|it| it.picked + 1 < it.options) else {
+            return;
+        };
+        script = made[..=last_open].iter().map(|choice| choice.picked).collect();
+        script[last_open] += 1;
+    }
 }

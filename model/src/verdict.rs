@@ -1,6 +1,6 @@
 //! Turns the searches of a scenario's layouts into a verdict on each property.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use derive_where::derive_where;
 use replicheck_impl::Actor;
@@ -50,6 +50,14 @@ pub struct Checked<A: Actor> {
     pub situations: BTreeSet<String>,
     /// The kinds of harm that arose and are beyond the assumptions.
     pub beyond_assumptions: BTreeSet<String>,
+    /// By property, why the states do not settle it.
+    pub undecided: BTreeMap<String, String>,
+    /// By property, the number of states in which it was switched off.
+    pub suspended: BTreeMap<String, usize>,
+    /// What the specification left out of its state.
+    pub left_out: BTreeSet<String>,
+    /// Whether the budget for early timers may have kept one from firing.
+    pub rations_timers: bool,
     /// How far the search got, if a limit stopped it.
     pub covered: Option<Covered>,
     /// Why the search cannot be trusted. If there is a reason, every verdict is incomplete.
@@ -125,6 +133,12 @@ pub fn check_by_turns<P: Protocol>(
         exercised.extend(searched.exercised);
         checked.situations.extend(searched.situations);
         checked.beyond_assumptions.extend(searched.beyond_assumptions);
+        checked.undecided.extend(searched.undecided);
+        checked.left_out.extend(searched.left_out);
+        checked.rations_timers |= searched.rations_timers;
+        for (property, states) in searched.suspended {
+            *checked.suspended.entry(property).or_default() += states;
+        }
         for (property, run) in searched.violations {
             checked.record(&property, index, run);
         }
@@ -141,6 +155,9 @@ pub fn check_by_turns<P: Protocol>(
         match (&verdict, cutoff) {
             (Verdict::Violated(..), _) => {}
             (_, Some(cutoff)) => *verdict = Verdict::Incomplete(cutoff),
+            (_, None) if checked.undecided.contains_key(property.name) => {
+                *verdict = Verdict::Incomplete(Cutoff::Undecided);
+            }
             (_, None) if exercised.contains(property.name) => *verdict = Verdict::Holds,
             (_, None) => {}
         }
@@ -156,6 +173,10 @@ impl<A: Actor> Checked<A> {
             verdicts: properties.into_iter().map(|property| (property, Verdict::Vacuous)).collect(),
             situations: BTreeSet::new(),
             beyond_assumptions: BTreeSet::new(),
+            undecided: BTreeMap::new(),
+            suspended: BTreeMap::new(),
+            left_out: BTreeSet::new(),
+            rations_timers: false,
             impurity: None,
             covered: None,
         }

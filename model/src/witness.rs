@@ -30,6 +30,25 @@ pub(crate) trait Judged<A: Actor>: Explorable + Sized {
     }
     /// Those of `goals` that `state` falls short of.
     fn unmet(&self, goals: &[Property], state: &Self::State) -> Vec<Property>;
+    /// Whether a real cluster could take `action`, having come the same way.
+    fn is_exact(&self, _action: &Self::Action) -> bool {
+        true
+    }
+    /// Whether what holds in the graph so far holds of every real run that it stands for.
+    fn covers_every_run(&self) -> bool {
+        true
+    }
+    /// Whether the budget for early timers may have kept one from firing.
+    fn rations_timers(&self) -> bool {
+        false
+    }
+    fn ever_suspends(&self) -> bool {
+        false
+    }
+    /// The properties that are off in `state`.
+    fn suspended(&self, _state: &Self::State) -> &[Property] {
+        &[]
+    }
     /// What reduces a search of it.
     fn guide(&self) -> Box<dyn Guide<Self> + '_> {
         Box::new(Unguided)
@@ -41,28 +60,32 @@ pub(crate) fn aim_for(properties: &[Property]) -> Aim {
     if has_goals { Aim::Liveness } else { Aim::Safety }
 }
 
+/// A property that a graph breaks, and the run that does so, unless no real cluster need make it.
+pub(crate) type Broken<A> = (Property, Option<Counterexample<A>>);
+
 /// For each of `properties` that `graph` breaks, the run that does so nearest the start.
 pub(crate) fn counterexamples<A: Actor, M: Judged<A>>(
     properties: &[Property],
     space: &M,
     graph: &Exploration<'_, M>,
-) -> Vec<(Property, Counterexample<A>)> {
-    let run = |moves: Vec<M::Action>, repeats_from| Counterexample {
-        steps: moves.iter().map(|taken| space.step(taken)).collect(),
-        repeats_from,
+) -> Vec<Broken<A>> {
+    let run = |moves: Vec<M::Action>, repeats_from| {
+        let steps = moves.iter().map(|taken| space.is_exact(taken).then(|| space.step(taken)));
+        Some(Counterexample { steps: steps.collect::<Option<_>>()?, repeats_from })
     };
     let endless = |Lasso { stem, cycle }: Lasso<M::Action>| {
         let repeats_from = Some(stem.len());
         run(itertools::concat([stem, cycle]), repeats_from)
     };
     let met: Vec<_> = graph.labels().map(|label| (label, space.findings(label))).collect();
-    let (invariants, mut goals): (Vec<Property>, Vec<_>) =
-        properties.iter().partition(|property| property.kind == PropertyKind::Safety);
-    let mut found = Vec::new();
-    for property in invariants {
+    let (mut found, mut goals) = (Vec::new(), Vec::new());
+    for &property in properties {
         let first = met.iter().find(|(_, found)| found.violation(property.name).is_some());
-        let path = first.and_then(|(label, _)| graph.path_to_label(*label));
-        found.extend(path.map(|path| (property, run(path, None))));
+        match first.and_then(|(label, _)| graph.path_to_label(*label)) {
+            Some(path) => found.push((property, run(path, None))),
+            None if property.kind == PropertyKind::Liveness => goals.push(property),
+            None => {}
+        }
     }
     // Whoever interrupts a search does not want to wait for this.
     if goals.is_empty() || graph.cutoff() == Some(Cutoff::Interrupted) {
@@ -90,18 +113,21 @@ pub(crate) fn counterexamples<A: Actor, M: Judged<A>>(
     found
 }
 
-/// Ends a search once each of some invariants has been broken. A goal needs the whole graph.
+/// Ends a search once a step has broken each of some properties. A cycle needs the whole graph.
 struct Hunt<'s> {
     findings: &'s (dyn Fn(Label) -> Findings + Sync),
+    properties: &'s [Property],
     wanted: Vec<Property>,
 }
 
 impl<M: Explorable> Guide<M> for Hunt<'_> {
     fn meet(&mut self, label: Label) {
         let findings = (self.findings)(label);
-        self.wanted.retain(|property| {
-            property.kind == PropertyKind::Liveness || findings.violation(property.name).is_none()
-        });
+        self.wanted.retain(|property| findings.violation(property.name).is_none());
+    }
+
+    fn restart(&mut self) {
+        self.wanted = self.properties.to_vec();
     }
 
     fn has_seen_enough(&self) -> bool {
@@ -110,14 +136,15 @@ impl<M: Explorable> Guide<M> for Hunt<'_> {
 }
 
 /// Looks for the shortest runs that break `properties`, among all the runs that a reduced search
-/// leaves out too.
+/// leaves out too. Also says whether it followed every run, so that the other properties hold.
 pub(crate) fn shortest<A: Actor, M: Judged<A>>(
     properties: &[Property],
     space: &M,
     max_states: usize,
     supervisor: Supervisor<'_>,
-) -> Vec<(Property, Counterexample<A>)> {
-    let mut hunt = Hunt { findings: &|label| space.findings(label), wanted: properties.to_vec() };
+) -> (Vec<Broken<A>>, bool) {
+    let findings = &|label| space.findings(label);
+    let mut hunt = Hunt { findings, properties, wanted: properties.to_vec() };
     let graph = explore_with(&mut hunt, space, aim_for(properties), max_states, supervisor);
-    counterexamples(properties, space, &graph)
+    (counterexamples(properties, space, &graph), graph.cutoff().is_none())
 }

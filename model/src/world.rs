@@ -47,6 +47,15 @@ pub(crate) fn sent<A: Actor>(
     }))
 }
 
+/// The effects of a step whose replies never leave its node.
+pub(crate) fn without_replies<A: Actor>(effects: Vec<Effect<A>>) -> Vec<Effect<A>> {
+    let lose = |effect| match effect {
+        Effect::Reply(reply) => Effect::ReplyLost(reply),
+        other => other,
+    };
+    effects.into_iter().map(lose).collect()
+}
+
 /// Gives a node its part of `action`, where `environment` has already had its own.
 /// Returns what it did, and its panic message if it has one.
 pub(crate) fn run_node<A: Actor>(
@@ -59,6 +68,9 @@ pub(crate) fn run_node<A: Actor>(
     let mut output = Output::default();
     let Some(input) = environment.input(action) else { return (output, None) };
     let panic = guard::panic_in(|| host.apply(actor, input, chooser, &mut output));
+    if environment.is_stalled(host.id()) {
+        output.effects = without_replies(output.effects);
+    }
     let stray = sent(action, &output.effects)
         .find(|envelope| envelope.to.index() >= environment.nodes().len());
     let panic = panic
@@ -78,7 +90,13 @@ pub(crate) fn judge<P: Protocol>(
         Some(message) => {
             findings.push(Finding::Violated(NO_PANIC.name, format!("panicked: {message}")))
         }
-        None => protocol.observe(watch, seen, &mut findings),
+        None => {
+            protocol.observe(watch, seen, &mut findings);
+            findings.take_upset_invariants_as_broken(P::PROPERTIES);
+            for property in protocol.suspended(watch) {
+                findings.push(Finding::Suspended(property.name));
+            }
+        }
     }
     findings
 }

@@ -7,7 +7,7 @@ use replicheck_model::{Action, Direction, Envelope, Fault, Partition};
 
 use crate::error::suggest;
 
-const VERBS: [&str; 21] = [
+const VERBS: [&str; 22] = [
     "request",
     "deliver",
     "drop",
@@ -20,6 +20,7 @@ const VERBS: [&str; 21] = [
     "partition",
     "heal",
     "crash",
+    "stall",
     "wipe",
     "restart",
     "join",
@@ -68,6 +69,7 @@ pub(super) enum Fate {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Blow {
     Crash,
+    Stall,
     Wipe,
     Restart,
     Join,
@@ -83,6 +85,7 @@ impl Blow {
     fn named(verb: &str) -> Option<Self> {
         Some(match verb {
             "crash" => Self::Crash,
+            "stall" => Self::Stall,
             "wipe" => Self::Wipe,
             "restart" => Self::Restart,
             "join" => Self::Join,
@@ -99,6 +102,7 @@ impl Blow {
     pub(super) fn on<A: Actor>(self, node: NodeId) -> Action<A> {
         match self {
             Self::Crash => Action::Crash(node),
+            Self::Stall => Action::Stall(node),
             Self::Wipe => Action::Wipe(node),
             Self::Restart => Action::Restart(node),
             Self::Join => Action::Join(node),

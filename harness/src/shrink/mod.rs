@@ -125,7 +125,7 @@ impl<'a, P: Protocol> Shrinker<'a, P> {
             self.effort += 1 + cluster.in_flight().len() / 16;
             let Some(step) = adapt(step, cluster.in_flight()) else { continue };
             if let Action::Drop(Envelope { from, to, .. }) = step.action
-                && !cluster.world().environment().loses(from, to)
+                && !cluster.world().environment().explains_loss(from, to)
             {
                 drops += 1;
                 if drops > self.most_drops {

@@ -107,6 +107,7 @@ fn kind<A: Actor>(action: &Action<A>) -> Kind {
         Action::Fire(..) => Kind::Timer,
         Action::Duplicate(_)
         | Action::Crash(_)
+        | Action::Stall(_)
         | Action::Wipe(_)
         | Action::Leave(_)
         | Action::Pause(_)

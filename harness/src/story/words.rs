@@ -21,6 +21,7 @@ fn who_and_what<A: Actor>(action: &Action<A>) -> (String, String) {
         }
         Action::Fire(_, timer) => timer.to_string(),
         Action::Crash(_) => "crashes".to_owned(),
+        Action::Stall(_) => "is about to crash".to_owned(),
         Action::Wipe(_) => "loses its disk".to_owned(),
         Action::Restart(_) => "restarts".to_owned(),
         Action::Join(_) => "joins the ring".to_owned(),
@@ -65,6 +66,7 @@ pub(super) fn clause<P: Protocol>(protocol: &P, effect: &Effect<P::Actor>) -> Op
         }
         Effect::WriteRefused => "the disk is full".to_owned(),
         Effect::Reply(reply) => format!("answers \"{reply}\""),
+        Effect::ReplyLost(reply) => format!("its answer \"{reply}\" never leaves it"),
         Effect::Note(note) => note.to_string(),
         _ => return None,
     };

@@ -252,7 +252,8 @@ impl Protocol for ChordSpec {
         options: SearchOptions<'_>,
     ) -> Result<Searched<Self>, Impurity> {
         let Self { rules, params, .. } = &instance.protocol;
-        search_graph(instance, &Graph::new(*rules, (!params.endless).then_some(bounds)), options)
+        let graph = || Graph::new(*rules, (!params.endless).then_some(bounds));
+        search_graph(instance, &graph(), graph, options)
     }
 
     fn describe_action(action: &Action<Self>) -> Option<(String, String)> {

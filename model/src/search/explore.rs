@@ -36,6 +36,8 @@ pub enum Cutoff {
     Declined,
     /// The model turned out not to be a function of its states.
     Impure,
+    /// Every state was visited, but the states do not settle the property.
+    Undecided,
 }
 
 /// Is told the number of states now and then, and may end the search.
@@ -78,6 +80,8 @@ pub struct Exploration<'m, M> {
     /// The states whose premise has been refuted, and that are yet to be expanded again.
     pub(super) reopened: Vec<StateIndex>,
     is_reduced: bool,
+    /// Whether it was stopped with a revision due, so that a cycle may only seem to be fair.
+    pub(super) may_lack_tasks: bool,
     /// The states with an action that the model declined to follow.
     pub(super) unfinished: Vec<StateIndex>,
     first_uses: Vec<FirstUse>,
@@ -103,7 +107,24 @@ pub(crate) fn explore_with<'m, M: Explorable>(
     max_states: usize,
     supervisor: Supervisor<'_>,
 ) -> Exploration<'m, M> {
+    loop {
+        match explore_until_revised(guide, model, aim, max_states, supervisor) {
+            Some(graph) => return graph,
+            None => guide.restart(),
+        }
+    }
+}
+
+/// Gives `None` if the model changes its mind about a state that has been expanded.
+fn explore_until_revised<'m, M: Explorable>(
+    guide: &mut dyn Guide<M>,
+    model: &'m M,
+    aim: Aim,
+    max_states: usize,
+    supervisor: Supervisor<'_>,
+) -> Option<Exploration<'m, M>> {
     let mut graph = Exploration {
+        may_lack_tasks: false,
         narrowed: FxHashMap::default(),
         reopened: Vec::new(),
         is_reduced: false,
@@ -131,11 +152,15 @@ pub(crate) fn explore_with<'m, M: Explorable>(
     let mut next_examination = FIRST_EXAMINATION;
     loop {
         if graph.is_exhausted() || graph.states() >= next_examination {
+            if graph.is_revised() {
+                return None;
+            }
             graph.examine_premises(guide);
             next_examination = 2 * graph.states();
         }
         if graph.is_exhausted() || guide.has_seen_enough() {
-            return graph;
+            // A hunt that ends early could have missed a shorter run.
+            return (graph.is_exhausted() || !graph.is_revised()).then_some(graph);
         }
         graph.stopped =
             supervisor(graph.states()).or((graph.states() > limit).then_some(Cutoff::StateLimit));
@@ -143,8 +168,9 @@ pub(crate) fn explore_with<'m, M: Explorable>(
             // A cycle of narrowed states is no fair run.
             if aim == Aim::Liveness && cutoff != Cutoff::Interrupted {
                 graph.examine_premises(guide);
+                graph.may_lack_tasks = model.needs_revision();
             }
-            return graph;
+            return Some(graph);
         }
         let parents = graph.next_parents(batch);
         let per_brood = parents.len().div_ceil(BROODS_PER_BATCH).max(FEWEST_STATES_PER_BROOD);
@@ -162,6 +188,10 @@ pub(crate) fn explore_with<'m, M: Explorable>(
 impl<M: Explorable> Exploration<'_, M> {
     fn is_exhausted(&self) -> bool {
         self.reopened.is_empty() && self.expanded == self.states()
+    }
+
+    fn is_revised(&self) -> bool {
+        self.model.needs_revision() && self.model.revise(&mut self.each_state().take(self.expanded))
     }
 
     fn examine_premises(&mut self, guide: &mut dyn Guide<M>) {
@@ -268,6 +298,11 @@ impl<M: Explorable> Exploration<'_, M> {
     /// The state with the given number.
     pub fn state(&self, state: StateIndex) -> M::State {
         self.model.unpack(self.states.get(state.at()))
+    }
+
+    /// Every state, in the order of their numbers.
+    pub(crate) fn each_state(&self) -> impl Iterator<Item = M::State> {
+        (0..self.states()).map(|number| self.model.unpack(self.states.get(number)))
     }
 
     /// Every label that was met, nearest the start first.

@@ -1,7 +1,7 @@
 //! Finds the states in which a fair run can stay for ever.
 //!
 //! Fairness is strong: a task that is possible infinitely often is performed infinitely often. A
-//! strongly connected component is fair if every task that is possible in it is performed inside
+//! strongly connected component is fair if every task that is possible in it is served inside
 //! it. Otherwise a fair run must in the end avoid the states that offer the missing tasks, so those
 //! are removed and the rest is split again. A state with no task at all is a dead end, and fair.
 
@@ -41,7 +41,8 @@ impl<'m, M: Explorable> Exploration<'m, M> {
     /// Analyses the part of the graph whose edges are all known.
     pub fn fair_states(&self) -> FairStates<'_, 'm, M> {
         let everything = Group(1);
-        let mut groups = vec![everything; self.expanded.min(self.edges.len())];
+        let known = if self.may_lack_tasks { 0 } else { self.expanded.min(self.edges.len()) };
+        let mut groups = vec![everything; known];
         groups.resize(self.states(), REMOVED);
         for state in self.unfinished.iter().chain(&self.reopened) {
             groups[state.at()] = REMOVED;
@@ -121,7 +122,7 @@ impl<M: Explorable> FairStates<'_, '_, M> {
         }
     }
 
-    /// Gives a component a group of its own, less the states that offer a task it never performs.
+    /// Gives a component a group of its own, less the states that offer a task it never serves.
     fn judge(&mut self, component: &[StateIndex], to_split: &mut Vec<Vec<StateIndex>>) {
         if let [only] = *component
             && !self.edges(only).is_empty()
@@ -136,8 +137,12 @@ impl<M: Explorable> FairStates<'_, '_, M> {
         let edges = component.iter().flat_map(|&state| self.edges(state));
         let inside = edges.filter(|edge| self.groups[edge.to.at()] == group);
         let performed: FxHashSet<Task> = inside.map(|edge| edge.task).collect();
+        let edges = component.iter().flat_map(|&state| self.edges(state));
+        let mut neglected: FxHashSet<Task> =
+            edges.map(|edge| edge.task).filter(|task| !performed.contains(task)).collect();
+        neglected.retain(|&task| !self.graph.model.is_served(task, &performed));
         let is_served = |state: &StateIndex| {
-            self.edges(*state).iter().all(|edge| performed.contains(&edge.task))
+            self.edges(*state).iter().all(|edge| !neglected.contains(&edge.task))
         };
         let (kept, removed): (Vec<_>, Vec<_>) = component.iter().copied().partition(is_served);
         if !removed.is_empty() {
@@ -184,15 +189,21 @@ impl<M: Explorable> FairStates<'_, '_, M> {
             here = edge.to;
         }
         offered.extend([home, here].iter().flat_map(|&at| self.edges(at)).map(|edge| edge.task));
-        while offered != performed || here != home {
-            let leg = if offered == performed {
-                self.walk(here, |edge| edge.to == home)
-            } else {
-                self.walk(here, |edge| {
-                    offered.contains(&edge.task) && !performed.contains(&edge.task)
-                })
+        loop {
+            let model = self.graph.model;
+            offered.retain(|&task| !model.is_served(task, &performed));
+            let serves_one = |edge: &Edge| {
+                let with_it = performed.iter().copied().chain([edge.task]).collect();
+                offered.iter().any(|&task| model.is_served(task, &with_it))
             };
-            for edge in leg {
+            let leg = match offered.is_empty() {
+                true if here == home => break,
+                true => self.walk(here, |edge| edge.to == home),
+                // It may take several steps together to serve a task.
+                false => (self.walk(here, serves_one))
+                    .or_else(|| self.walk(here, |edge| !performed.contains(&edge.task))),
+            };
+            for edge in leg.expect("a fair component is strongly connected and serves every task") {
                 cycle.push(self.graph.action_between(here, edge.to, Some(edge.task)));
                 here = edge.to;
                 performed.insert(edge.task);
@@ -203,7 +214,7 @@ impl<M: Explorable> FairStates<'_, '_, M> {
     }
 
     /// A shortest walk within the component of `start` that ends with a `wanted` edge.
-    fn walk(&self, start: StateIndex, wanted: impl Fn(&Edge) -> bool) -> Vec<Edge> {
+    fn walk(&self, start: StateIndex, wanted: impl Fn(&Edge) -> bool) -> Option<Vec<Edge>> {
         let mut came_by = FxHashMap::<StateIndex, (StateIndex, Edge)>::default();
         let mut queue = VecDeque::from([start]);
         while let Some(mut state) = queue.pop_front() {
@@ -216,7 +227,7 @@ impl<M: Explorable> FairStates<'_, '_, M> {
                         state = previous;
                     }
                     walk.reverse();
-                    return walk;
+                    return Some(walk);
                 }
                 if edge.to != start && !came_by.contains_key(&edge.to) {
                     came_by.insert(edge.to, (state, edge));
@@ -224,6 +235,6 @@ impl<M: Explorable> FairStates<'_, '_, M> {
                 }
             }
         }
-        unreachable!("a fair component is strongly connected and performs every task it offers")
+        None
     }
 }

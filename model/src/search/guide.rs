@@ -17,6 +17,9 @@ pub(crate) trait Guide<M: Explorable>: Sync {
     /// Is told of each label when it is first met.
     fn meet(&mut self, _label: Label) {}
 
+    /// Is told that the search begins again, and will meet the labels anew.
+    fn restart(&mut self) {}
+
     /// Those of `premises` that the graph so far speaks against. They must not be used again.
     fn refute(&mut self, _premises: Vec<Premise>) -> Vec<Premise> {
         Vec::new()

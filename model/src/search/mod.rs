@@ -12,6 +12,7 @@ mod lineage;
 mod rows;
 mod table;
 
+use rustc_hash::FxHashSet;
 use stateright::Model;
 
 pub use explore::{Aim, Cutoff, Exploration, Supervisor, explore};
@@ -54,4 +55,21 @@ pub trait Explorable: Model<State: PartialEq> + Sync {
 
     /// The label of `action`.
     fn label(&self, action: &Self::Action) -> Label;
+
+    /// Whether a cycle that performs these tasks does justice to one that is `due` on it. More
+    /// tasks must never serve less.
+    fn is_served(&self, due: Task, performed: &FxHashSet<Task>) -> bool {
+        performed.contains(&due)
+    }
+
+    /// Whether the steps taken so far show that some states may have other actions than were listed.
+    fn needs_revision(&self) -> bool {
+        false
+    }
+
+    /// Takes that in. Returns whether the actions of any of the `expanded` states have changed, in
+    /// which case the search begins again.
+    fn revise(&self, _expanded: &mut dyn Iterator<Item = Self::State>) -> bool {
+        false
+    }
 }

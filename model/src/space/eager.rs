@@ -12,9 +12,10 @@ use thread_local::ThreadLocal;
 
 use super::evidence::{Claim, Evidence, Pair};
 use super::intern::Id;
-use super::menu::Role;
+use super::menu::{Role, Setting};
 use super::state::State;
 use super::{Move, Space, Touch};
+use crate::environment::Link;
 use crate::search::{Guide, Label, Premise};
 use crate::{Fault, Protocol, Reduction};
 
@@ -57,16 +58,25 @@ impl<P: Protocol> Guide<Space<P>> for Eager<'_, P> {
         let pairs = state.hosts.iter().map(|&host| (host, state.watch));
         self.pairs.get_or_default().borrow_mut().extend(pairs);
 
-        let Space { settings, reductions, .. } = self.space;
-        let may = |fault| settings[state.setting].left.faults.of(fault) > 0;
-        if may(Fault::Detour) {
+        let Space { settings, reductions, envelopes, .. } = self.space;
+        let Setting { environment, left, stalled, .. } = &settings[state.setting];
+        let may = |fault| left.faults.of(fault) > 0;
+        if may(Fault::Detour) || stalled.is_some() {
             return None;
         }
         let is_dead = |taken: &Move<P>| self.space.transition(taken.transition).sent.is_empty();
         let is_calm = !OUTAGES.into_iter().any(may);
+        // Such an answer would have to be lost to let a timer fire, where a later one might arrive.
+        let answers_a_stopped_node = |taken: &Move<P>| {
+            let mut answers = self.space.transition(taken.transition).sent.iter();
+            answers
+                .any(|&it| environment.link(envelopes[it].from, envelopes[it].to) == Link::Stopped)
+        };
         let is_wanted = |taken: &Move<P>| match is_dead(taken) {
             true => reductions.has(Reduction::DeadMessages),
-            false => is_calm && reductions.has(Reduction::PartialOrder),
+            false => {
+                is_calm && reductions.has(Reduction::PartialOrder) && !answers_a_stopped_node(taken)
+            }
         };
         let deliveries = moves.iter().take_while(|taken| taken.message.is_some());
         let claims = deliveries.filter_map(|taken| Some((*taken, self.claim(state, taken)?)));
@@ -76,7 +86,7 @@ impl<P: Protocol> Guide<Space<P>> for Eager<'_, P> {
         // To drop or duplicate a dead message would only waste the budget.
         moves.retain(|other| match other.message {
             _ if is_dead(&first) => *other == first,
-            Some(Touch::Takes(at) | Touch::Copies(at)) => at == place,
+            Some(Touch::Takes(at) | Touch::Copies(at) | Touch::Draws(at)) => at == place,
             None => false,
         });
         Some(claim.into())

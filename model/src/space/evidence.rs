@@ -14,8 +14,8 @@ use super::outlook::Outlook;
 use super::{ActionId, Space};
 use crate::purity::appearance;
 use crate::search::Premise;
-use crate::world::{run_node, sent};
-use crate::{Action, Envelope, Finding, Findings, Observation, Protocol, guard};
+use crate::world::{run_node, sent, without_replies};
+use crate::{Envelope, Finding, Findings, Observation, Protocol, guard};
 
 /// A longer chain of answers may be an endless one that never repeats, such as a count of hops.
 const LONGEST_CHAIN: usize = 64;
@@ -82,6 +82,7 @@ fn gist(finding: &Finding) -> Option<Finding> {
     match finding {
         Finding::Violated(property, _) => Some(Finding::Violated(property, String::new())),
         Finding::Began(_) | Finding::Round(_) | Finding::Succeeded(_) | Finding::Failed(_) => None,
+        Finding::Suspended(_) => None,
         other => Some(other.clone()),
     }
 }
@@ -265,15 +266,15 @@ fn notices<P: Protocol>(
 ) -> bool {
     let (before, fates) = (&space.watches[watch], space.fates(message));
     let (mut after, mut findings) = (before.clone(), Findings::default());
-    let changes = |action: ActionId<P::Actor>| {
+    let changes = |(action, effects): (ActionId<P::Actor>, &[Effect<P::Actor>])| {
         let action = &space.actions[action];
-        let seen = match action {
-            Action::Deliver(_) => Observation { action, effects, host: Some(&space.hosts[host]) },
-            _ => Observation { action, effects: &[], host: None },
-        };
+        let seen = Observation { action, effects, host: action.node().map(|_| &space.hosts[host]) };
         guard::panic_in(|| space.protocol.observe(&mut after, seen, &mut findings)).is_some()
             || after != *before
     };
-    [fates.deliver, fates.drop, fates.duplicate].into_iter().any(changes)
+    let replies = effects.iter().any(|effect| matches!(effect, Effect::Reply(_)));
+    let when_stalled = replies.then(|| without_replies(effects.to_vec()));
+    let ways = [(fates.deliver, effects), (fates.drop, &[]), (fates.duplicate, &[])];
+    ways.into_iter().chain(when_stalled.as_deref().map(|it| (fates.deliver, it))).any(changes)
         || findings.iter().filter_map(gist).any(|finding| !reported.contains(&finding))
 }

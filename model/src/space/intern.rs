@@ -64,6 +64,10 @@ impl<T: Debug + Eq + Hash, Derived> Interner<T, Derived> {
         id
     }
 
+    pub(super) fn ids(&self) -> impl Iterator<Item = Id<T>> {
+        (0..self.values.count() as u32).map(Id::new)
+    }
+
     pub(super) fn derived(&self, id: Id<T>, derive: impl FnOnce(&T) -> Derived) -> &Derived {
         let Entry { value, derived, .. } = &self.values[id.0 as usize];
         derived.get_or_init(|| derive(value))

@@ -4,18 +4,20 @@ use std::cell::{RefCell, RefMut};
 use std::fmt::Debug;
 use std::hash::Hash;
 use std::ops::Range;
+use std::sync::atomic::AtomicBool;
 
 use dashmap::DashMap;
 use derive_where::derive_where;
-use replicheck_impl::{Actor, Choice, Host, Output, Ring};
+use replicheck_impl::{Actor, Effect, Host, Output, Ring};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use thread_local::ThreadLocal;
 
 use super::Space;
 use super::intern::Id;
 use super::menu::{Offer, Setting};
+use crate::fair_cycle::Performed;
 use crate::purity::{Impurity, contrast};
-use crate::step::scripted;
+use crate::step::{for_each_script, scripted};
 use crate::world::{judge, run_node, sent};
 use crate::{Action, Envelope, Findings, Observation, Protocol};
 
@@ -33,6 +35,10 @@ pub(super) struct Transition<A: Actor> {
     pub(super) sent: Vec<Id<Envelope<A>>>,
     pub(super) output: Output<A>,
     pub(super) panic: Option<String>,
+    pub(super) task: Id<Performed<A>>,
+    pub(super) replies: bool,
+    /// Whether it may be part of a cycle of deliveries, for all that is known so far.
+    pub(super) may_recur: AtomicBool,
 }
 
 impl<A: Actor> Transition<A> {
@@ -42,8 +48,9 @@ impl<A: Actor> Transition<A> {
     }
 }
 
-/// Everything that a node's step can depend on. Only a join or a learn reads the ring.
-type Cause<A> = (Option<Id<Host<A>>>, Id<Action<A>>, Option<Id<Ring>>);
+/// Everything that a node's step can depend on. Only a join or a learn reads the ring. The flag says
+/// whether the node has stalled.
+type Cause<A> = (Option<Id<Host<A>>>, Id<Action<A>>, Option<Id<Ring>>, bool);
 
 /// A transition as the specification meets it.
 type Sighting<P> = (Id<<P as Protocol>::Watch>, Id<Transition<<P as Protocol>::Actor>>);
@@ -110,7 +117,7 @@ impl<P: Protocol> Space<P> {
         offer: Offer<P::Actor>,
         recent: &mut Recent<P>,
     ) -> impl Iterator<Item = Id<Transition<P::Actor>>> + use<P> {
-        let cause = (host, offer.action, offer.ring);
+        let cause = (host, offer.action, offer.ring, offer.is_stalled);
         let (first, end) = recall(&mut recent.caused, cause, || {
             let known = self.memo.caused.get(&cause).map(|range| range.clone());
             let range = known.unwrap_or_else(|| {
@@ -139,22 +146,32 @@ impl<P: Protocol> Space<P> {
     ) -> Vec<Transition<P::Actor>> {
         let around = &self.settings[setting].environment;
         let mut transitions = Vec::new();
-        let mut next_script = Some(Vec::new());
-        while let Some(script) = next_script {
+        for_each_script(|script| {
             let ((host, (output, panic)), rerun) = self.repeatably(|| {
                 let mut host = before.map(|host| self.hosts[host].clone());
                 let (actor, action) = (self.protocol.actor(), &self.actions[action]);
-                let run = |host| run_node(actor, host, action, around, &mut scripted(&script));
+                let run = |host| run_node(actor, host, action, around, &mut scripted(script));
                 let result = host.as_mut().map(run).unwrap_or_default();
                 (host, result)
             });
             self.complain("actor", action, rerun);
-            next_script = script_after(&output.choices);
             let sent = sent(&self.actions[action], &output.effects).filter(|_| panic.is_none());
             let sent = sent.map(|envelope| self.envelopes.intern(envelope)).collect();
             let host = host.map(|host| self.hosts.intern(host));
-            transitions.push(Transition { action, before, host, sent, output, panic });
-        }
+            let choices = output.choices.clone();
+            transitions.push(Transition {
+                task: self.tasks.intern(Performed::new(&self.actions[action], &output.effects)),
+                replies: output.effects.iter().any(|effect| matches!(effect, Effect::Reply(_))),
+                may_recur: AtomicBool::new(false),
+                action,
+                before,
+                host,
+                sent,
+                output,
+                panic,
+            });
+            choices
+        });
         transitions
     }
 
@@ -195,20 +212,19 @@ impl<P: Protocol> Space<P> {
                 effects: &transition.output.effects,
                 host: transition.host.map(|host| &self.hosts[host]),
             };
-            let findings = judge(&self.protocol, &mut watch, seen, transition.panic.as_deref());
+            let mut findings = Findings::default();
+            let judging = || {
+                findings = judge(&self.protocol, &mut watch, seen, transition.panic.as_deref());
+            };
+            self.despite_piles(judging);
             (watch, findings)
         });
+        if let Err(undeclared) = findings.check_names(P::PROPERTIES) {
+            self.alarm.get_or_init(|| undeclared);
+        }
         self.complain("specification", transition.action, rerun);
         let result = (self.watches.intern(watch), self.findings.intern(findings));
         self.memo.judged.insert(sighting, result);
         result
     }
-}
-
-/// Counts through the tree of choices like an odometer.
-fn script_after(made: &[Choice]) -> Option<Vec<usize>> {
-    let last_open = made.iter().rposition(|choice| choice.picked + 1 < choice.options)?;
-    let mut script: Vec<_> = made[..=last_open].iter().map(|choice| choice.picked).collect();
-    script[last_open] += 1;
-    Some(script)
 }

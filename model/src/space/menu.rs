@@ -15,6 +15,9 @@ use crate::{Action, Bounds, Direction, Environment, Fault, Partition, Protocol, 
 /// With a larger budget than this, requests are numbered in one series.
 const MOST_NUMBERED_BY_NODE: u32 = 1_000;
 
+/// With more requests of one kind to come than this, they are not compared, and each is charged for.
+const MOST_REQUESTS_COMPARED: u32 = 64;
+
 /// The part of a state that belongs to no node and no message.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Setting {
@@ -23,6 +26,11 @@ pub(super) struct Setting {
     /// How many requests each node has had, of the kinds that it numbers itself and that are not
     /// used up.
     pub(super) asked: BTreeMap<(&'static str, NodeId), u32>,
+    /// The node that has stalled, and the crash or wipe that has been paid for. Nothing leaves that
+    /// node any more, so the other nodes' steps can as well come before or after, and they wait.
+    pub(super) stalled: Option<(NodeId, Fault)>,
+    /// Whether two copies of a message stand for two or more. `piles` says when.
+    pub(super) has_pile: bool,
 }
 
 /// How an action bears on fairness.
@@ -32,7 +40,8 @@ pub(super) enum Role {
     Obligation,
     /// It need never happen.
     Fault,
-    /// It need never happen, and is not charged for if it changes nothing.
+    /// It need never happen. It is not charged for if it changes nothing, since the next request of
+    /// its kind would be the same.
     Request,
 }
 
@@ -46,17 +55,22 @@ pub(super) struct Offer<A: Actor> {
     pub(super) node: Option<NodeId>,
     /// The ring that the node is shown, which only a join or a learn has.
     pub(super) ring: Option<Id<Ring>>,
+    /// Whether the node's replies are lost.
+    pub(super) is_stalled: bool,
 }
 
 /// Worked out once for each setting.
 pub(super) struct Menu<A: Actor> {
     /// The actions that need no message and no timer.
     pub(super) offers: Vec<Offer<A>>,
-
+    /// These are worth taking only where the node could go on to reply.
+    pub(super) stalls: Vec<Offer<A>>,
     pub(super) after_drop: Option<Id<Setting>>,
     pub(super) after_duplicate: Option<Id<Setting>>,
     pub(super) after_timeout: Option<Id<Setting>>,
     pub(super) after_detour: Option<Id<Setting>>,
+    /// The same setting with the other value of `has_pile`, once a state has needed it.
+    pub(super) with_pile_toggled: OnceLock<Id<Setting>>,
     /// Each node's, once a reduction has asked.
     pub(super) outlooks: OnceLock<Vec<Id<Outlook<A>>>>,
 }
@@ -91,59 +105,87 @@ impl<P: Protocol> Space<P> {
         after
     }
 
-    fn compose_menu(&self, setting: &Setting) -> Menu<P::Actor> {
-        let Setting { environment, left, .. } = setting;
-        let mut offers = Vec::new();
-        let mut offer = |action: Action<P::Actor>, mut after: Setting, role| {
-            if after.environment.apply(&action).is_ok() {
-                let reads_ring = matches!(action, Action::Join(_) | Action::Learn(_));
-                let (node, ring) = (
-                    action.node(),
-                    reads_ring.then(|| self.rings.intern(after.environment.ring().clone())),
-                );
-                let setting = self.settings.intern(after);
-                offers.push(Offer {
-                    action: self.actions.intern(action),
-                    setting,
-                    role,
-                    node,
-                    ring,
-                });
-            }
+    /// Whether a run could tell how many requests of `kind` it has used up, other than by running
+    /// out of them.
+    fn serial_matters(&self, setting: &Setting, kind: &'static str) -> bool {
+        let (budget, left) = (self.bounds.workload[kind], setting.left.workload[kind]);
+        let varies = |node| {
+            !(budget - left..budget).map(|it| self.protocol.requests(kind, it, node)).all_equal()
         };
-        for action in environment.recoveries() {
-            offer(action, setting.clone(), Role::Obligation);
-        }
+        !P::NAMED_BY_SERIAL.contains(&kind)
+            && (left > MOST_REQUESTS_COMPARED || setting.environment.nodes().any(varies))
+    }
+
+    fn offer(
+        &self,
+        action: Action<P::Actor>,
+        mut after: Setting,
+        role: Role,
+    ) -> Option<Offer<P::Actor>> {
+        after.environment.apply(&action).ok()?;
+        let reads_ring = matches!(action, Action::Join(_) | Action::Learn(_));
+        Some(Offer {
+            node: action.node(),
+            ring: reads_ring.then(|| self.rings.intern(after.environment.ring().clone())),
+            is_stalled: after.stalled.is_some(),
+            action: self.actions.intern(action),
+            setting: self.settings.intern(after),
+            role,
+        })
+    }
+
+    fn request_offers(&self, setting: &Setting) -> Vec<Offer<P::Actor>> {
+        let (Setting { environment, left, .. }, mut offers) = (setting, Vec::new());
         for (&kind, _) in left.workload.iter().filter(|(_, count)| **count > 0) {
+            let role = if self.serial_matters(setting, kind) { Role::Fault } else { Role::Request };
             for node in
                 environment.nodes().filter(|&node| environment.ring().member(node).is_some())
             {
-                for request in
-                    self.protocol.requests(kind, self.next_serial(setting, kind, node), node)
-                {
-                    offer(
-                        Action::Request(node, request),
-                        self.after_request(setting, kind, node),
-                        Role::Request,
-                    );
+                let serial = self.next_serial(setting, kind, node);
+                for request in self.protocol.requests(kind, serial, node) {
+                    let after = self.after_request(setting, kind, node);
+                    offers.extend(self.offer(Action::Request(node, request), after, role));
                 }
             }
         }
+        offers
+    }
+
+    fn compose_menu(&self, setting: &Setting) -> Menu<P::Actor> {
+        let Setting { environment, left, stalled, .. } = setting;
         let after = |fault| {
             let left = Bounds { faults: left.faults.after(fault)?, ..left.clone() };
             Some(Setting { left, ..setting.clone() })
         };
-        for (fault, after) in
-            Fault::ALL.into_iter().filter_map(|fault| Some((fault, after(fault)?)))
-        {
-            for action in ways_to_strike(fault, environment) {
-                offer(action, after.clone(), Role::Fault);
+        let (mut offers, mut stalls) = (Vec::new(), Vec::new());
+        if let Some((node, fault)) = *stalled {
+            let end = if fault == Fault::Wipe { Action::Wipe(node) } else { Action::Crash(node) };
+            let ended = Setting { stalled: None, ..setting.clone() };
+            offers.extend(self.offer(end, ended, Role::Obligation));
+            offers.extend(self.offer(Action::Learn(node), setting.clone(), Role::Obligation));
+            offers.extend(self.request_offers(setting).iter().filter(|it| it.node == Some(node)));
+        } else {
+            for action in environment.recoveries() {
+                offers.extend(self.offer(action, setting.clone(), Role::Obligation));
+            }
+            offers.extend(self.request_offers(setting));
+            for (fault, after) in Fault::ALL.into_iter().filter_map(|it| Some((it, after(it)?))) {
+                for action in ways_to_strike(fault, environment) {
+                    offers.extend(self.offer(action, after.clone(), Role::Fault));
+                }
+                let stops_a_node = matches!(fault, Fault::Crash | Fault::Wipe);
+                for node in environment.nodes().filter(|_| stops_a_node) {
+                    let after = Setting { stalled: Some((node, fault)), ..after.clone() };
+                    stalls.extend(self.offer(Action::Stall(node), after, Role::Fault));
+                }
             }
         }
         let charged = |fault| Some(self.settings.intern(after(fault)?));
         Menu {
             offers,
+            stalls,
             outlooks: OnceLock::new(),
+            with_pile_toggled: OnceLock::new(),
             after_drop: charged(Fault::Drop),
             after_duplicate: charged(Fault::Duplicate),
             after_timeout: charged(Fault::Timeout).or_else(|| charged(Fault::Drift)),

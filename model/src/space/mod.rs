@@ -1,32 +1,43 @@
 //! The bounded cluster as a stateright model.
 //!
-//! It takes the steps of [`Cluster`], with two limits that keep it finite:
-//! - Faults and requests use up budgets. Losing a message to a partition or a stopped node is free.
-//! - A timer fires freely only while the network is idle; sooner, it uses up a `timeout`.
+//! It takes the steps of [`Cluster`], with three limits that keep it finite:
+//! - Faults and requests use up budgets. A loss that another fault explains is free.
+//! - A timer is free once the messages in flight have run their course, or if they never will
+//!   ([`recurrence`]). Any sooner, it uses up a `timeout`.
+//! - The copies of a message that gather behind a pause or a cut are not counted ([`piles`]).
 
 mod eager;
+mod enabled;
 mod evidence;
 mod intern;
 mod memo;
 mod menu;
 mod outlook;
+mod piles;
+mod recurrence;
 mod state;
 
+use std::sync::atomic::AtomicBool;
+
 use derive_where::derive_where;
-use replicheck_impl::{Actor, Host, Ring};
+use replicheck_impl::{Actor, Host, NodeId, Ring};
+use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 use stateright::Model;
 
 use self::eager::Eager;
 use self::intern::{Alarm, Id, Interner};
-use self::memo::{Memo, Recent, Transition};
+use self::memo::{Memo, Transition};
 use self::menu::{Menu, Offer, Role, Setting};
 use self::outlook::Outlook;
+use self::piles::Piles;
+use self::recurrence::Recurrence;
 use self::state::State;
+use crate::fair_cycle::{Performed, is_served};
 use crate::search::{Explorable, Guide, Label, Task, Unguided};
 use crate::witness::Judged;
 use crate::{
-    Action, Bounds, Cluster, Envelope, Findings, Impurity, Instance, Power, Property, Protocol,
+    Action, Bounds, Cluster, Envelope, Fault, Findings, Impurity, Instance, Property, Protocol,
     Reduction, Reductions, Report, Step, World,
 };
 
@@ -40,6 +51,9 @@ struct Fates<A: Actor> {
     deliver: ActionId<A>,
     drop: ActionId<A>,
     duplicate: ActionId<A>,
+    /// Whether some delivery of it may be part of a cycle of deliveries.
+    may_recur: AtomicBool,
+    was_piled: AtomicBool,
 }
 
 /// Every run of one [`Instance`] within [`Bounds`].
@@ -50,7 +64,8 @@ pub struct Space<P: Protocol> {
     reductions: Reductions,
     initial: State<P>,
     settings: Interner<Setting, Menu<P::Actor>>,
-    watches: Interner<P::Watch>,
+    /// Each with the properties that are off in it.
+    watches: Interner<P::Watch, Vec<Property>>,
     /// Each with the firings of its timers.
     hosts: Interner<Host<P::Actor>, Vec<ActionId<P::Actor>>>,
     envelopes: Interner<Envelope<P::Actor>, Fates<P::Actor>>,
@@ -58,7 +73,11 @@ pub struct Space<P: Protocol> {
     rings: Interner<Ring>,
     outlooks: Interner<Outlook<P::Actor>>,
     findings: Interner<Findings>,
+    tasks: Interner<Performed<P::Actor>>,
     memo: Memo<P>,
+    recurrence: Recurrence<P>,
+    /// `None` if every copy of a message is counted.
+    piles: Option<Piles>,
     alarm: Alarm,
 }
 
@@ -67,6 +86,8 @@ pub struct Space<P: Protocol> {
 enum Touch {
     Takes(u8),
     Copies(u8),
+    /// Takes one from a pile, which stays as it is.
+    Draws(u8),
 }
 
 /// One step of a [`Space`], worked out. [`Space::step`] names it.
@@ -77,15 +98,30 @@ pub struct Move<P: Protocol> {
     transition: Id<Transition<P::Actor>>,
     watch: Id<P::Watch>,
     findings: Id<Findings>,
+    is_from_pile: bool,
+}
+
+impl<P: Protocol> Move<P> {
+    /// Whether it is taken from a state with no pile, so that a real cluster could take it.
+    pub(crate) fn is_exact(&self) -> bool {
+        !self.is_from_pile
+    }
 }
 
 impl<P: Protocol> Space<P> {
-    /// Starts from the founders just started.
+    /// Starts from the founders just started. Any checker can search it, since it summarises nothing
+    /// and never needs revising.
     pub fn new(instance: &Instance<P>, bounds: &Bounds) -> Self {
-        Self::reduced(instance, bounds, Reductions::NONE)
+        Self { recurrence: Recurrence::looking_ahead_everywhere(), ..Self::exact(instance, bounds) }
+    }
+
+    /// For our own search, with every copy of a message counted.
+    pub(crate) fn exact(instance: &Instance<P>, bounds: &Bounds) -> Self {
+        Self { piles: None, ..Self::reduced(instance, bounds, Reductions::NONE) }
     }
 
     pub(crate) fn reduced(instance: &Instance<P>, bounds: &Bounds, reductions: Reductions) -> Self {
+        let may_pile = [Fault::Pause, Fault::Partition].iter().any(|&it| bounds.faults.of(it) > 0);
         let (cluster, _) = Cluster::start(instance);
         let World { environment, hosts: nodes, watch } = cluster.world().clone();
         let (settings, alarm) = (Interner::default(), Alarm::default());
@@ -98,6 +134,8 @@ impl<P: Protocol> Space<P> {
                 environment,
                 left: bounds.clone(),
                 asked: Default::default(),
+                stalled: None,
+                has_pile: false,
             }),
             watch: watches.intern(watch),
             hosts: nodes.into_iter().map(|host| hosts.intern(host)).collect(),
@@ -117,7 +155,10 @@ impl<P: Protocol> Space<P> {
             outlooks: Interner::default(),
             reductions,
             findings: Interner::default(),
+            tasks: Interner::default(),
             memo: Memo::default(),
+            recurrence: Recurrence::default(),
+            piles: may_pile.then(Piles::default),
             alarm,
         }
     }
@@ -160,49 +201,24 @@ impl<P: Protocol> Space<P> {
             deliver: self.actions.intern(Action::Deliver(envelope.clone())),
             drop: self.actions.intern(Action::Drop(envelope.clone())),
             duplicate: self.actions.intern(Action::Duplicate(envelope.clone())),
+            may_recur: AtomicBool::new(false),
+            was_piled: AtomicBool::new(false),
         })
     }
 
-    fn firings(&self, host: Id<Host<P::Actor>>) -> &[ActionId<P::Actor>] {
-        self.hosts.derived(host, |host| {
-            let fire = |timer| self.actions.intern(Action::Fire(host.id(), timer));
-            host.timers().iter().cloned().map(fire).collect::<Vec<_>>()
-        })
+    fn suspended_in(&self, watch: Id<P::Watch>) -> &[Property] {
+        self.watches.derived(watch, |watch| self.protocol.suspended(watch))
     }
 
-    fn detours(&self, state: &State<P>, envelope: &Envelope<P::Actor>) -> Vec<ActionId<P::Actor>> {
-        let others = state
-            .hosts
-            .iter()
-            .map(|&host| &self.hosts[host])
-            .filter(|host| host.id() != envelope.to);
-        let willing =
-            others.filter(|host| self.protocol.actor().intercepts(host.disk(), &envelope.message));
-        willing
-            .map(|host| self.actions.intern(Action::Reroute(envelope.clone(), host.id())))
-            .collect()
-    }
-
-    /// Adds a move for each way in which `offer` can be taken.
-    fn take_up(
-        &self,
-        state: &State<P>,
-        (offer, message): (Offer<P::Actor>, Option<Touch>),
-        recent: &mut Recent<P>,
-        moves: &mut Vec<Move<P>>,
-    ) {
-        let host = offer.node.map(|node| state.hosts[node.index()]);
-        for transition in self.transitions(host, offer, recent) {
-            let (watch, findings) = self.judged((state.watch, transition), recent);
-            let is_idle = |result: &Transition<_>| result.host == host && result.sent.is_empty();
-            let mut offer = offer;
-            if offer.role == Role::Request
-                && watch == state.watch
-                && is_idle(self.transition(transition))
-            {
-                offer.setting = state.setting;
-            }
-            moves.push(Move { offer, message, transition, watch, findings });
+    /// Gives `node` its new state, and puts what it sent in the network.
+    fn carry_out(&self, next: &mut State<P>, node: Option<NodeId>, step: &Transition<P::Actor>) {
+        if let Some((node, host)) = node.zip(step.host) {
+            next.hosts[node.index()] = host;
+        }
+        for &sent in &step.sent {
+            let envelope = &self.envelopes[sent];
+            let place = next.network.partition_point(|&other| self.envelopes[other] < *envelope);
+            next.network.insert(place, sent);
         }
     }
 
@@ -223,58 +239,8 @@ impl<P: Protocol> Model for Space<P> {
     }
 
     fn actions(&self, state: &State<P>, moves: &mut Vec<Move<P>>) {
-        if self.alarm.get().is_some() {
-            return;
-        }
-        let environment = &self.settings[state.setting].environment;
-        let menu = self.menu(state.setting);
-        let recent = &mut *self.recent();
-        let mut take_up = |action, node, (setting, role): (Option<_>, Role), message| {
-            if let Some(setting) = setting {
-                let offer = Offer { action, setting, role, node, ring: None };
-                self.take_up(state, (offer, message), recent, moves);
-            }
-        };
-        let (free, owed) =
-            ((Some(state.setting), Role::Fault), (Some(state.setting), Role::Obligation));
-        let links = state.network.iter().map(|&message| &self.envelopes[message]);
-        let is_idle = environment.is_idle(links.map(|envelope| (envelope.from, envelope.to)));
-        for (place, &message) in (0..).zip(&state.network) {
-            if place > 0 && state.network[usize::from(place) - 1] == message {
-                continue;
-            }
-            let (envelope, fates) = (&self.envelopes[message], self.fates(message));
-            let taken = Some(Touch::Takes(place));
-            if environment.loses(envelope.from, envelope.to) {
-                take_up(fates.drop, None, free, taken);
-            } else {
-                if environment.power(envelope.to) != Power::Paused {
-                    take_up(fates.deliver, Some(envelope.to), owed, taken);
-                }
-                take_up(fates.drop, None, (menu.after_drop, Role::Fault), taken);
-            }
-            take_up(
-                fates.duplicate,
-                None,
-                (menu.after_duplicate, Role::Fault),
-                Some(Touch::Copies(place)),
-            );
-            if menu.after_detour.is_some() {
-                for action in self.detours(state, envelope) {
-                    take_up(action, None, (menu.after_detour, Role::Fault), taken);
-                }
-            }
-        }
-        let timing = if is_idle { owed } else { (menu.after_timeout, Role::Fault) };
-        for (node, &host) in environment.nodes().zip(&state.hosts) {
-            if timing.0.is_some() && environment.power(node) == Power::Up {
-                self.firings(host)
-                    .iter()
-                    .for_each(|&firing| take_up(firing, Some(node), timing, None));
-            }
-        }
-        for &offer in &menu.offers {
-            self.take_up(state, (offer, None), recent, moves);
+        if self.alarm.get().is_none() {
+            self.list_enabled(state, moves);
         }
     }
 
@@ -286,21 +252,15 @@ impl<P: Protocol> Model for Space<P> {
             hosts: SmallVec::from_slice(&state.hosts),
             network: SmallVec::from_slice(&state.network),
         };
-        if let Some((node, host)) = taken.offer.node.zip(transition.host) {
-            next.hosts[node.index()] = host;
-        }
         match taken.message {
             Some(Touch::Takes(place)) => drop(next.network.remove(place.into())),
             Some(Touch::Copies(place)) => {
                 next.network.insert(place.into(), state.network[usize::from(place)])
             }
-            None => {}
+            Some(Touch::Draws(_)) | None => {}
         }
-        for &sent in &transition.sent {
-            let envelope = &self.envelopes[sent];
-            let place = next.network.partition_point(|&other| self.envelopes[other] < *envelope);
-            next.network.insert(place, sent);
-        }
+        self.carry_out(&mut next, taken.offer.node, transition);
+        self.summarise_piles(&mut next, &transition.sent);
         (transition.panic.is_none() && next.network.len() <= MOST_IN_FLIGHT).then_some(next)
     }
 
@@ -320,7 +280,21 @@ impl<P: Protocol> Explorable for Space<P> {
     }
 
     fn task(&self, taken: &Move<P>) -> Option<Task> {
-        (taken.offer.role == Role::Obligation).then_some(Task(taken.offer.action.0))
+        (taken.offer.role == Role::Obligation)
+            .then(|| Task(self.transition(taken.transition).task.0))
+    }
+
+    fn is_served(&self, due: Task, performed: &FxHashSet<Task>) -> bool {
+        let step = |task: &Task| &self.tasks[Id::new(task.0)];
+        is_served(&step(&due).action, &performed.iter().map(step).collect::<Vec<_>>())
+    }
+
+    fn needs_revision(&self) -> bool {
+        !self.newly_recurrent().is_empty()
+    }
+
+    fn revise(&self, expanded: &mut dyn Iterator<Item = State<P>>) -> bool {
+        self.mark_recurrent(expanded)
     }
 
     fn label(&self, taken: &Move<P>) -> Label {
@@ -339,6 +313,29 @@ impl<P: Protocol> Judged<P::Actor> for Space<P> {
 
     fn findings(&self, label: Label) -> Findings {
         self.findings[Id::new(label.0)].clone()
+    }
+
+    fn is_exact(&self, taken: &Move<P>) -> bool {
+        taken.is_exact()
+    }
+
+    fn covers_every_run(&self) -> bool {
+        self.do_piles_cover_every_run()
+    }
+
+    fn rations_timers(&self) -> bool {
+        let has_timer = |host| !self.hosts[host].timers().is_empty();
+        let sends = !self.initial.network.is_empty()
+            || self.transitions_from(0).any(|transition| !transition.sent.is_empty());
+        sends && self.hosts.ids().any(has_timer)
+    }
+
+    fn ever_suspends(&self) -> bool {
+        self.watches.ids().any(|watch| !self.suspended_in(watch).is_empty())
+    }
+
+    fn suspended(&self, state: &State<P>) -> &[Property] {
+        self.suspended_in(state.watch)
     }
 
     fn guide(&self) -> Box<dyn Guide<Self> + '_> {
