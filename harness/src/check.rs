@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering;
 use std::time::Instant;
 
+use itertools::Itertools;
 use replicheck_model::{
     self as model, Covered, Cutoff, Engine, Impurity, Protocol, SearchOptions, Searched, Turn,
 };
@@ -12,7 +13,12 @@ use crate::scenario::Setup;
 use crate::shard::Part;
 use crate::story::steps;
 use crate::trace::Origin;
-use crate::{CheckOptions, Coverage, Error, PropertyReport, Report, Scenario, Verdict};
+use crate::{
+    CheckOptions, Coverage, Error, Measure, PropertyReport, Report, Scenario, Suspension, Verdict,
+};
+
+const EARLY_TIMERS: &str = "timers wait for the messages in flight to run their course; each that \
+                            fires sooner takes a `timeout` from the bounds";
 
 /// Finds any mistake in a scenario, `[sim]` included, without running it.
 fn prepare<P: Protocol>(scenario: &Scenario) -> Result<Setup<P>, Error> {
@@ -105,10 +111,10 @@ pub(crate) fn check<P: Protocol>(
         take_or_recall(&turn, options.part)
     });
     if let Some(impurity) = checked.impurity {
-        return Err(Error::Impure { scenario: scenario.name().to_owned(), impurity });
+        return Err(Error::impure(scenario)(impurity));
     }
     let mut properties = Vec::new();
-    let mut cut_short = None;
+    let mut reasons = Vec::new();
     for property in setup.properties() {
         let found = checked
             .verdicts
@@ -118,8 +124,12 @@ pub(crate) fn check<P: Protocol>(
         let (verdict, violation) = match found {
             Some(model::Verdict::Holds) => (Verdict::Holds, None),
             Some(model::Verdict::Vacuous) | None => (Verdict::Vacuous, None),
+            Some(model::Verdict::Incomplete(Cutoff::Undecided)) => {
+                reasons.extend(checked.undecided.get(property.name).cloned());
+                (Verdict::Incomplete, None)
+            }
             Some(model::Verdict::Incomplete(cutoff)) => {
-                cut_short = Some(explain(*cutoff, checked.covered, instances.len()));
+                reasons.push(explain(*cutoff, checked.covered, instances.len()));
                 (Verdict::Incomplete, None)
             }
             Some(model::Verdict::Violated(instance, run)) => (
@@ -127,24 +137,23 @@ pub(crate) fn check<P: Protocol>(
                 Some(confirm(&setup, &instances[*instance], &property, run, Origin::Check)?),
             ),
         };
-        properties.push(PropertyReport {
-            property,
-            expected: setup.expectation(&property),
-            verdict,
-            violation,
-            untraced: None,
-            seeds: None,
-        });
+        let off = checked.suspended.get(property.name).copied().unwrap_or(0);
+        let suspension = Suspension::new(Measure::States, off as u64, checked.states as u64);
+        let found = PropertyReport::new(&setup, property, verdict, violation);
+        properties.push(PropertyReport { suspended: suspension.into_iter().collect(), ..found });
     }
     let coverage = Coverage::Search {
         states: checked.states,
         layouts: instances.len(),
-        cut_short,
+        cut_short: (!reasons.is_empty()).then(|| reasons.iter().unique().join("; ")),
         situations: P::SITUATIONS
             .iter()
             .filter_map(|name| checked.situations.get(*name).cloned())
             .collect(),
         beyond_assumptions: checked.beyond_assumptions.into_iter().collect(),
     };
-    Ok(Report::new(&setup, coverage, properties, began.elapsed()))
+    let timers = checked.rations_timers.then(|| EARLY_TIMERS.to_owned());
+    let left_out = checked.left_out.iter().map(|what| format!("the search leaves out {what}"));
+    let caveats = timers.into_iter().chain(left_out).collect();
+    Ok(Report { caveats, ..Report::new(&setup, coverage, properties, began.elapsed()) })
 }

@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 
 use replicheck_model::Impurity;
 
+use crate::Scenario;
+
 /// Why a command could not give a verdict.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -71,6 +73,10 @@ pub enum Error {
 }
 
 impl Error {
+    pub(crate) fn impure(scenario: &Scenario) -> impl FnOnce(Impurity) -> Self {
+        |impurity| Self::Impure { scenario: scenario.name().to_owned(), impurity }
+    }
+
     pub(crate) fn writing(path: &Path) -> impl FnOnce(std::io::Error) -> Self {
         move |source| Self::Write { path: path.to_owned(), source }
     }

@@ -75,7 +75,8 @@ pub use replay::Replayed;
 pub use replicheck_impl as actor;
 pub use replicheck_model as model;
 pub use report::{
-    Coverage, PropertyReport, Report, SeedCounts, Status, Sweep, Untraced, Verdict, Violation,
+    Coverage, Measure, PropertyReport, Report, SeedCounts, Status, Suspension, Sweep, Untraced,
+    Verdict, Violation,
 };
 pub use scenario::{Expectation, Override, Scenario};
 pub use story::Story;

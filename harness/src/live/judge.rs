@@ -13,7 +13,7 @@ use crate::replay::confirm;
 use crate::scenario::Setup;
 use crate::shrink::shrink;
 use crate::trace::Origin;
-use crate::{Coverage, Error, PropertyReport, Report, Scenario, Verdict};
+use crate::{Coverage, Error, Measure, PropertyReport, Report, Scenario, Suspension, Verdict};
 
 pub(super) fn judge<P: Protocol<Actor: Service>>(
     scenario: &Scenario,
@@ -24,22 +24,29 @@ pub(super) fn judge<P: Protocol<Actor: Service>>(
     let instance = setup.instances()?.swap_remove(0);
     let (mut steps, mut broken) = (Vec::new(), BTreeMap::new());
     let (mut exercised, mut beyond) = (BTreeSet::from([NO_PANIC.name]), BTreeSet::new());
+    let (mut suspended, mut undecided) = (BTreeMap::<_, u64>::new(), BTreeSet::new());
+    let mut undeclared = Ok(());
     let unchecked = merge(&instance, logs, &mut |report| {
         steps.push(report.step);
+        undeclared = undeclared.clone().and(report.findings.check_names(P::PROPERTIES));
         for finding in report.findings.iter() {
             match *finding {
                 Finding::Violated(name, _) => drop(broken.entry(name).or_insert(steps.len())),
                 Finding::Exercised(name) => drop(exercised.insert(name)),
                 Finding::BeyondAssumptions(name) => drop(beyond.insert(name)),
+                Finding::Suspended(name) => *suspended.entry(name).or_default() += 1,
+                Finding::Undecided(name, _) => drop(undecided.insert(name)),
                 _ => {}
             }
         }
     })?;
+    undeclared.map_err(Error::impure(scenario))?;
 
     // A log ends wherever the cluster was stopped, so it says nothing of liveness.
     let is_judged = |property: &&Property| {
-        property.kind == PropertyKind::Safety
-            && (exercised.contains(property.name) || broken.contains_key(property.name))
+        let is_at_stake =
+            exercised.contains(property.name) || suspended.contains_key(property.name);
+        broken.contains_key(property.name) || (property.kind == PropertyKind::Safety && is_at_stake)
     };
     let mut properties = Vec::new();
     for &property in P::PROPERTIES.iter().chain([&NO_PANIC]).filter(is_judged) {
@@ -51,17 +58,14 @@ pub(super) fn judge<P: Protocol<Actor: Service>>(
         let verdict = match (&violation, &unchecked) {
             (Some(_), _) => Verdict::Violated,
             (None, Some(_)) => Verdict::Incomplete,
-            (None, None) => Verdict::NotViolated,
+            (None, None) if undecided.contains(property.name) => Verdict::Incomplete,
+            (None, None) if exercised.contains(property.name) => Verdict::NotViolated,
+            (None, None) => Verdict::Vacuous,
         };
-        let expected = setup.expectation(&property);
-        properties.push(PropertyReport {
-            property,
-            expected,
-            verdict,
-            violation,
-            untraced: None,
-            seeds: None,
-        });
+        let off = suspended.get(property.name).copied().unwrap_or(0);
+        let suspension = Suspension::new(Measure::Steps, off, steps.len() as u64);
+        let found = PropertyReport::new(&setup, property, verdict, violation);
+        properties.push(PropertyReport { suspended: suspension.into_iter().collect(), ..found });
     }
     let explain = |Unchecked { steps, for_want_of }| {
         let nodes = for_want_of.iter().join(" and ");

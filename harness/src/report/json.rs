@@ -34,6 +34,7 @@ fn scenario(report: &Report) -> Value {
             object["transcript"] = json!(story.to_string());
         }
     }
+    object["caveats"] = json!(report.caveats);
     object["seconds"] = json!(report.elapsed.as_secs_f64());
     let properties =
         report.properties.iter().map(|found| (found.property.name.to_owned(), property(found)));
@@ -52,6 +53,8 @@ fn add_sweep(object: &mut Value, sweep: &Sweep) {
     let cause = |Cause { properties, seeds, seed, steps, how, .. }: &Cause| json!({ "properties": properties, "seeds": seeds, "seed": seed, "steps": steps, "how": how });
     object["causes"] = sweep.causes.iter().map(cause).collect();
     object["steps"] = json!(sweep.tally.steps);
+    object["requests_planned"] = json!(sweep.tally.requests_planned);
+    object["requests_made"] = json!(sweep.tally.requests_made);
     object["messages"] = json!(sweep.tally.messages);
     object["overlay_messages"] = json!(sweep.tally.overlay_messages);
     if let Some(churn) = sweep.churn {
@@ -82,6 +85,11 @@ fn property(found: &PropertyReport) -> Value {
     if let Some(exception) = found.property.unless {
         object["unless"] = json!(exception);
     }
+    object["qualified"] = json!(found.is_qualified());
+    for it in &found.suspended {
+        object["suspended"][it.measure.name()] =
+            json!({ "off": it.off, "total": it.total, "share": it.share() });
+    }
     if let Some(violation) = &found.violation {
         object["steps"] = json!(violation.trace.step_count());
         if let Some(path) = &violation.saved_as {
@@ -97,6 +105,7 @@ fn property(found: &PropertyReport) -> Value {
         if let Some(seed) = seeds.shrunk_from {
             object["seed"] = json!(seed);
             object["partly_shrunk"] = json!(seeds.partly_shrunk);
+            object["early_timers"] = json!(seeds.early_timers);
         }
     }
     object

@@ -1,6 +1,7 @@
 //! What came of running one scenario.
 
 mod json;
+mod suspension;
 mod sweep;
 mod text;
 
@@ -12,6 +13,7 @@ use replicheck_model::{Property, Protocol};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::json::to_json;
+pub use self::suspension::{Measure, Suspension};
 pub(crate) use self::sweep::Cost;
 pub use self::sweep::Sweep;
 #[cfg(madsim)]
@@ -99,6 +101,9 @@ pub struct SeedCounts {
     pub shrunk_from: Option<u64>,
     /// Whether shrinking ran out of effort before every step was shown to be needed.
     pub partly_shrunk: bool,
+    /// How many timers the trace fires early. `check` follows it with that many `timeout`s. A long
+    /// trace has no count.
+    pub early_timers: Option<u32>,
 }
 
 /// What came of one property.
@@ -117,9 +122,28 @@ pub struct PropertyReport {
     pub untraced: Option<Untraced>,
     /// For a sweep, how many seeds bore on it.
     pub seeds: Option<SeedCounts>,
+    /// How often it was switched off. This is empty if it never was.
+    pub suspended: Vec<Suspension>,
 }
 
 impl PropertyReport {
+    pub(crate) fn new<P: Protocol>(
+        setup: &Setup<P>,
+        property: Property,
+        verdict: Verdict,
+        violation: Option<Violation>,
+    ) -> Self {
+        let (expected, suspended) = (setup.expectation(&property), Vec::new());
+        Self { property, expected, verdict, violation, untraced: None, seeds: None, suspended }
+    }
+
+    /// Whether a verdict other than `violated` says less than the property's statement: the property
+    /// was off somewhere, or has an exception that nothing keeps count of.
+    pub fn is_qualified(&self) -> bool {
+        let has_exception = self.property.unless.is_some() && !self.property.is_suspendable;
+        self.verdict != Verdict::Violated && (has_exception || !self.suspended.is_empty())
+    }
+
     /// How the verdict compares with the expectation.
     pub fn status(&self) -> Status {
         match (self.expected, self.verdict) {
@@ -181,6 +205,9 @@ pub struct Report {
     pub coverage: Coverage,
     /// The properties that the scenario has an interest in.
     pub properties: Vec<PropertyReport>,
+    /// The runs that a search left out, besides those that its bounds name, and anything else that
+    /// makes the verdicts say less than they seem to.
+    pub caveats: Vec<String>,
     /// How long it took.
     pub elapsed: Duration,
     pub(crate) variant: Variant,
@@ -199,6 +226,7 @@ impl Report {
             bounds: setup.describe_bounds(),
             coverage,
             properties,
+            caveats: Vec::new(),
             elapsed,
             variant: setup.settings.variant,
         }

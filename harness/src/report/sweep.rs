@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::time::Duration;
 
+use indicatif::HumanCount;
 use serde::{Deserialize, Serialize};
 
 /// Borrowed in a run, and owned once read from a shard.
@@ -79,10 +80,18 @@ pub(crate) struct Tally {
     pub(crate) steps: u64,
     pub(crate) messages: u64,
     pub(crate) overlay_messages: u64,
+    pub(crate) requests_planned: u64,
+    pub(crate) requests_made: u64,
     pub(crate) faults: Counts,
     pub(crate) situations: Counts,
     pub(crate) beyond_assumptions: Counts,
     pub(crate) exercised: Counts,
+    /// By property, the steps after which it was off.
+    pub(crate) suspended: Counts,
+    /// By property, the steps at which it could not be judged.
+    pub(crate) undecided: Counts,
+    /// The ways in which a run was not watched in full, each as the rest of a sentence.
+    pub(crate) unwatched: Counts,
     /// Operations, by kind.
     pub(crate) began: Counts,
     pub(crate) succeeded: Counts,
@@ -95,6 +104,11 @@ impl Tally {
         self.steps += other.steps;
         self.messages += other.messages;
         self.overlay_messages += other.overlay_messages;
+        self.requests_planned += other.requests_planned;
+        self.requests_made += other.requests_made;
+        self.suspended.merge(other.suspended);
+        self.undecided.merge(other.undecided);
+        self.unwatched.merge(other.unwatched);
         self.faults.merge(other.faults);
         self.situations.merge(other.situations);
         self.beyond_assumptions.merge(other.beyond_assumptions);
@@ -147,7 +161,12 @@ pub(crate) struct Membership {
     pub(crate) duration: Duration,
     pub(crate) nodes: u64,
     pub(crate) mean_online: u64,
+    /// The mean share of the nodes that is online, in thousandths.
+    pub(crate) online_per_mille: u64,
 }
+
+/// With fewer nodes online than this, a run under churn shows little.
+const FEWEST_ONLINE_PER_MILLE: u64 = 50;
 
 /// What happened over the seeds of a sweep.
 #[derive(Clone, Debug)]
@@ -181,6 +200,32 @@ impl Sweep {
     /// How many messages the protocol sent to other nodes.
     pub fn messages(&self) -> u64 {
         self.tally.messages
+    }
+
+    /// What makes the sweep a weaker test than its bounds suggest.
+    pub(crate) fn caveats(&self) -> Vec<String> {
+        let Tally { requests_planned, requests_made, unwatched, .. } = &*self.tally;
+        let mut caveats = Vec::new();
+        if 2 * requests_made < *requests_planned {
+            caveats.push(format!(
+                "only {} of the {} requests were made; for the others, no running member could take one",
+                HumanCount(*requests_made),
+                HumanCount(*requests_planned)
+            ));
+        }
+        let is_deserted =
+            |it: &Membership| it.mean_online < 2 || it.online_per_mille < FEWEST_ONLINE_PER_MILLE;
+        if let Some(Membership { mean_online, nodes, .. }) = self.churn.filter(is_deserted) {
+            caveats.push(format!(
+                "nearly no node was online: {} of {} on average",
+                HumanCount(mean_online),
+                HumanCount(nodes)
+            ));
+        }
+        for how in unwatched.names() {
+            caveats.push(format!("in {} of the seeds, {how}", HumanCount(unwatched.of(how).seeds)));
+        }
+        caveats
     }
 
     /// The named groups of counts, each with the names to report.

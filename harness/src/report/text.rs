@@ -4,6 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use indicatif::HumanCount;
 use itertools::Itertools;
+use replicheck_model::Property;
 
 use super::sweep::Cause;
 use super::{Coverage, PropertyReport, Report, Status, Sweep, Untraced, Verdict};
@@ -12,6 +13,8 @@ use crate::input::printable;
 use crate::story::steps;
 
 const WIDTH: usize = 100;
+/// A caveat of more scenarios than this gives only their number.
+const MOST_NAMED: usize = 4;
 
 /// Writes `text` after `label`, wrapped, with later lines indented to match.
 fn paragraph(f: &mut Formatter<'_>, label: &str, text: &str) -> fmt::Result {
@@ -57,12 +60,22 @@ impl PropertyReport {
         }
     }
 
+    fn qualification(&self) -> Option<String> {
+        self.is_qualified().then(|| match self.suspended.is_empty() {
+            true => "with an exception".to_owned(),
+            false => format!("but off in {}", self.suspended.iter().join(" and ")),
+        })
+    }
+
     fn finding(&self) -> String {
         let mut text = self.verdict.to_string();
         if let Some(violation) = &self.violation {
             text += &format!(" in {}", steps(violation.trace.step_count()));
         }
         text += self.remark();
+        if let Some(qualification) = self.qualification() {
+            text += &format!(", {qualification}");
+        }
         if let Some(Untraced { seed, steps, how }) = &self.untraced {
             return text
                 + &format!(
@@ -96,17 +109,27 @@ fn exceptions<'a>(
     properties: impl Iterator<Item = &'a PropertyReport>,
 ) -> fmt::Result {
     let kept = properties.filter(|found| found.verdict != Verdict::Violated);
-    let excepted: Vec<_> = kept
-        .filter_map(|found| Some((found.property.unless?, found.property.name)))
-        .unique()
-        .collect();
+    let exception = |Property { name, unless, is_suspendable, .. }: Property| {
+        Some((format!("{} {}", if is_suspendable { "while" } else { "once" }, unless?), name))
+    };
+    let excepted: Vec<_> = kept.filter_map(|found| exception(found.property)).unique().collect();
     if !excepted.is_empty() {
         writeln!(f, "\n  not promised")?;
     }
     for exception in excepted.iter().map(|(exception, _)| exception).unique() {
         let mut names =
             excepted.iter().filter(|(other, _)| other == exception).map(|(_, name)| name);
-        paragraph(f, "    - ", &format!("{}: once {exception}.", names.join(", ")))?;
+        paragraph(f, "    - ", &format!("{}: {exception}.", names.join(", ")))?;
+    }
+    Ok(())
+}
+
+fn caveats(f: &mut Formatter<'_>, caveats: impl Iterator<Item = String>) -> fmt::Result {
+    for (place, caveat) in caveats.enumerate() {
+        if place == 0 {
+            writeln!(f, "\n  caveats")?;
+        }
+        paragraph(f, "    - ", &format!("{caveat}."))?;
     }
     Ok(())
 }
@@ -125,6 +148,7 @@ impl Display for Report {
             writeln!(f, "  {:width$}  {}", found.property.name, found.finding())?;
         }
         exceptions(f, self.properties.iter())?;
+        caveats(f, self.caveats.iter().cloned())?;
         match &self.coverage {
             Coverage::Sweep(sweep) => sweep.fmt(f),
             Coverage::Script(story) => write!(f, "\n{}", story.table()),
@@ -262,6 +286,16 @@ impl Display for Sweep {
     }
 }
 
+/// Each qualification of a report's verdicts, with the properties that have it.
+fn qualifications(report: &Report) -> impl Iterator<Item = String> {
+    report.properties.iter().filter_map(PropertyReport::qualification).unique().map(|words| {
+        let having =
+            report.properties.iter().filter(|it| it.qualification().as_ref() == Some(&words));
+        let names = having.map(|found| found.property.name).join(", ");
+        format!("{}: {names}", words.trim_start_matches("but "))
+    })
+}
+
 /// A table of several scenarios: for each, its verdicts on one line and its bounds on the next.
 pub(crate) fn summary(reports: &[Report]) -> impl Display {
     fmt::from_fn(move |f| {
@@ -272,7 +306,7 @@ pub(crate) fn summary(reports: &[Report]) -> impl Display {
                 .properties
                 .iter()
                 .into_group_map_by(|found| (found.verdict.to_string(), found.remark()));
-            let mut parts = groups.into_iter().sorted_by_key(|(key, _)| key.clone()).map(
+            let parts = groups.into_iter().sorted_by_key(|(key, _)| key.clone()).map(
                 |((verdict, remark), found)| match (found[0].verdict, found[0].status()) {
                     (Verdict::Holds, Status::AsExpected) => format!("{} hold", found.len()),
                     (Verdict::NotViolated, Status::AsExpected) | (Verdict::Incomplete, _) => {
@@ -284,7 +318,8 @@ pub(crate) fn summary(reports: &[Report]) -> impl Display {
                     ),
                 },
             );
-            paragraph(f, &format!("{:name_width$}  ", report.name), &parts.join("; "))?;
+            let verdicts = parts.chain(qualifications(report)).join("; ");
+            paragraph(f, &format!("{:name_width$}  ", report.name), &verdicts)?;
             paragraph(
                 f,
                 &" ".repeat(name_width + 4),
@@ -296,6 +331,14 @@ pub(crate) fn summary(reports: &[Report]) -> impl Display {
                 sweep.write_causes(f, name_width + 4)?;
             }
         }
-        exceptions(f, reports.iter().flat_map(|report| &report.properties))
+        exceptions(f, reports.iter().flat_map(|report| &report.properties))?;
+        let with_its_scenarios = |caveat: &String| {
+            let having = reports.iter().filter(|report| report.caveats.contains(caveat));
+            match having.map(|report| &report.name).collect_vec() {
+                names if names.len() > MOST_NAMED => format!("{} scenarios: {caveat}", names.len()),
+                names => format!("{}: {caveat}", names.iter().join(", ")),
+            }
+        };
+        caveats(f, reports.iter().flat_map(|it| &it.caveats).unique().map(with_its_scenarios))
     })
 }

@@ -8,20 +8,21 @@ use std::time::Instant;
 
 use itertools::Itertools;
 use replicheck_model::{
-    Arrangement, Counterexample, Engine, Finding, Instance, NO_PANIC, Property, PropertyKind,
-    Protocol,
+    Arrangement, Counterexample, Engine, Finding, NO_PANIC, Property, PropertyKind, Protocol,
 };
 use serde_json::json;
 
 use self::command::{Blow, Command, Order};
 use self::player::Player;
 use crate::error::suggest;
+use crate::fair_run::Ending;
 use crate::replay::{confirm, disagreement};
 use crate::scenario::{MOST_NODES_CHECKED, Setup};
 use crate::story::steps;
 use crate::trace::Origin;
 use crate::{
-    Coverage, Error, InputError, PropertyReport, ReplayEngine, Report, Scenario, Story, Verdict,
+    Coverage, Error, InputError, PropertyReport, ReplayEngine, Report, Scenario, Story, Suspension,
+    Verdict,
 };
 
 pub(crate) fn play<P: Protocol>(
@@ -56,6 +57,9 @@ pub(crate) fn play<P: Protocol>(
             player.obey(command).map_err(blame)?;
         }
     }
+    for (_, findings) in player.findings() {
+        findings.check_names(P::PROPERTIES).map_err(Error::impure(scenario))?;
+    }
     if let Some((step, how)) = disagreement(instance, &player.reports, engine)? {
         let what = format!("at step {step} of the script, {how}");
         return Err(Error::Divergence { scenario: scenario.name().to_owned(), what });
@@ -63,35 +67,33 @@ pub(crate) fn play<P: Protocol>(
 
     let all: Vec<_> = player.reports.iter().map(|report| report.step.clone()).collect();
     let repeats_from = player.ending.as_ref().map(|ending| ending.repeats_from);
-    let run = Counterexample { steps: all, repeats_from };
-    let mut story = Story::tell(&setup, instance, &run.steps, repeats_from);
-    (story.headline, story.commands) = (format!("a script of {}", steps(run.steps.len())), told);
+    let mut story = Story::tell(&setup, instance, &all, repeats_from);
+    (story.headline, story.commands) = (format!("a script of {}", steps(all.len())), told);
     let settles = commands.last().is_some_and(|command| command.order == Order::Settle);
     let mut properties = Vec::new();
     for property in setup.properties() {
-        let expected = setup.expectation(&property);
         let (verdict, violation) = match breach(&player, &property) {
-            Some((step, how)) => {
+            Some(Breach { step, how, repeats_from }) => {
                 let mark = format!("`{}`: {how}", property.name);
                 story
                     .marks
                     .entry(step)
                     .and_modify(|all| *all += &format!("; {mark}"))
                     .or_insert(mark);
-                (Verdict::Violated, Some(evidence(&setup, instance, &property, &run, step)?))
+                let run = Counterexample { steps: all[..step].to_vec(), repeats_from };
+                (
+                    Verdict::Violated,
+                    Some(confirm(&setup, instance, &property, &run, Origin::Script)?),
+                )
             }
             None => (unbroken(&player, &property, settles), None),
         };
         // A script is about what it makes happen, and has no interest in the rest.
         if verdict != Verdict::Vacuous || setup.settings.expects(&property) {
-            properties.push(PropertyReport {
-                property,
-                expected,
-                verdict,
-                violation,
-                untraced: None,
-                seeds: None,
-            });
+            let steps = player.reports.iter().map(|report| &report.findings);
+            let suspended = Suspension::in_run(&property, steps).into_iter().collect();
+            let found = PropertyReport::new(&setup, property, verdict, violation);
+            properties.push(PropertyReport { suspended, ..found });
         }
     }
     Ok(Report::new(&setup, Coverage::Script(Box::new(story)), properties, began.elapsed()))
@@ -158,42 +160,42 @@ fn with_budgets_of(commands: &[Command], scenario: &Scenario) -> Result<Scenario
     ]))
 }
 
-/// The step after which `property` is broken, and how.
-fn breach<P: Protocol>(player: &Player<'_, P>, property: &Property) -> Option<(usize, String)> {
-    match property.kind {
-        PropertyKind::Safety => player.findings().find_map(|(step, findings)| {
-            Some((step, findings.violation(property.name)?.to_owned()))
-        }),
-        PropertyKind::Liveness => {
-            let (_, how) =
-                player.ending.as_ref()?.unmet.iter().find(|(goal, _)| goal == property)?;
-            Some((player.reports.len(), how.clone()))
-        }
-    }
+/// How a run breaks a property.
+struct Breach {
+    /// After which step.
+    step: usize,
+    how: String,
+    repeats_from: Option<usize>,
+}
+
+fn breach<P: Protocol>(player: &Player<'_, P>, property: &Property) -> Option<Breach> {
+    let outright = player.findings().find_map(|(step, findings)| {
+        Some(Breach {
+            step,
+            how: findings.violation(property.name)?.to_owned(),
+            repeats_from: None,
+        })
+    });
+    outright.or_else(|| {
+        let Ending { repeats_from, unmet } = player.ending.as_ref()?;
+        let (_, how) = unmet.iter().find(|(goal, _)| goal == property)?;
+        let step = player.reports.len();
+        Some(Breach { step, how: how.clone(), repeats_from: Some(*repeats_from) })
+    })
 }
 
 fn unbroken<P: Protocol>(player: &Player<'_, P>, property: &Property, settles: bool) -> Verdict {
-    let mut findings = player.findings().flat_map(|(_, findings)| findings.iter());
+    let findings = || player.findings().flat_map(|(_, findings)| findings.iter());
     let is_exercised =
-        *property == NO_PANIC || findings.contains(&Finding::Exercised(property.name));
+        *property == NO_PANIC || findings().contains(&Finding::Exercised(property.name));
+    let is_undecided =
+        findings().any(|it| matches!(it, Finding::Undecided(name, _) if *name == property.name));
     let is_goal = property.kind == PropertyKind::Liveness;
-    if player.has_panicked() || (is_goal && settles && player.ending.is_none()) {
+    if player.has_panicked() || is_undecided || (is_goal && settles && player.ending.is_none()) {
         Verdict::Incomplete
     } else if is_exercised && (settles || !is_goal) {
         Verdict::NotViolated
     } else {
         Verdict::Vacuous
     }
-}
-
-fn evidence<P: Protocol>(
-    setup: &Setup<P>,
-    instance: &Instance<P>,
-    property: &Property,
-    run: &Counterexample<P::Actor>,
-    length: usize,
-) -> Result<crate::Violation, Error> {
-    let repeats_from = run.repeats_from.filter(|_| property.kind == PropertyKind::Liveness);
-    let run = Counterexample { steps: run.steps[..length].to_vec(), repeats_from };
-    confirm(setup, instance, property, &run, Origin::Script)
 }

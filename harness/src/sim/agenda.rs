@@ -28,6 +28,8 @@ pub(super) enum Cue<A: Actor> {
     Request(&'static str),
     /// Pick a victim for this fault, and schedule its recovery.
     Strike(Fault),
+    /// Crash this node, unless the crash has found a step to cut short.
+    StopWaiting(NodeId),
     /// Take this action if it is still possible.
     Act(Action<A>),
     /// Churn: the node comes online.

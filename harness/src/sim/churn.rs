@@ -66,10 +66,13 @@ impl Churn {
     pub(super) fn membership(&self) -> Membership {
         let length = |session: &Session| (session.end - session.start).as_secs_f64();
         let time_online: f64 = self.availability.nodes.iter().flatten().map(length).sum();
+        let (nodes, mean_online) =
+            (self.availability.nodes.len(), time_online / self.duration.as_secs_f64());
         Membership {
             duration: self.duration,
-            nodes: self.availability.nodes.len() as u64,
-            mean_online: (time_online / self.duration.as_secs_f64()).round() as u64,
+            nodes: nodes as u64,
+            mean_online: mean_online.round() as u64,
+            online_per_mille: (1_000.0 * mean_online / nodes as f64) as u64,
         }
     }
 }

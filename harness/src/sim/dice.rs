@@ -6,7 +6,8 @@ use std::time::Duration;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-/// What a stream decides. Only `Messages` and `Choices` are drawn from at a pace that the protocol sets.
+/// What a stream decides. Only `Messages`, `Choices` and `CrashLosses` are drawn from at a pace that
+/// the protocol sets.
 #[derive(Clone, Copy)]
 pub(crate) enum Stream {
     Layout,
@@ -17,6 +18,10 @@ pub(crate) enum Stream {
     Messages,
     Choices,
     Drizzle,
+    /// Which crashes wait for a step to cut short.
+    CrashTimes,
+    /// Which step that is, and what of its output is lost.
+    CrashLosses,
 }
 
 pub(crate) struct Dice(ChaCha8Rng);

@@ -19,6 +19,8 @@ use crate::scenario::{ChurnSettings, Setup};
 
 /// How many nodes a client tries before it gives up on finding one that runs.
 const CLIENT_ATTEMPTS: usize = 8;
+/// The share of crashes and wipes that wait for a step to cut short.
+const CHANCE_OF_WAITING: f64 = 0.5;
 
 pub(super) struct Director<'a, P: Protocol> {
     rig: &'a Arc<Rig<P>>,
@@ -27,6 +29,7 @@ pub(super) struct Director<'a, P: Protocol> {
     now: Duration,
     dice: Dice,
     request_dice: Dice,
+    crash_dice: Dice,
     serials: BTreeMap<&'static str, u32>,
     geography: Geography,
     longest_delay: Duration,
@@ -52,6 +55,7 @@ impl<'a, P: Protocol> Director<'a, P> {
             now: Duration::ZERO,
             dice,
             request_dice: Dice::new(seed, Stream::Requests),
+            crash_dice: Dice::new(seed, Stream::CrashTimes),
             serials: BTreeMap::new(),
             geography,
             longest_delay: Duration::from_millis(settings.sim.longest_delay_ms.into()),
@@ -77,6 +81,12 @@ impl<'a, P: Protocol> Director<'a, P> {
             match cue {
                 Cue::Request(kind) => self.request(kind).await,
                 Cue::Strike(fault) => self.strike(fault).await,
+                Cue::StopWaiting(node) => {
+                    let crash = self.rig.state().crashes.take(node);
+                    if let Some(crash) = crash {
+                        self.inflict(crash).await;
+                    }
+                }
                 Cue::Act(action) => drop(self.act(action).await),
                 Cue::Arrive(node) => drop(
                     self.act(Action::Join(node)).await || self.act(Action::Restart(node)).await,
@@ -93,6 +103,8 @@ impl<'a, P: Protocol> Director<'a, P> {
                 Cue::Evict(node) => self.evict(node).await,
             }
         }
+        // A run under churn may end with one still waiting.
+        self.rig.state().crashes.clear();
         // Lets the last request meet the message faults too.
         sleep(self.longest_delay).await;
     }
@@ -180,8 +192,9 @@ impl<'a, P: Protocol> Director<'a, P> {
     }
 
     async fn request(&mut self, kind: &'static str) {
-        let serial = *self.serials.entry(kind).and_modify(|serial| *serial += 1).or_default();
-        let sequence = self.serials.values().map(|serial| serial + 1).sum::<u32>() - 1;
+        self.rig.state().ledger.tally.requests_planned += 1;
+        let serial = self.serials.get(kind).copied().unwrap_or(0);
+        let sequence = self.serials.values().sum();
         let ring = self.rig.state().world.environment().ring().clone();
         for _ in 0..CLIENT_ATTEMPTS {
             let below = &mut |limit| self.request_dice.below(limit);
@@ -190,15 +203,47 @@ impl<'a, P: Protocol> Director<'a, P> {
             if let Some((node, request)) = self.rig.protocol.draw_request(kind, serial, draw)
                 && self.act(Action::Request(node, request)).await
             {
+                // As in the checker, a request that is never made uses up no serial.
+                self.serials.insert(kind, serial + 1);
+                self.rig.state().ledger.tally.requests_made += 1;
                 return;
             }
         }
     }
 
+    /// Takes a fault's action if it is possible.
+    async fn inflict(&mut self, fault: Action<P::Actor>) -> bool {
+        let done = self.act(fault.clone()).await;
+        if let (true, Action::Crash(node) | Action::Wipe(node)) = (done, fault) {
+            self.rig.cut_messages_short(&mut self.rig.state(), node);
+        }
+        done
+    }
+
+    /// Makes the crash of the first of `nodes` that runs wait for one of its steps. Returns whether
+    /// it could. An overlay's own steps would have to be cut short too, so there it cannot.
+    fn crash_within_a_step(
+        &mut self,
+        crash: fn(NodeId) -> Action<P::Actor>,
+        nodes: &[NodeId],
+        outage: Duration,
+    ) -> bool {
+        let deadline = self.now + self.crash_dice.up_to(self.longest_delay - outage);
+        let victim = nodes.iter().copied().find(|&node| self.power(node) == Power::Up);
+        let state = &mut *self.rig.state();
+        let Some(node) = victim.filter(|_| state.overlay.is_none()) else { return false };
+        let is_waiting = state.crashes.add(node, crash(node));
+        if is_waiting {
+            self.agenda.add(deadline, Cue::StopWaiting(node));
+            self.agenda.add(deadline + outage, Cue::Act(Action::Restart(node)));
+        }
+        is_waiting
+    }
+
     async fn strike(&mut self, fault: Fault) {
         let mut nodes: Vec<_> = self.rig.state().world.environment().nodes().collect();
         self.dice.shuffle(&mut nodes);
-        let recovery_time = self.now + self.dice.any_scale_up_to(self.longest_delay);
+        let outage = self.dice.any_scale_up_to(self.longest_delay).min(self.longest_delay);
         type OnNode<A> = fn(NodeId) -> Action<A>;
         let (blow, recovery): (OnNode<P::Actor>, Option<OnNode<P::Actor>>) = match fault {
             Fault::Crash => (Action::Crash, Some(Action::Restart)),
@@ -212,10 +257,16 @@ impl<'a, P: Protocol> Director<'a, P> {
             // The others are the fates of messages, which the weather decides.
             _ => return,
         };
+        if matches!(fault, Fault::Crash | Fault::Wipe)
+            && self.crash_dice.chance(CHANCE_OF_WAITING)
+            && self.crash_within_a_step(blow, &nodes, outage)
+        {
+            return;
+        }
         for node in nodes {
-            if self.act(blow(node)).await {
+            if self.inflict(blow(node)).await {
                 if let Some(recovery) = recovery {
-                    self.agenda.add(recovery_time, Cue::Act(recovery(node)));
+                    self.agenda.add(self.now + outage, Cue::Act(recovery(node)));
                 }
                 return;
             }

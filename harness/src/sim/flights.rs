@@ -1,6 +1,6 @@
 //! The messages that have been sent and have neither arrived nor been lost.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
 use derive_where::derive_where;
@@ -28,6 +28,8 @@ struct Flight<A: Actor> {
 pub(super) struct Flights<A: Actor> {
     flights: BTreeMap<Ticket, Flight<A>>,
     issued: u64,
+    /// Messages that are lost, though madsim may yet deliver them.
+    withdrawn: BTreeSet<Ticket>,
 }
 
 fn tickets(to: NodeId, senders: RangeInclusive<NodeId>) -> RangeInclusive<Ticket> {
@@ -66,6 +68,19 @@ impl<A: Actor> Flights<A> {
 
     pub(super) fn land(&mut self, ticket: Ticket) -> Option<Envelope<A>> {
         self.flights.remove(&ticket).map(|flight| flight.envelope)
+    }
+
+    pub(super) fn sent_by(&self, node: NodeId) -> Vec<Ticket> {
+        self.flights.keys().copied().filter(|ticket| ticket.from == node).collect()
+    }
+
+    pub(super) fn withdraw(&mut self, ticket: Ticket) -> Option<Envelope<A>> {
+        self.withdrawn.insert(ticket);
+        self.land(ticket)
+    }
+
+    pub(super) fn was_withdrawn(&self, ticket: Ticket) -> bool {
+        self.withdrawn.contains(&ticket)
     }
 
     /// Lands everything that madsim holds for `node`.

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 use super::ledger::Ledger;
 use crate::report::{Cause, Cost, Name, Tally};
-use crate::{InputError, SimOptions};
+use crate::{Error, SimOptions};
 
 /// Shrinking finds a local minimum, so several failures are shrunk and the shortest is kept.
 const FAILURES_SHRUNK: usize = 8;
@@ -80,7 +80,7 @@ impl Harvest {
             halted: ledger.halted.into(),
             failures: failures.collect(),
             causes: first_failure((seed, nodes), &ledger).into_iter().collect(),
-            costs: ledger.meter.iter().map(|meter| (seed, meter.cost(&ledger.tally))).collect(),
+            costs: ledger.cost.map(|cost| (seed, cost)).into_iter().collect(),
             tally: ledger.tally,
             divergence: divergence.map(|how| (seed, how)),
         }
@@ -120,8 +120,8 @@ impl Harvest {
 /// Runs the seeds of `options` that are to be run here and have not been, and recalls the others.
 pub(super) fn gather(
     options: &SimOptions<'_>,
-    run_seed: &(dyn Fn(u64) -> Result<Harvest, InputError> + Sync),
-) -> Result<Harvest, InputError> {
+    run_seed: &(dyn Fn(u64) -> Result<Harvest, Error> + Sync),
+) -> Result<Harvest, Error> {
     let done = AtomicU64::new(0);
     let counted = |seed| {
         let harvest = run_seed(seed);
@@ -138,9 +138,8 @@ pub(super) fn gather(
         let mut harvest: Harvest = part.recall(&piece)?.unwrap_or_default();
         let (wanted, mut wave) = (seeds.end - seeds.start, rayon::current_num_threads() as u64);
         if harvest.seeds > wanted || (part.is_merging() && harvest.seeds < wanted) {
-            return Err(
-                part.damaged(&piece, format_args!("has {} seeds for {wanted}", harvest.seeds))
-            );
+            let cause = format_args!("has {} seeds for {wanted}", harvest.seeds);
+            return Err(part.damaged(&piece, cause).into());
         }
         done.store(harvest.seeds, Relaxed);
         while harvest.seeds < wanted && !part.journal.is_interrupted() {

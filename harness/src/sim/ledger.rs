@@ -6,10 +6,10 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::time::Duration;
 
 use replicheck_impl::{Actor, Effect};
-use replicheck_model::{Action, Direction, Finding, Operation, Report, Step};
+use replicheck_model::{Action, Direction, Finding, Impurity, Operation, Report, Step};
 
 use super::meter::Meter;
-use crate::report::Tally;
+use crate::report::{Cost, Tally};
 
 pub(super) const DROPPED: &str = "message dropped";
 pub(super) const CUT_OFF: &str = "message lost to a cut or a stopped node";
@@ -20,6 +20,8 @@ const TWO_WAY: &str = "two-way partition";
 const ONE_WAY: &str = "one-way partition";
 const CRASH: &str = "crash";
 const UNSYNCED_LOST: &str = "unsynced writes lost";
+pub(super) const NEVER_LEFT: &str = "message lost in its sender's crash";
+const REPLY_LOST: &str = "reply lost in a crash";
 const WIPE: &str = "wipe";
 const FULL_DISK: &str = "full disk";
 const WRITE_REFUSED: &str = "write refused";
@@ -39,6 +41,8 @@ pub(super) const FAULT_NAMES: &[&str] = &[
     ONE_WAY,
     CRASH,
     UNSYNCED_LOST,
+    NEVER_LEFT,
+    REPLY_LOST,
     WIPE,
     FULL_DISK,
     WRITE_REFUSED,
@@ -82,10 +86,12 @@ pub(super) struct Breach {
 pub(super) struct Ledger<A: Actor> {
     pub(super) tally: Tally,
     pub(super) violations: BTreeMap<&'static str, Breach>,
-    /// Present if the run's cost is wanted.
+    /// Present up to the deadline, if the run's cost is wanted.
     pub(super) meter: Option<Meter>,
-    /// For each liveness property, the last step that was reported to upset it.
-    pub(super) unsettled: BTreeMap<&'static str, Breach>,
+    /// What the meter came to.
+    pub(super) cost: Option<Cost>,
+    /// An objection to a property that the protocol does not list.
+    pub(super) undeclared: Option<Impurity>,
     pub(super) log: Option<Vec<Entry<A>>>,
     /// Something that madsim did and the model forbids.
     pub(super) disagreement: Option<String>,
@@ -116,12 +122,11 @@ impl<A: Actor> Ledger<A> {
             match *finding {
                 Finding::Violated(name, ref how) => self.violated(name, how),
                 Finding::Exercised(name) => self.tally.exercised.count(name),
-                Finding::Unsettled(name, ref how) => {
-                    self.meter.iter_mut().for_each(Meter::upset);
-                    self.unsettled.insert(
-                        name,
-                        Breach { steps: self.tally.steps as usize, how: how.clone() },
-                    );
+                Finding::Unsettled(..) => self.meter.iter_mut().for_each(Meter::upset),
+                Finding::Suspended(name) => self.tally.suspended.count(name),
+                Finding::Undecided(name, why) => {
+                    self.tally.undecided.count(name);
+                    self.tally.unwatched.count(why);
                 }
                 Finding::Situation(name) => self.tally.situations.count(name),
                 Finding::BeyondAssumptions(name) => self.tally.beyond_assumptions.count(name),
@@ -148,7 +153,7 @@ impl<A: Actor> Ledger<A> {
         }
     }
 
-    fn violated(&mut self, property: &'static str, how: &str) {
+    pub(super) fn violated(&mut self, property: &'static str, how: &str) {
         let steps = self.tally.steps as usize;
         self.violations.entry(property).or_insert_with(|| Breach { steps, how: how.to_owned() });
     }
@@ -179,6 +184,9 @@ impl<A: Actor> Ledger<A> {
         }
         if report.effects.contains(&Effect::WriteRefused) {
             faults.count(WRITE_REFUSED);
+        }
+        if report.effects.iter().any(|effect| matches!(effect, Effect::ReplyLost(_))) {
+            faults.count(REPLY_LOST);
         }
     }
 }

@@ -5,6 +5,7 @@
 
 mod agenda;
 mod churn;
+mod crashes;
 mod dice;
 mod director;
 mod flights;
@@ -16,6 +17,7 @@ mod queue;
 mod rig;
 mod run;
 mod script;
+mod settling;
 mod sweep;
 mod timers;
 mod trial;

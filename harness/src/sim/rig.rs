@@ -19,9 +19,11 @@ use replicheck_impl::chord::{self, Chord};
 use replicheck_impl::{Actor, Effect, Input, NodeId};
 use replicheck_model::{Action, Blocked, Envelope, Instance, Power, Protocol, Report, Step, World};
 
+use super::crashes::Crashes;
 use super::flights::{Flights, Ticket};
 use super::ledger::{CUT_OFF, Ledger};
 use super::overlay::Overlay;
+use super::settling::GoalMonitor;
 use super::timers::{Timers, Waking};
 use super::weather::Weather;
 
@@ -55,11 +57,22 @@ pub(super) struct State<P: Protocol> {
     pub(super) control: Control,
     pub(super) flights: Flights<P::Actor>,
     pub(super) overlay: Option<Overlay>,
+    pub(super) crashes: Crashes<P::Actor>,
+    /// Present once the goals must be met.
+    pub(super) goals: Option<GoalMonitor<P::Actor>>,
     /// Is shown each step.
     pub(super) probe: Option<Probe<P>>,
     timers: Timers<<P::Actor as Actor>::Timer>,
     /// The step that a node takes as soon as madsim has started it.
     starting: Option<Action<P::Actor>>,
+}
+
+impl<P: Protocol> State<P> {
+    fn check_names(&mut self, report: &Report<P::Actor>) {
+        if let Err(undeclared) = report.findings.check_names(P::PROPERTIES) {
+            self.ledger.undeclared.get_or_insert(undeclared);
+        }
+    }
 }
 
 struct Wiring {
@@ -100,7 +113,7 @@ pub(super) fn simulate<P: Protocol>(
         let mut config = madsim::Config::default();
         config.net.send_latency = Duration::from_micros(1)..Duration::from_micros(100);
         Runtime::with_seed_and_config(seed, config).block_on(async {
-            let rig = Rig::build(instance, chord, control, ledger).await;
+            let rig = Rig::build(instance, chord, seed, control, ledger).await;
             drive(&rig).await;
             let ledger = std::mem::take(&mut rig.state().ledger);
             // Tasks and the runtime keep each other alive, so a sweep would leak every run.
@@ -121,6 +134,7 @@ impl<P: Protocol> Rig<P> {
     async fn build(
         instance: &Instance<P>,
         chord: Option<Chord>,
+        seed: u64,
         control: Control,
         ledger: Ledger<P::Actor>,
     ) -> Arc<Self> {
@@ -140,6 +154,8 @@ impl<P: Protocol> Rig<P> {
             world,
             ledger,
             control,
+            crashes: Crashes::new(seed),
+            goals: None,
             probe: None,
             starting: None,
         };
@@ -155,6 +171,7 @@ impl<P: Protocol> Rig<P> {
         for report in &starts {
             let state = &mut rig.state();
             state.ledger.record_findings(report, Duration::ZERO);
+            state.check_names(report);
             rig.carry_out(state, report);
             if let Some(founder) = report.step.action.node() {
                 rig.run_overlay(state, founder, Input::Start);
@@ -282,8 +299,19 @@ impl<P: Protocol> Rig<P> {
         }
     }
 
-    /// Tells the model what has just happened, and carries out the actor's effects.
+    /// Tells the model what has just happened, and carries out the actor's effects. A crash that
+    /// has been waiting for such a step may cut it short.
     pub(super) fn step(self: &Arc<Self>, state: &mut State<P>, action: Action<P::Actor>) {
+        let Some((stall, crash)) = state.crashes.around(&action) else {
+            return self.take_step(state, action);
+        };
+        stall.into_iter().chain([action]).for_each(|action| self.take_step(state, action));
+        if let (Some(node), Ok(())) = (crash.node(), self.perform_at_once(state, crash)) {
+            self.cut_messages_short(state, node);
+        }
+    }
+
+    fn take_step(self: &Arc<Self>, state: &mut State<P>, action: Action<P::Actor>) {
         state.ledger.halted |= state.flights.is_flooded();
         if state.ledger.halted {
             return;
@@ -300,6 +328,10 @@ impl<P: Protocol> Rig<P> {
         match applied {
             Ok(report) => {
                 state.ledger.record(&report, TimeHandle::current().elapsed());
+                state.check_names(&report);
+                if let Some(goals) = &mut state.goals {
+                    goals.see(&self.protocol, &report, &state.world, &mut state.ledger);
+                }
                 let between_sweeps = STEPS_A_NODE_BETWEEN_SWEEPS * self.wiring.len() as u64;
                 if state.ledger.tally.steps.is_multiple_of(between_sweeps) {
                     Handle::current().metrics().num_tasks();

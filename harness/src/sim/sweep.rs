@@ -7,7 +7,8 @@ use std::time::Instant;
 
 use rayon::prelude::*;
 use replicheck_model::{
-    Arrangement, Cluster, Engine, Fault, Instance, NO_PANIC, Property, Protocol,
+    Action, Arrangement, Cluster, Counterexample, Engine, Fault, Faults, Instance, NO_PANIC,
+    Property, Protocol,
 };
 
 use super::churn::Churn;
@@ -18,18 +19,20 @@ use super::run::{Stage, run};
 use crate::input::printable;
 use crate::replay::confirm;
 
-use crate::scenario::{Overlay, Setup};
+use crate::scenario::{MOST_NODES_CHECKED, Overlay, Setup};
 use crate::shrink::shrink;
 use crate::trace::Origin;
 use crate::{
-    Coverage, Error, InputError, Override, PropertyReport, Report, RoundTrips, Scenario,
-    SeedCounts, SimOptions, Sweep, Untraced, Verdict,
+    Coverage, Error, InputError, Measure, Override, PropertyReport, Report, RoundTrips, Scenario,
+    SeedCounts, SimOptions, Suspension, Sweep, Untraced, Verdict,
 };
 
 /// One seed in this many is run twice and replayed in the model.
 const COMPARE_EVERY: u64 = 10;
 /// Nobody could read a longer run, and shrinking it would take hours.
 const MOST_STEPS_TRACED: usize = 500_000;
+/// A longer trace is not told what it would cost a search.
+const MOST_STEPS_PRICED: usize = 200;
 
 struct Sweeper<P> {
     setup: Setup<P>,
@@ -62,7 +65,7 @@ pub(crate) fn sweep<P: Protocol>(
         let is_traced = concludes && (options.wants_trace)(property.name);
         sweeper.judge(property, (&harvest, not_run), is_traced)
     });
-    let properties = properties.collect::<Result<_, _>>()?;
+    let properties: Vec<_> = properties.collect::<Result<_, _>>()?;
     harvest.causes.sort_by_key(|cause| (Reverse(cause.seeds), cause.seed));
     let sweep = Sweep {
         seeds,
@@ -76,7 +79,41 @@ pub(crate) fn sweep<P: Protocol>(
         tally: Box::new(harvest.tally),
         costs: harvest.costs.into_values().collect(),
     };
-    Ok(Report::new(&sweeper.setup, Coverage::Sweep(sweep), properties, began.elapsed()))
+    let mut caveats = sweep.caveats();
+    caveats.extend(beyond_the_checker(&properties, sweeper.setup.bounds.faults));
+    let report = Report::new(&sweeper.setup, Coverage::Sweep(sweep), properties, began.elapsed());
+    Ok(Report { caveats, ..report })
+}
+
+/// Ordinary delays make timers early too, so a trace may need more `timeout`s than the bounds have.
+fn beyond_the_checker(
+    properties: &[PropertyReport],
+    faults: Faults,
+) -> impl Iterator<Item = String> {
+    let budget = faults.total().min(faults.of(Fault::Timeout) + faults.of(Fault::Drift));
+    properties.iter().filter_map(move |found| {
+        let early = found.seeds?.early_timers.filter(|&early| early > budget)?;
+        let name = found.property.name;
+        Some(format!("timers fire early in the trace of `{name}`; `check` follows it with faults.timeout = {early}"))
+    })
+}
+
+/// How many of a run's timers fire early, if that can be told with little work.
+fn early_timers<P: Protocol>(
+    instance: &Instance<P>,
+    run: &Counterexample<P::Actor>,
+) -> Option<u32> {
+    if run.steps.len() > MOST_STEPS_PRICED || instance.ring().members().len() > MOST_NODES_CHECKED {
+        return None;
+    }
+    let (mut cluster, mut early) = (Cluster::start(instance).0, 0);
+    for step in &run.steps {
+        if let Action::Fire(..) = step.action {
+            early += u32::from(!cluster.lets_timers_fire(&instance.protocol)?);
+        }
+        cluster.apply(&instance.protocol, step).ok()?;
+    }
+    Some(early)
 }
 
 impl<P: Protocol> Sweeper<P> {
@@ -140,12 +177,15 @@ impl<P: Protocol> Sweeper<P> {
         })
     }
 
-    fn run_seed(&self, seed: u64) -> Result<Harvest, InputError> {
+    fn run_seed(&self, seed: u64) -> Result<Harvest, Error> {
         let stage = self.stage(seed)?;
         // Not seed 0, so that a single long run is made once.
         let compare = seed % COMPARE_EVERY == 1;
         let mut ledger =
             run(&stage, seed, if compare { Detail::EveryStep } else { Detail::CountsOnly });
+        if let Some(undeclared) = ledger.undeclared.take() {
+            return Err(Error::impure(&self.setup.scenario)(undeclared));
+        }
         ledger.tally.exercised.count(NO_PANIC.name);
         let divergence = ledger
             .disagreement
@@ -188,23 +228,27 @@ impl<P: Protocol> Sweeper<P> {
             violated,
             shrunk_from: shortest.map(|(seed, ..)| *seed),
             partly_shrunk: shortest.is_some_and(|(_, _, shrunk)| shrunk.partly),
+            early_timers: shortest.and_then(|(_, instance, it)| early_timers(instance, &it.run)),
         };
         let verdict = match seeds {
             SeedCounts { violated: 1.., .. } => Verdict::Violated,
             _ if harvest.halted > 0 || not_run > 0 => Verdict::Incomplete,
+            _ if harvest.tally.undecided.of(property.name).times > 0 => Verdict::Incomplete,
             SeedCounts { exercised: 0, .. } => Verdict::Vacuous,
             _ => Verdict::NotViolated,
         };
-        let expected = self.setup.expectation(&property);
+        let off = harvest.tally.suspended.of(property.name);
+        let suspended = [
+            Suspension::new(Measure::Seeds, off.seeds, harvest.seeds),
+            Suspension::new(Measure::Steps, off.times, harvest.tally.steps),
+        ];
         Ok(PropertyReport {
-            property,
-            expected,
-            verdict,
+            suspended: suspended.into_iter().flatten().collect(),
             untraced: quickest.first().filter(|_| confirmed.is_none()).map(|(steps, seed, how)| {
                 Untraced { seed: *seed, steps: *steps, how: printable(how) }
             }),
-            violation: confirmed.transpose()?,
             seeds: Some(seeds),
+            ..PropertyReport::new(&self.setup, property, verdict, confirmed.transpose()?)
         })
     }
 }

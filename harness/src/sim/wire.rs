@@ -67,6 +67,9 @@ impl<P: Protocol> Rig<P> {
         ticket: Ticket,
         envelope: Envelope<P::Actor>,
     ) {
+        if state.flights.was_withdrawn(ticket) {
+            return;
+        }
         if state.flights.land(ticket).is_none() {
             let Envelope { to, message, .. } = envelope;
             return state

@@ -1,0 +1,73 @@
+//! Lets a crash cut a node's output short: its messages in flight, and the replies of its last step.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use replicheck_impl::{Actor, NodeId};
+use replicheck_model::{Action, Protocol};
+
+use super::dice::{Dice, Stream};
+use super::ledger::NEVER_LEFT;
+use super::rig::{Rig, State};
+
+/// A crash that is waiting for a step takes each with this chance. A request is the likeliest step
+/// to have a write, a message and a reply at stake.
+const CHANCE_AT_A_REQUEST: f64 = 0.75;
+const CHANCE_AT_ANOTHER_STEP: f64 = 0.4;
+const CHANCE_OF_LOSING_REPLIES: f64 = 0.6;
+/// A crash gives each of its node's messages one of these chances of never having left.
+const CHANCES_OF_LOSING_A_MESSAGE: [f64; 3] = [0.0, 0.5, 1.0];
+
+/// The crashes and wipes of a seed that are waiting for a step of their node.
+pub(super) struct Crashes<A: Actor> {
+    waiting: BTreeMap<NodeId, Action<A>>,
+    dice: Dice,
+}
+
+impl<A: Actor> Crashes<A> {
+    pub(super) fn new(seed: u64) -> Self {
+        Self { waiting: BTreeMap::new(), dice: Dice::new(seed, Stream::CrashLosses) }
+    }
+
+    /// Makes `crash` wait for a step of `node`. Returns whether no other was waiting.
+    pub(super) fn add(&mut self, node: NodeId, crash: Action<A>) -> bool {
+        let is_free = !self.waiting.contains_key(&node);
+        self.waiting.entry(node).or_insert(crash);
+        is_free
+    }
+
+    /// The crash that is still waiting for `node`, which waits no more.
+    pub(super) fn take(&mut self, node: NodeId) -> Option<Action<A>> {
+        self.waiting.remove(&node)
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.waiting.clear();
+    }
+
+    /// The crash that follows `action` at once, if one does, and the stall that comes before both.
+    pub(super) fn around(&mut self, action: &Action<A>) -> Option<(Option<Action<A>>, Action<A>)> {
+        let node = action.node().filter(|node| self.waiting.contains_key(node))?;
+        let chance = match action {
+            Action::Request(..) => CHANCE_AT_A_REQUEST,
+            Action::Deliver(_) | Action::Fire(..) => CHANCE_AT_ANOTHER_STEP,
+            _ => return None,
+        };
+        let crash = self.dice.chance(chance).then(|| self.take(node))??;
+        Some((self.dice.chance(CHANCE_OF_LOSING_REPLIES).then_some(Action::Stall(node)), crash))
+    }
+}
+
+impl<P: Protocol> Rig<P> {
+    /// Loses some of the messages of `node`, which has just crashed.
+    pub(super) fn cut_messages_short(self: &Arc<Self>, state: &mut State<P>, node: NodeId) {
+        let chance = state.crashes.dice.pick(&CHANCES_OF_LOSING_A_MESSAGE).unwrap_or(0.0);
+        for ticket in state.flights.sent_by(node) {
+            if state.crashes.dice.chance(chance)
+                && let Some(envelope) = state.flights.withdraw(ticket)
+            {
+                self.lose(state, envelope, NEVER_LEFT);
+            }
+        }
+    }
+}

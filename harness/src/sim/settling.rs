@@ -1,0 +1,178 @@
+//! The last phase of a run, in which the goals must be met and stay met.
+//!
+//! They must hold after every step from four fifths of the settling time on. A goal may lapse less
+//! often than that shows, so the run goes on past the deadline, in rounds, for as long as it shows
+//! anything new. A round lasts until each timer that was running at its start has fired, or has
+//! been restarted or cancelled.
+
+use std::collections::BTreeSet;
+use std::hash::BuildHasher;
+use std::time::Duration;
+
+use madsim::time::{TimeHandle, sleep};
+use replicheck_impl::{Actor, Effect, Event, Host, NodeId};
+use replicheck_model::{Instance, Property, PropertyKind, Protocol, Report, World};
+use rustc_hash::{FxBuildHasher, FxHashSet};
+
+use super::ledger::Ledger;
+use super::rig::{Rig, State};
+
+/// The settling time is slept in this many slices.
+const SLICES: u32 = 10;
+/// The goals must hold in the last so many of them.
+const SLICES_WATCHED: u32 = 2;
+/// Past the deadline, a run ends once it has been watched for this many steps, or slices.
+const MOST_WATCHED: u32 = 20_000;
+/// A look at the goals takes time for each node. After this much in all, a cluster of n nodes is
+/// looked at after every n steps.
+const MOST_NODES_LOOKED_AT: usize = 400_000;
+
+const STILL_CHANGING: &str = "the run ended with nodes still reaching new states, or with a timer \
+                              still to fire, so a later lapse was not seen";
+const SAMPLED: &str = "the cluster was too large for its goals to be looked at after every step";
+
+pub(super) struct GoalMonitor<A: Actor> {
+    /// Those that have not been broken yet.
+    goals: Vec<Property>,
+    steps: u32,
+    nodes_looked_at: usize,
+    /// The fingerprint of each node's state.
+    nodes: Vec<u64>,
+    known_nodes: FxHashSet<u64>,
+    known_worlds: FxHashSet<u64>,
+    /// Whether a node has reached a new state in this round.
+    has_news: bool,
+    /// The timers that this round waits for.
+    awaited: BTreeSet<(NodeId, A::Timer)>,
+}
+
+/// A view's members could be thousands, and its epoch stands for them.
+fn fingerprint<A: Actor>(host: &Host<A>) -> u64 {
+    FxBuildHasher.hash_one((
+        host.id(),
+        host.view().epoch(),
+        host.memory(),
+        host.disk(),
+        host.timers(),
+    ))
+}
+
+impl<A: Actor> GoalMonitor<A> {
+    fn new(goals: Vec<Property>, hosts: &[Host<A>]) -> Self {
+        let nodes: Vec<_> = hosts.iter().map(fingerprint).collect();
+        Self {
+            goals,
+            steps: 0,
+            nodes_looked_at: 0,
+            known_nodes: nodes.iter().copied().collect(),
+            nodes,
+            known_worlds: FxHashSet::default(),
+            has_news: true,
+            awaited: BTreeSet::new(),
+        }
+    }
+
+    pub(super) fn see<P: Protocol<Actor = A>>(
+        &mut self,
+        protocol: &P,
+        report: &Report<A>,
+        world: &World<P>,
+        ledger: &mut Ledger<A>,
+    ) {
+        self.steps = self.steps.saturating_add(1);
+        self.fail(ledger, |goal| report.findings.unsettling(goal.name).map(str::to_owned));
+        if let Some(node) = report.step.action.node() {
+            self.note_change(&world.hosts()[node.index()], &report.effects);
+        }
+        if self.goals.is_empty() {
+            return;
+        }
+        if self.nodes_looked_at < MOST_NODES_LOOKED_AT {
+            self.nodes_looked_at += self.nodes.len();
+            if self.known_worlds.insert(FxBuildHasher.hash_one((&self.nodes, world.watch()))) {
+                self.look(protocol, world, ledger);
+            }
+        } else if (self.steps as usize).is_multiple_of(self.nodes.len()) {
+            ledger.tally.unwatched.count(SAMPLED);
+            self.look(protocol, world, ledger);
+        }
+    }
+
+    fn note_change(&mut self, host: &Host<A>, effects: &[Effect<A>]) {
+        if self.steps > MOST_WATCHED && self.nodes_looked_at >= MOST_NODES_LOOKED_AT {
+            self.has_news = true;
+            return;
+        }
+        self.nodes[host.id().index()] = fingerprint(host);
+        self.has_news |= self.known_nodes.insert(self.nodes[host.id().index()]);
+        for effect in effects {
+            if let Effect::Handled(Event::Timer(timer))
+            | Effect::SetTimer(timer, _)
+            | Effect::CancelTimer(timer) = effect
+            {
+                self.awaited.remove(&(host.id(), timer.clone()));
+            }
+        }
+    }
+
+    fn look<P: Protocol<Actor = A>>(
+        &mut self,
+        protocol: &P,
+        world: &World<P>,
+        ledger: &mut Ledger<A>,
+    ) {
+        self.fail(ledger, |goal| protocol.unmet(goal, world));
+    }
+
+    fn fail(&mut self, ledger: &mut Ledger<A>, shortfall: impl Fn(&Property) -> Option<String>) {
+        if !ledger.halted {
+            self.goals.retain(|goal| {
+                shortfall(goal).inspect(|how| ledger.violated(goal.name, how)).is_none()
+            });
+        }
+    }
+
+    /// Begins a new round if the last is over. Returns whether that one showed nothing new.
+    fn has_seen_all(&mut self, hosts: &[Host<A>]) -> bool {
+        if !self.awaited.is_empty() {
+            return false;
+        }
+        for host in hosts {
+            self.awaited.extend(host.timers().iter().map(|timer| (host.id(), timer.clone())));
+        }
+        !std::mem::take(&mut self.has_news)
+    }
+}
+
+pub(super) async fn settle<P: Protocol>(rig: &Rig<P>, instance: &Instance<P>, time: Duration) {
+    let mut goals = instance.properties();
+    goals.retain(|property| property.kind == PropertyKind::Liveness);
+    if let State { world, ledger: Ledger { meter: Some(meter), .. }, .. } = &mut *rig.state() {
+        let now = TimeHandle::current().elapsed();
+        meter.healed(&goals, world.hosts().len(), now, time);
+        meter.look(&rig.protocol, world, now);
+    }
+    sleep(time / SLICES * (SLICES - SLICES_WATCHED)).await;
+    for slices in 0.. {
+        {
+            let State { world, ledger, goals: monitor, .. } = &mut *rig.state();
+            let monitor =
+                monitor.get_or_insert_with(|| GoalMonitor::new(goals.clone(), world.hosts()));
+            if slices <= SLICES_WATCHED {
+                monitor.look(&rig.protocol, world, ledger);
+            }
+            // Costs are compared between versions, so they cover a fixed time.
+            if slices == SLICES_WATCHED {
+                ledger.cost = ledger.meter.take().map(|meter| meter.cost(&ledger.tally));
+            }
+            let is_over = monitor.has_seen_all(world.hosts()) || ledger.halted;
+            if slices >= SLICES_WATCHED && (is_over || slices.max(monitor.steps) >= MOST_WATCHED) {
+                if !is_over {
+                    ledger.tally.unwatched.count(STILL_CHANGING);
+                }
+                return;
+            }
+        }
+        sleep(time / SLICES).await;
+    }
+}
