@@ -157,6 +157,10 @@ impl Protocol for Strategies {
         watch.observe(&self.spec, seen, findings);
     }
 
+    fn suspended(&self, watch: &Watch) -> Vec<Property> {
+        watch.has_former_holders().then_some(LEADS_TO_COPY).into_iter().collect()
+    }
+
     fn unmet(&self, goal: &Property, world: &World<Self>) -> Option<String> {
         let outcome = Outcome::of(self, world);
         if *goal == K_REPLICAS { outcome.missing_replica() } else { outcome.rival_set() }

@@ -12,7 +12,9 @@ pub(super) const ONE_REPLICA_SET: Property = Property::liveness(
 );
 pub(super) const LEADS_TO_COPY: Property =
     Property::safety("leads-to-copy", "Metadata always names a node that has the whole object.")
-        .unless("a copy that it names, or named, has been wiped or deleted");
+        .suspended_while(
+            "a node has lost its copy of an object, for metadata that names it or no node",
+        );
 pub(super) const DURABLE: Property =
     Property::safety("durable", "Each chunk of an object stays on some disk.")
         .unless("a wipe destroyed the last copy, or one that a release relied on");

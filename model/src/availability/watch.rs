@@ -18,7 +18,7 @@ use crate::{Action, Finding, Findings, Observation, Vouching};
 pub(super) struct Tracked {
     pub(super) spec: Chunks,
     vouching: Vouching,
-    /// The nodes from which a chunk has gone.
+    /// The nodes from which a chunk has gone, until they have the whole object again.
     former_holders: BTreeSet<NodeId>,
 }
 
@@ -26,6 +26,8 @@ pub(super) struct Tracked {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Watch {
     pub(super) objects: BTreeMap<DocId, Tracked>,
+    /// Kept apart, since it is asked for at every step.
+    with_former_holders: BTreeSet<DocId>,
 }
 
 /// These are at stake from the moment there is a copy.
@@ -53,6 +55,10 @@ impl Watch {
         self.objects.entry(object).or_default()
     }
 
+    pub(super) fn has_former_holders(&self) -> bool {
+        !self.with_former_holders.is_empty()
+    }
+
     pub(super) fn observe(
         &mut self,
         spec: &Spec,
@@ -75,11 +81,15 @@ impl Watch {
                     is_gossip = true
                 }
                 Effect::Write { key: RecordKey::Chunk(chunk), new: Some(_), .. } => {
-                    self.object(chunk.0).stored(spec, (node, *chunk), findings)
+                    self.object(chunk.0).stored(spec, (node, *chunk), findings);
+                    if self.object(chunk.0).former_holders.is_empty() {
+                        self.with_former_holders.remove(&chunk.0);
+                    }
                 }
                 Effect::Write { key: RecordKey::Chunk(chunk), new: None, .. } => {
                     let is_wipe = matches!(seen.action, Action::Wipe(_));
                     self.object(chunk.0).removed(spec, (node, *chunk), is_wipe, findings);
+                    self.with_former_holders.insert(chunk.0);
                 }
                 Effect::Write {
                     key: RecordKey::Placement(object),
@@ -131,6 +141,9 @@ impl Tracked {
             .then(|| format!("the specification cannot store {chunk}"));
         findings.judge(REFINES_SPEC, objection);
         spec.apply(&mut self.spec, change);
+        if spec.is_whole_on(&self.spec, node) {
+            self.former_holders.remove(&node);
+        }
         findings
             .push(Finding::Unsettled(K_REPLICAS.name, format!("{} is moved for ever", chunk.0)));
     }
@@ -172,7 +185,10 @@ impl Tracked {
         } else {
             !self.former_holders.is_disjoint(holders)
         };
-        let misleads = !is_outdated && !holders.iter().any(|&it| spec.is_whole_on(&self.spec, it));
+        if is_outdated {
+            return;
+        }
+        let misleads = !holders.iter().any(|&it| spec.is_whole_on(&self.spec, it));
         let objection =
             misleads.then(|| format!("{object} is not on {}", holders.iter().join(" or ")));
         findings.judge(LEADS_TO_COPY, objection);

@@ -34,6 +34,8 @@ struct Open {
     unanswered: BTreeSet<(Index, Question)>,
     /// What a holder has sent it.
     retrieved: Option<(Index, Version)>,
+    /// Whether its document has been disturbed at any time since it began.
+    is_disturbed: bool,
 }
 
 /// The lookups that have begun and not ended.
@@ -64,6 +66,7 @@ impl Lookups {
                 reachable,
                 unanswered: BTreeSet::new(),
                 retrieved: None,
+                is_disturbed: replicas.spec.disturbed,
             },
         );
     }
@@ -81,6 +84,14 @@ impl Lookups {
 
     pub(super) fn node_stopped(&mut self, node: NodeId, findings: &mut Findings) {
         self.0.extract_if(.., |_, open| open.node == node).for_each(|_| findings.saw(LOOKUP_LOST));
+    }
+
+    pub(super) fn disturbed(&mut self, doc: DocId) {
+        self.0.values_mut().for_each(|open| open.is_disturbed |= open.doc == doc);
+    }
+
+    pub(super) fn has_disturbed(&self) -> bool {
+        self.0.values().any(|open| open.is_disturbed)
     }
 
     pub(super) fn copy_removed(&mut self, node: NodeId, slot: SlotId) {
@@ -141,12 +152,12 @@ impl Lookups {
         findings: &mut Findings,
     ) {
         let Some(open) = self.0.remove(&id) else { return };
-
+        let is_promised = !open.is_disturbed || !re.params.excuse_faults;
         let Outcome::Found(found, content) = outcome else {
             findings.push(Finding::Failed(operation(id)));
             findings.saw(if outcome == Outcome::NotFound { NOT_FOUND } else { UNAVAILABLE });
             let exists = open.promised > Version::NONE && !replicas.copies.is_empty();
-            let denied = outcome == Outcome::NotFound && exists && replicas.in_good_order(re);
+            let denied = outcome == Outcome::NotFound && exists && is_promised;
             let objection = match open.reachable.first() {
                 Some((index, holder)) => {
                     Some(format!("{}{index} was within reach on {holder}", open.doc))
@@ -156,17 +167,22 @@ impl Lookups {
             if objection.is_none() && outcome == Outcome::NotFound && exists {
                 findings.push(Finding::BeyondAssumptions(OUT_OF_REACH));
             }
-            return findings.judge(NO_FALSE_MISS, objection);
+            if is_promised || objection.is_some() {
+                findings.judge(NO_FALSE_MISS, objection);
+            }
+            return;
         };
         findings.push(Finding::Succeeded(operation(id)));
         findings.saw(if content.version < open.promised { FOUND_STALE } else { FOUND });
-        findings.judge(NO_FALSE_MISS, None);
+        if is_promised {
+            findings.judge(NO_FALSE_MISS, None);
+        }
         let invented = open.retrieved != Some((found, content.version));
         findings.judge(
             REFINES_SPEC,
             invented.then(|| format!("no holder sent {}{found} {}", open.doc, content.version)),
         );
-        if !open.nearest_first.is_empty() && replicas.in_good_order(re) {
+        if !open.nearest_first.is_empty() && is_promised {
             let mut nearer = open.nearest_first.iter().take_while(|&&index| index != found);
             let missed =
                 nearer.find(|&&near| open.reachable.iter().any(|(index, _)| *index == near));

@@ -1,5 +1,6 @@
 //! Replica enumeration for the engines: its specification, properties and workload.
 
+mod disturbance;
 mod goals;
 mod lookups;
 mod params;
@@ -118,8 +119,6 @@ impl Protocol for ReplicaEnumeration {
             || asked(DELETE)
             || load.delete_idle
             || (load.add_at.is_some() && asked(LOOKUP));
-        // Under churn, the first departure would suspend these for the rest of the run.
-        let calm = self.engine != Engine::Churn || !self.params.excuse_faults;
         let suffers =
             |faults: [Fault; 2]| faults.iter().any(|&fault| self.bounds.faults.of(fault) > 0);
         let changes = resizes || asked(UPDATE) || suffers([Fault::Crash, Fault::Join]);
@@ -127,10 +126,10 @@ impl Protocol for ReplicaEnumeration {
         let any_replica = self.params.replicas > 0 || asked(UPDATE);
         match *property {
             FIRST_REPLICA | CONTIGUOUS => {
-                calm && any_replica && (changes || (disturbs && !self.params.excuse_faults))
+                any_replica && (changes || (disturbs && !self.params.excuse_faults))
             }
-            UPDATE_REACHES_ALL => calm && asked(UPDATE),
-            LOOKUP_CLOSEST => calm && any_replica && asked(LOOKUP) && self.asks_nearest_first(),
+            UPDATE_REACHES_ALL => asked(UPDATE),
+            LOOKUP_CLOSEST => any_replica && asked(LOOKUP) && self.asks_nearest_first(),
             NO_FALSE_MISS | LOOKUP_ENDS => asked(LOOKUP),
             LOCKS_RELEASED => any_replica && resizes && self.actor.locking == Locking::Locks,
             REFINES_SPEC => any_replica && (changes || disturbs || asked(LOOKUP)),
@@ -182,6 +181,10 @@ impl Protocol for ReplicaEnumeration {
 
     fn observe(&self, watch: &mut Watch, seen: Observation<'_, Re>, findings: &mut Findings) {
         watch.observe(self, seen, findings);
+    }
+
+    fn suspended(&self, watch: &Watch) -> Vec<Property> {
+        watch.suspended(self).to_vec()
     }
 
     fn unmet(&self, goal: &Property, world: &World<Self>) -> Option<String> {

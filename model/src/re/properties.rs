@@ -2,38 +2,38 @@
 
 use crate::Property;
 
-const DISTURBED: &str = "a node has left the ring or a disk with the document's records was wiped; \
-                         `converges` then checks that order is restored";
+const DISTURBED: &str = "a departure, a wipe or an overlay's view has disturbed the document, and \
+                         order is not yet restored; `converges` checks that it will be";
 
 pub(super) const PLACEMENT: Property = Property::safety(
     "placement",
     "A node takes replica m of d only if, in its own view, it owns h(m, d).",
 );
 pub(super) const FIRST_REPLICA: Property =
-    Property::safety("first-replica", "Every document has a replica 1.").unless(DISTURBED);
+    Property::safety("first-replica", "Every document has a replica 1.").suspended_while(DISTURBED);
 pub(super) const CONTIGUOUS: Property = Property::safety(
     "contiguous",
     "A replica above the first exists only if the one below it does.",
 )
-.unless(DISTURBED);
+.suspended_while(DISTURBED);
 pub(super) const BOUNDED: Property =
     Property::safety("bounded", "No document has more than R replicas.");
 pub(super) const LOOKUP_CLOSEST: Property = Property::safety(
     "lookup-closest",
     "A lookup returns a replica at least as near as any that was reachable throughout.",
 )
-.unless(DISTURBED);
+.suspended_while(DISTURBED);
 pub(super) const NO_FALSE_MISS: Property = Property::safety(
     "no-false-miss",
     "A lookup fails only if no replica was reachable throughout, and never denies a document that exists.",
 )
-.unless("a departure or a wipe has left no replica within reach");
+.suspended_while("the document is disturbed, as to its second half");
 pub(super) const LOOKUP_ENDS: Property = Property::liveness("lookup-ends", "Every lookup ends.");
 pub(super) const LOCKS_RELEASED: Property =
     Property::liveness("locks-released", "Every lock is released.");
 pub(super) const UPDATE_REACHES_ALL: Property =
     Property::safety("update-reaches-all", "Once an update is acknowledged, no replica is older.")
-        .unless(DISTURBED);
+        .suspended_while(DISTURBED);
 pub(super) const DURABLE: Property =
     Property::safety("durable", "Some disk holds the last acknowledged version, or a newer one.")
         .unless(
@@ -46,7 +46,8 @@ pub(super) const CONVERGES: Property = Property::liveness(
 pub(super) const REFINES_SPEC: Property = Property::safety(
     "refines-spec",
     "Every change to the replicas is a step of the specification, and only replicas are served.",
-);
+)
+.suspended_while("the document is disturbed, as to the order of additions and deletions");
 
 pub(super) const ALL: &[Property] = &[
     PLACEMENT,
@@ -62,6 +63,10 @@ pub(super) const ALL: &[Property] = &[
     CONVERGES,
     REFINES_SPEC,
 ];
+
+/// What is off, wholly or in part, for a disturbed document.
+pub(super) const SUSPENDABLE: [Property; 6] =
+    [REFINES_SPEC, FIRST_REPLICA, CONTIGUOUS, LOOKUP_CLOSEST, NO_FALSE_MISS, UPDATE_REACHES_ALL];
 
 pub(super) const WRITE_LOST: &str = "an acknowledged version was lost with a wiped disk";
 pub(super) const OUT_OF_REACH: &str = "a document with no copy within reach was not found";
@@ -82,6 +87,7 @@ pub(super) const LEASE_EXPIRED: &str = "lease expired";
 pub(super) const FENCED: &str = "late creation fenced off";
 pub(super) const GAP: &str = "gap opened";
 pub(super) const REPAIRED: &str = "replica repaired";
+pub(super) const RESTORED: &str = "order restored after a fault";
 pub(super) const HANDED_OFF: &str = "replica handed off";
 pub(super) const SHARED_NODE: &str = "one node took a second index";
 pub(super) const LOAD_ADD: &str = "demand triggered an addition";
@@ -104,6 +110,7 @@ pub(super) const SITUATIONS: &[&str] = &[
     FENCED,
     GAP,
     REPAIRED,
+    RESTORED,
     HANDED_OFF,
     SHARED_NODE,
     LOAD_ADD,

@@ -27,7 +27,7 @@ pub struct Document {
     pub issued: Version,
     /// The newest version acknowledged, less what faults have destroyed.
     pub promised: Version,
-    /// Whether a wipe or a departure has happened.
+    /// Whether a wipe or a departure has happened since it was last in order.
     pub disturbed: bool,
 }
 
@@ -48,6 +48,8 @@ pub enum Change {
     Disturb,
     /// Fault: a replica is destroyed, which may also uncover an older one.
     Lose(Index, Option<Version>),
+    /// The rules are kept again, and nothing is left of the fault.
+    Restore,
 }
 
 impl Document {
@@ -83,6 +85,7 @@ impl Document {
             Change::Issue(version) => self.issued = version,
             Change::Acknowledge(version) => self.promised = self.promised.max(version),
             Change::Disturb => self.disturbed = true,
+            Change::Restore => self.disturbed = false,
             Change::Add(index, version)
             | Change::Write(index, version)
             | Change::Delete(index, Some(version))
@@ -137,6 +140,11 @@ impl Spec {
                     && (doc.disturbed || uncovered.is_none())
             }
             Change::Disturb => !doc.disturbed,
+            Change::Restore => {
+                doc.disturbed
+                    && doc.above_gap().is_none()
+                    && doc.replicas.values().all(|&held| held >= doc.promised)
+            }
             Change::Lose(index, uncovered) => doc.disturbed && uncovered < doc.at(index),
         }
     }
@@ -167,7 +175,7 @@ impl Model for Spec {
     /// Proposes an index above R too, so that it is the guard that keeps rule 4.
     fn actions(&self, _: &Document, changes: &mut Vec<Change>) {
         let versions = (Version::FIRST.0..=self.last_version.0).map(Version);
-        changes.push(Change::Disturb);
+        changes.extend([Change::Disturb, Change::Restore]);
         changes.extend(
             versions
                 .clone()

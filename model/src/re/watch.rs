@@ -11,13 +11,14 @@ use replicheck_impl::re::{
 use replicheck_impl::{Effect, Event, Host, NodeId};
 
 use super::ReplicaEnumeration;
+use super::disturbance::Disturbances;
 use super::lookups::{Lookups, operation};
 use super::properties::*;
 use super::replicas::Replicas;
 use super::spec::Change;
 use crate::ownership::Ownership;
 use crate::reliance::{Cause, Reliance};
-use crate::{Action, Finding, Findings, Observation};
+use crate::{Action, Finding, Findings, Observation, Property};
 
 /// What the specification remembers of a run of RE.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -25,7 +26,8 @@ pub struct Watch {
     pub(super) documents: BTreeMap<DocId, Replicas>,
     pub(super) lookups: Lookups,
     reliance: Reliance<Index>,
-    ownership: Ownership,
+    pub(super) ownership: Ownership,
+    pub(super) disturbances: Disturbances,
 }
 
 fn copies(host: &Host<Re>) -> impl Iterator<Item = (SlotId, Version)> {
@@ -39,24 +41,38 @@ impl Watch {
     pub(super) fn new(re: &ReplicaEnumeration, hosts: &[Host<Re>]) -> Self {
         let documents =
             re.documents().map(|doc| (doc, Replicas::starting_with(re.params.replicas)));
-        let mut watch = Self { documents: documents.collect(), ..Self::default() };
+        let mut watch = Self {
+            documents: documents.collect(),
+            ownership: Ownership::new(hosts),
+            ..Self::default()
+        };
         for host in hosts {
             for (slot, version) in copies(host) {
-                watch.document(slot.doc).copies.insert((slot.index, host.id()), version);
+                watch.document(re, slot.doc).copies.insert((slot.index, host.id()), version);
             }
         }
         watch
     }
 
     /// A real cluster's documents are not known in advance.
-    fn document(&mut self, doc: DocId) -> &mut Replicas {
+    pub(super) fn document(&mut self, re: &ReplicaEnumeration, doc: DocId) -> &mut Replicas {
         self.documents.entry(doc).or_insert_with(|| {
             let mut replicas = Replicas::default();
-            if self.ownership.is_split() {
+            if re.addresses_of(doc).any(|key| self.ownership.may_be_disputed(key)) {
                 replicas.spec.apply(Change::Disturb);
+                self.disturbances.documents.insert(doc);
             }
             replicas
         })
+    }
+
+    pub(super) fn suspended(&self, re: &ReplicaEnumeration) -> &'static [Property] {
+        match (self.disturbances.documents.is_empty(), re.params.excuse_faults) {
+            (false, true) => &SUSPENDABLE,
+            (false, false) => &[REFINES_SPEC],
+            (true, true) if self.lookups.has_disturbed() => &[LOOKUP_CLOSEST, NO_FALSE_MISS],
+            (true, _) => &[],
+        }
     }
 
     pub(super) fn observe(
@@ -65,16 +81,37 @@ impl Watch {
         seen: Observation<'_, Re>,
         findings: &mut Findings,
     ) {
-        let Some(host) = seen.host else { return };
-        let was_split = self.ownership.is_split();
-        self.ownership.observe(seen.action);
-        match seen.action {
-            _ if self.ownership.is_split() && !was_split => {
-                self.documents
-                    .values_mut()
-                    .for_each(|replicas| replicas.spec.apply(Change::Disturb));
+        let mut concerned = Vec::new();
+        if let Some(host) = seen.host {
+            if let Some(shift) = self.ownership.observe(seen.action, host) {
+                concerned = self.follow(re, &shift);
             }
+            self.observe_node(re, host, &seen, findings);
+        }
+        let ended = self.count_messages(re, &seen);
+        if self.disturbances.documents.is_empty() {
+            return;
+        }
+        let written = seen.effects.iter().filter_map(|effect| match effect {
+            Effect::Write { key: RecordKey::Slot(slot), .. } => Some(slot.doc),
+            _ => None,
+        });
+        for doc in concerned.into_iter().chain(ended).chain(written) {
+            self.restore_if_in_order(re, doc, findings);
+        }
+    }
+
+    fn observe_node(
+        &mut self,
+        re: &ReplicaEnumeration,
+        host: &Host<Re>,
+        seen: &Observation<'_, Re>,
+        findings: &mut Findings,
+    ) {
+        match seen.action {
             Action::Crash(node) | Action::Wipe(node) => self.lookups.node_stopped(*node, findings),
+            // It may die with what it has yet to hand off, from addresses that it owns no more.
+            Action::Leave(_) => copies(host).for_each(|(slot, _)| self.disturb(re, slot.doc)),
             _ => {}
         }
         if matches!(
@@ -86,7 +123,7 @@ impl Watch {
                 | Action::Adopt(..)
         ) {
             copies(host)
-                .for_each(|(slot, _)| self.document(slot.doc).put_to_the_test(re, findings));
+                .for_each(|(slot, _)| self.document(re, slot.doc).put_to_the_test(re, findings));
         }
         let mut handling = None;
         for effect in seen.effects {
@@ -95,15 +132,17 @@ impl Watch {
                     handling = Some(event);
                     self.handled(re, host.id(), event, findings);
                 }
-                Effect::Send(to, message, _) => self.sent(host.id(), *to, message, findings),
-                Effect::SendLocal(message) => self.sent(host.id(), host.id(), message, findings),
+                Effect::Send(to, message, _) => self.sent(re, host.id(), *to, message, findings),
+                Effect::SendLocal(message) => {
+                    self.sent(re, host.id(), host.id(), message, findings)
+                }
                 Effect::Write { key: RecordKey::Slot(slot), old, new } => {
                     let [old, new] =
                         [old, new].map(|record| record.as_ref().and_then(Record::copy));
                     let wiped = matches!(seen.action, Action::Wipe(_));
                     if wiped {
-                        self.document(slot.doc).spec.apply(Change::Disturb);
-                        self.document(slot.doc).put_to_the_test(re, findings);
+                        self.disturb(re, slot.doc);
+                        self.document(re, slot.doc).put_to_the_test(re, findings);
                     }
                     if old != new {
                         count_write(handling, new.is_some(), findings);
@@ -141,15 +180,15 @@ impl Watch {
     ) {
         match event {
             Event::Request(Request::Add(doc) | Request::Delete(doc)) => {
-                self.document(*doc).put_to_the_test(re, findings)
+                self.document(re, *doc).put_to_the_test(re, findings)
             }
             Event::Request(Request::Update(doc, content)) => {
-                self.document(*doc).issue(content.version)
+                self.document(re, *doc).issue(content.version)
             }
             Event::Request(Request::Lookup { id, doc, nearest_first }) => {
                 findings.push(Finding::Began(operation(*id)));
                 findings.judge(LOOKUP_ENDS, None);
-                self.document(*doc);
+                self.document(re, *doc);
                 let replicas = &self.documents[doc];
                 self.lookups.begin(*id, (node, *doc), nearest_first.clone(), replicas);
             }
@@ -173,7 +212,7 @@ impl Watch {
     fn replied(&mut self, re: &ReplicaEnumeration, reply: Reply, findings: &mut Findings) {
         match reply {
             Reply::Update(doc, version, Verdict::Done) => {
-                self.document(doc).acknowledge(re, doc, version, findings)
+                self.document(re, doc).acknowledge(re, doc, version, findings)
             }
             Reply::Lookup(id, outcome) => {
                 if let Some(replicas) =
@@ -188,7 +227,14 @@ impl Watch {
         }
     }
 
-    fn sent(&mut self, from: NodeId, to: NodeId, message: &Message, findings: &mut Findings) {
+    fn sent(
+        &mut self,
+        re: &ReplicaEnumeration,
+        from: NodeId,
+        to: NodeId,
+        message: &Message,
+        findings: &mut Findings,
+    ) {
         self.lookups.sent(message);
         match *message {
             Message::Kept(below, _, Verdict::Done) => {
@@ -196,7 +242,7 @@ impl Watch {
             }
             Message::Taken(slot, _) => self.reliance.vouch(from, to, (slot.doc, slot.index)),
             Message::Fetched(slot, _, Retrieval::Found(content))
-                if self.document(slot.doc).copies.get(&(slot.index, from))
+                if self.document(re, slot.doc).copies.get(&(slot.index, from))
                     != Some(&content.version) =>
             {
                 findings.judge(
@@ -226,7 +272,7 @@ impl Watch {
             None => self.reliance.gone(node, (slot.doc, slot.index), wiped),
         };
         let held: BTreeSet<_> = self
-            .document(slot.doc)
+            .document(re, slot.doc)
             .copies
             .keys()
             .filter(|(_, holder)| *holder == node)
@@ -245,7 +291,7 @@ impl Watch {
                 findings.saw(SHARED_NODE);
             }
         }
-        self.document(slot.doc).set(re, (node, slot), version, cause, findings);
+        self.document(re, slot.doc).set(re, (node, slot), version, cause, findings);
     }
 }
 

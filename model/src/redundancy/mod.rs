@@ -189,6 +189,10 @@ impl Protocol for Schemes {
         watch.observe(self, seen, findings);
     }
 
+    fn suspended(&self, watch: &Watch) -> Vec<Property> {
+        (!watch.bounds_every_repair()).then_some(BOUNDED_REPAIR).into_iter().collect()
+    }
+
     fn unmet(&self, goal: &Property, world: &World<Self>) -> Option<String> {
         match *goal {
             INDEX_CONVERGES => self.wrong_record(world),

@@ -11,7 +11,9 @@ pub(super) const BOUNDED_REPAIR: Property = Property::safety(
     "bounded-repair",
     "Repair makes no more pieces than a file was short of, and one target's worth for each fault.",
 )
-.unless("there have been more than two faults, a message lost to a stopped node included");
+.suspended_while(
+    "a file has been through over two faults, lost messages included, and its indexer has not yet seen it whole again",
+);
 pub(super) const INDEX_CONVERGES: Property = Property::liveness(
     "index-converges",
     "In the end, a file's indexers list exactly the pieces that members hold, and no other member lists any.",

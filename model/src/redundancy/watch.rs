@@ -22,11 +22,13 @@ const MOST_FAULTS_COUNTED: usize = 2;
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) struct Tracked {
     pub(super) spec: Pieces,
-    /// The pieces that it started with.
+    /// The pieces that it had when `bounded-repair` was last switched on.
     original: BTreeSet<Location>,
     vouching: Vouching,
     /// How many more pieces repair may make.
     allowance: usize,
+    /// How many more faults `bounded-repair` is judged after. `None` while it is not judged.
+    faults_to_count: Option<usize>,
 }
 
 /// What the specification remembers of a run.
@@ -35,8 +37,8 @@ pub struct Watch {
     pub(super) files: BTreeMap<DocId, Tracked>,
     pub(super) fetches: Fetches,
     stopped: BTreeSet<NodeId>,
-    /// How many more faults `bounded-repair` is judged after. `None` once it is not judged.
-    faults_to_count: Option<usize>,
+    /// How many files `bounded-repair` is judged for.
+    files_judged: usize,
 }
 
 fn listing(indexer: &Host<Redundancy>, file: DocId) -> Vec<Location> {
@@ -55,13 +57,13 @@ impl Watch {
                 );
             }
         }
-        let faults_to_count = Some(MOST_FAULTS_COUNTED);
         for tracked in files.values_mut() {
+            tracked.faults_to_count = Some(MOST_FAULTS_COUNTED);
             tracked.original = tracked.spec.held.clone();
             tracked.allowance = schemes.shortfall(&tracked.spec.held);
         }
         let stopped = hosts.iter().map(Host::id).collect();
-        Self { files, fetches: Fetches::default(), stopped, faults_to_count }
+        Self { files_judged: files.len(), files, fetches: Fetches::default(), stopped }
     }
 
     pub(super) fn observe(
@@ -137,12 +139,20 @@ impl Watch {
     }
 
     fn count_fault(&mut self, schemes: &Schemes) {
-        let Some(left) = self.faults_to_count else { return };
-        self.faults_to_count = left.checked_sub(1);
+        if self.files_judged == 0 {
+            return;
+        }
         let target = schemes.shortfall([]);
         for tracked in self.files.values_mut() {
+            let Some(left) = tracked.faults_to_count else { continue };
+            tracked.faults_to_count = left.checked_sub(1);
             tracked.allowance = if left > 0 { tracked.allowance + target } else { 0 };
+            self.files_judged -= usize::from(left == 0);
         }
+    }
+
+    pub(super) fn bounds_every_repair(&self) -> bool {
+        self.files_judged == self.files.len()
     }
 
     fn handled(
@@ -155,15 +165,12 @@ impl Watch {
             Event::Start => {
                 self.stopped.remove(&host.id());
                 if host.disk().iter().next().is_some() {
-                    let at_stake = [
-                        BOUNDED_REPAIR,
-                        INDEX_CONVERGES,
-                        TARGET_RESTORED,
-                        INTACT,
-                        DURABLE,
-                        REFINES_SPEC,
-                    ];
+                    let at_stake =
+                        [INDEX_CONVERGES, TARGET_RESTORED, INTACT, DURABLE, REFINES_SPEC];
                     at_stake.into_iter().for_each(|property| findings.judge(property, None));
+                    if self.files_judged > 0 {
+                        findings.judge(BOUNDED_REPAIR, None);
+                    }
                 }
             }
             Event::Timer(Timer::Maintain) => findings.judge(COUNTED_DECODES, None),
@@ -220,7 +227,7 @@ impl Watch {
             }
             _ => return findings.saw(SHARED),
         }
-        if self.faults_to_count.is_some() {
+        if self.file(file).faults_to_count.is_some() {
             let allowance = &mut self.file(file).allowance;
             findings.judge(
                 BOUNDED_REPAIR,
@@ -238,7 +245,8 @@ impl Watch {
         findings: &mut Findings,
     ) {
         self.fetches.piece_gone(node, piece);
-        let (Piece(file, part), is_counting) = (piece, self.faults_to_count.is_some());
+        let (Piece(file, part), is_counting) =
+            (piece, self.file(piece.0).faults_to_count.is_some());
         let Tracked { spec: pieces, vouching, allowance, .. } = self.file(file);
         let (is_to_blame, was_promised) = (vouching.is_to_blame(node, is_wipe), pieces.is_promised);
         if !is_wipe {
@@ -276,5 +284,17 @@ impl Watch {
             findings.push(Finding::BeyondAssumptions(HIDDEN));
         }
         findings.judge(COUNTED_DECODES, objection);
+        let is_running = |(holder, _): &Location| !self.stopped.contains(holder);
+        if let Some(tracked) = self.files.get_mut(&file)
+            && tracked.faults_to_count.is_none()
+            && tracked.spec.held == listed.into_iter().collect()
+            && tracked.spec.held.iter().all(is_running)
+        {
+            // Orders from before may still be on their way, so this counts as one fault.
+            tracked.faults_to_count = Some(MOST_FAULTS_COUNTED - 1);
+            tracked.allowance = schemes.shortfall([]);
+            tracked.original = tracked.spec.held.clone();
+            self.files_judged += 1;
+        }
     }
 }

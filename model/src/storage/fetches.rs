@@ -18,6 +18,8 @@ struct Open {
     promised: Version,
     /// Whether it has met silence or "unknown".
     hindered: bool,
+    /// Whether its item has been in doubt at any time since it began.
+    excused: bool,
 }
 
 /// The fetches that have begun and not ended.
@@ -34,12 +36,12 @@ impl Fetches {
         id: LookupId,
         node: NodeId,
         item: DocId,
-        promised: Version,
+        (promised, excused): (Version, bool),
         findings: &mut Findings,
     ) {
         findings.push(Finding::Began(operation(id)));
         findings.judge(FETCH_ENDS, None);
-        self.0.insert(id, Open { node, item, promised, hindered: false });
+        self.0.insert(id, Open { node, item, promised, hindered: false, excused });
     }
 
     pub(super) fn unfinished(&self) -> Option<String> {
@@ -51,6 +53,14 @@ impl Fetches {
 
     pub(super) fn node_stopped(&mut self, node: NodeId, findings: &mut Findings) {
         self.0.extract_if(.., |_, open| open.node == node).for_each(|_| findings.saw(FETCH_LOST));
+    }
+
+    pub(super) fn excuse(&mut self, item: DocId) {
+        self.0.values_mut().for_each(|open| open.excused |= open.item == item);
+    }
+
+    pub(super) fn has_excused(&self) -> bool {
+        self.0.values().any(|open| open.excused)
     }
 
     pub(super) fn handled(&mut self, event: &Event<Storage>, findings: &mut Findings) {
@@ -70,16 +80,16 @@ impl Fetches {
         id: LookupId,
         outcome: Outcome,
         items: &BTreeMap<DocId, Tracked>,
-        any_departure: bool,
         findings: &mut Findings,
     ) {
-        let Some(Open { item, promised, hindered, .. }) = self.0.remove(&id) else { return };
+        let Some(Open { item, promised, hindered, excused, .. }) = self.0.remove(&id) else {
+            return;
+        };
         let tracked = items.get(&item);
         let exists = promised > Version::NONE
             && tracked.is_some_and(|tracked| {
                 tracked.spec.deletion < promised && !tracked.spec.held.is_empty()
             });
-        let excused = any_departure || tracked.is_some_and(|tracked| tracked.wiped);
         let (situation, succeeded, objection) = match outcome {
             Outcome::Found(found) => {
                 (if found.version < promised { FOUND_STALE } else { FOUND }, true, None)
@@ -100,6 +110,8 @@ impl Fetches {
         } else {
             Finding::Failed(operation(id))
         });
-        findings.judge(NO_FALSE_MISS, objection);
+        if !excused || objection.is_some() {
+            findings.judge(NO_FALSE_MISS, objection);
+        }
     }
 }

@@ -179,7 +179,11 @@ impl<const DYNAMIC: bool> Protocol for Replication<DYNAMIC> {
     }
 
     fn observe(&self, watch: &mut Watch, seen: Observation<'_, Storage>, findings: &mut Findings) {
-        watch.observe(seen, findings);
+        watch.observe(&self.actor, seen, findings);
+    }
+
+    fn suspended(&self, watch: &Watch) -> Vec<Property> {
+        watch.has_doubts().then_some(NO_FALSE_MISS).into_iter().collect()
     }
 
     fn unmet(&self, goal: &Property, world: &World<Self>) -> Option<String> {

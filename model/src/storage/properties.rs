@@ -36,7 +36,9 @@ pub(super) const NO_FALSE_MISS: Property = Property::safety(
     "no-false-miss",
     "A fetch never denies an item that exists, and gives up only if some node did not or could not answer.",
 )
-.unless("a departure, a wipe or an overlay's view may have left the owner without the item");
+.suspended_while(
+    "a departure, a wipe or an overlay's view may have left the item's owner without it, as to its first half",
+);
 pub(super) const DURABLE: Property = Property::safety(
     "durable",
     "The last acknowledged write, or a newer one, survives until the item is deleted.",

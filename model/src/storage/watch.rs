@@ -1,9 +1,9 @@
 //! Maps the copies on all disks, and those in transit, to the specification, and judges each change.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use replicheck_impl::storage::{
-    Answer, Item, Message, Note, Record, Reply, Request, Storage, Timer,
+    Answer, Item, Message, Note, Record, RecordKey, Reply, Request, Storage, Timer,
 };
 use replicheck_impl::{DocId, Effect, Epoch, Event, Host, NodeId, Version};
 
@@ -20,7 +20,6 @@ pub(super) struct Tracked {
     pub(super) spec: Copies,
     /// The newest acknowledged deletion, unless a wipe destroyed every record of it.
     pub(super) buried: Version,
-    pub(super) wiped: bool,
     /// The newest version whose last copy was lost to a wipe. It may yet be acknowledged.
     wiped_out: Version,
     /// The versions in offers whose senders have let go, sorted.
@@ -34,6 +33,8 @@ pub struct Watch {
     pub(super) fetches: Fetches,
     reliance: Reliance<()>,
     ownership: Ownership,
+    /// The items whose owner may lack them through no fault of the protocol's.
+    in_doubt: BTreeSet<DocId>,
 }
 
 fn abandoned(message: &Message) -> Option<Item> {
@@ -56,7 +57,7 @@ fn accepted_deletion(effect: &Effect<Storage>) -> Option<Item> {
 
 impl Watch {
     pub(super) fn new(hosts: &[Host<Storage>]) -> Self {
-        let mut watch = Self::default();
+        let mut watch = Self { ownership: Ownership::new(hosts), ..Self::default() };
         for host in hosts {
             for item in host.disk().iter().filter_map(|(_, record)| record.item()) {
                 let steps = [
@@ -74,8 +75,64 @@ impl Watch {
         self.items.entry(item).or_default()
     }
 
-    pub(super) fn observe(&mut self, seen: Observation<'_, Storage>, findings: &mut Findings) {
-        self.ownership.observe(seen.action);
+    pub(super) fn has_doubts(&self) -> bool {
+        !self.in_doubt.is_empty() || self.fetches.has_excused()
+    }
+
+    /// The items that the step may have taken from their owners, and those that it may have given back.
+    fn concerned(&mut self, actor: &Storage, seen: &Observation<'_, Storage>) -> Vec<DocId> {
+        let (mut concerned, Some(host)) = (Vec::new(), seen.host) else { return Vec::new() };
+        if let Some(shift) = self.ownership.observe(seen.action, host) {
+            concerned.extend(self.items.keys().filter(|&&item| shift.concerns(actor.key(item))));
+            self.in_doubt.extend(concerned.iter().filter(|&&item| shift.disturbs(actor.key(item))));
+        }
+        if let Action::Leave(_) = seen.action {
+            // It may die with what it has yet to hand to a newcomer.
+            let held = host.disk().iter().filter_map(|(_, record)| Some(record.item()?.id));
+            let held: Vec<_> = held.collect();
+            self.in_doubt.extend(&held);
+            concerned.extend(held);
+        }
+        for effect in seen.effects {
+            match effect {
+                Effect::Write { key: RecordKey::Item(item), .. } => {
+                    self.in_doubt.extend(matches!(seen.action, Action::Wipe(_)).then_some(item));
+                    concerned.push(*item);
+                }
+                Effect::Handled(Event::Request(Request::Write(Item { id, .. })))
+                    if !self.items.contains_key(id)
+                        && self.ownership.may_be_disputed(actor.key(*id)) =>
+                {
+                    self.in_doubt.insert(*id);
+                    concerned.push(*id);
+                }
+                _ => {}
+            }
+        }
+        concerned
+    }
+
+    /// The doubt ends once the item has one owner, and that has its newest version.
+    fn review_doubt(&mut self, actor: &Storage, item: DocId) {
+        let Some(Tracked { spec, .. }) = self.items.get(&item) else { return };
+        let has_it = |owner| spec.held.get(&Place::Disk(owner)) >= spec.held.values().max();
+        if !self.in_doubt.contains(&item) {
+            return;
+        }
+        if self.ownership.sole_owner(actor.key(item)).is_some_and(has_it) {
+            self.in_doubt.remove(&item);
+        } else {
+            self.fetches.excuse(item);
+        }
+    }
+
+    pub(super) fn observe(
+        &mut self,
+        actor: &Storage,
+        seen: Observation<'_, Storage>,
+        findings: &mut Findings,
+    ) {
+        let concerned = self.concerned(actor, &seen);
         if let Some(host) = seen.host {
             match seen.action {
                 Action::Crash(node) | Action::Wipe(node) => {
@@ -113,6 +170,7 @@ impl Watch {
                 _ => {}
             }
         }
+        concerned.into_iter().for_each(|item| self.review_doubt(actor, item));
     }
 
     fn take_in(
@@ -129,7 +187,13 @@ impl Watch {
             Effect::Handled(Event::Request(Request::Fetch(id, item))) => {
                 let promised =
                     self.items.get(item).map_or(Version::NONE, |tracked| tracked.spec.promised);
-                self.fetches.begin(*id, node, *item, promised, findings);
+                self.fetches.begin(
+                    *id,
+                    node,
+                    *item,
+                    (promised, self.in_doubt.contains(item)),
+                    findings,
+                );
             }
             Effect::Handled(Event::Timer(Timer::BackOff(_))) => findings.saw(RETRIED),
             Effect::Handled(event) => self.fetches.handled(event, findings),
@@ -156,7 +220,6 @@ impl Watch {
                 if let Some(Item { id, .. }) = old.or(new).filter(|_| old != new) {
                     let how = format!("{id} is copied and removed for ever");
                     findings.push(Finding::Unsettled(GOES_QUIET.name, how));
-                    self.item(id).wiped |= wiping;
                     match new {
                         Some(item) => self.item(id).store(node, item, findings),
                         None => {
@@ -168,7 +231,7 @@ impl Watch {
             }
             Effect::Reply(Reply::Written(item)) => self.item(item.id).acknowledge(*item, findings),
             Effect::Reply(Reply::Fetch(id, outcome)) => {
-                self.fetches.end(*id, *outcome, &self.items, self.ownership.is_split(), findings)
+                self.fetches.end(*id, *outcome, &self.items, findings)
             }
             Effect::Note(Note::Round(id)) => findings.push(Finding::Round(operation(*id))),
             Effect::Note(Note::Spilled) => findings.saw(SPILLED),
