@@ -35,8 +35,17 @@ pub(crate) struct Ending {
 
 type Run<A> = (Vec<Visit<A>>, Option<Ending>);
 
-fn is_fair<A: Actor>(cycle: &[Visit<A>]) -> bool {
-    FairCycle::neglected(cycle.iter().map(|visit| &visit.fairness)).is_none()
+/// The last visit to `state` since which the run has been fair.
+fn fair_return<A: Actor>(visits: &[Visit<A>], state: u64) -> Option<usize> {
+    let first = visits.iter().position(|visit| visit.state == state)?;
+    let (mut actions, mut has_another_action) = (HashSet::new(), false);
+    (first..visits.len()).rfind(|&start| {
+        has_another_action |= actions.insert(&visits[start].step.action);
+        // More laps of the same actions would be no fairer.
+        visits[start].state == state
+            && std::mem::take(&mut has_another_action)
+            && FairCycle::neglected(visits[start..].iter().map(|visit| &visit.fairness)).is_none()
+    })
 }
 
 fn restarted<A: Actor>(Report { step, effects, .. }: &Report<A>) -> Vec<Action<A>> {
@@ -82,8 +91,7 @@ fn take_turns<P: Protocol>(
     let mut last_turn: HashMap<_, _> = starvable.iter().map(|it| (it.clone(), (0, true))).collect();
     while visits.len() < most_steps {
         let state = fingerprint(&cluster);
-        let closes = |start: &usize| visits[*start].state == state && is_fair(&visits[*start..]);
-        if let Some(repeats_from) = (0..visits.len()).rfind(closes) {
+        if let Some(repeats_from) = fair_return(&visits, state) {
             let unmet =
                 visits[repeats_from..].iter().flat_map(|visit| visit.unmet.clone()).collect();
             return (visits, Some(Ending { repeats_from, unmet }));

@@ -128,8 +128,8 @@ impl<P: Protocol> Cluster<P> {
                 }
                 deliveries
             });
-            is_known = found.is_some();
-            found.is_some_and(|component| component.never_rests)
+            is_known = found.never_rests.is_some();
+            found.never_rests == Some(true)
         });
         is_known.then_some(is_on_time)
     }

@@ -102,6 +102,8 @@ pub struct Environment {
     partition: Option<Partition>,
     /// If not, only a node that has left is told so.
     members_learn: bool,
+    /// If not, a link that is cut counts as one to a stopped node.
+    pub(crate) cuts_hold_messages: bool,
 }
 
 impl Environment {
@@ -113,7 +115,7 @@ impl Environment {
         for member in ring.members() {
             nodes[member.node.index()].power = Power::Up;
         }
-        Self { positions, ring, nodes, partition: None, members_learn }
+        Self { positions, ring, nodes, partition: None, members_learn, cuts_hold_messages: true }
     }
 
     /// The true membership.
@@ -159,6 +161,7 @@ impl Environment {
         match self.power(to) {
             Power::Down | Power::Spare => Link::Stopped,
             Power::Up if !self.cuts(from, to) => Link::Open,
+            _ if !self.cuts_hold_messages && self.cuts(from, to) => Link::Stopped,
             Power::Up | Power::Paused => Link::Waiting,
         }
     }

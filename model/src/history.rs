@@ -1,7 +1,7 @@
 //! What clients have seen of a run. A node that repeats a reply for ever must not make it endless.
 //!
-//! A reply is always listed as often as there have been requests, and once more. A further copy is
-//! left out only if no property can tell the history from those with more copies. A property may
+//! A reply is always listed once more often than there have been requests, and at least twice. A
+//! further copy is left out only if no property can tell the history from those with more copies. A property may
 //! come to tell later, so it is asked of those histories again at every step.
 
 use derive_where::derive_where;
@@ -12,10 +12,10 @@ const FURTHER_COPIES: [usize; 5] = [1, 2, 3, 8, MOST_FURTHER_COPIES];
 /// No more than this are listed, even if a property can tell.
 const MOST_FURTHER_COPIES: usize = 100;
 
-pub(crate) const REPEATS_LEFT_OUT: &str = "repeats of a reply, where up to 100 more copies of it \
+pub(crate) const REPEATS_LEFT_OUT: &str = "repeats of a reply, where 1, 2, 3, 8 or 100 more copies \
                                            in the history made no difference to any property";
-pub(crate) const REPEATS_MATTER: &str = "a node repeats a reply without end, and a property \
-                                         depends on how often";
+pub(crate) const REPEATS_MATTER: &str = "repeats of a reply were left out of the history, and a \
+                                         property came to depend on how many there were";
 
 /// Something that a client saw.
 #[derive_where(Clone, Debug, PartialEq, Eq, Hash)]
@@ -44,12 +44,13 @@ impl<A: Actor> History<A> {
     ) -> bool {
         let is_reply = |exchange: &&Exchange<A>| matches!(exchange, Exchange::Answered(..));
         let requests = self.listed.len() - self.listed.iter().filter(is_reply).count();
+        let requests = requests.max(1);
         let copies = self.listed.iter().filter(|earlier| **earlier == reply).count();
         let is_repeat = self.listed.iter().rev().take_while(is_reply).any(|it| *it == reply);
         let is_listed = !is_repeat
             || copies <= requests
             || (copies <= requests + MOST_FURTHER_COPIES
-                && self.with_more(&reply, self.listed.len()).any(|it| can_tell(&self.listed, it)));
+                && self.with_more(&reply).any(|longer| can_tell(&self.listed, longer)));
         if is_listed {
             self.listed.push(reply);
         } else if self.left_out.iter().all(|(known, _)| *known != reply) {
@@ -58,19 +59,28 @@ impl<A: Actor> History<A> {
         is_listed
     }
 
-    /// Some of the longer histories that this one stands for.
+    /// Some of the longer histories that this one stands for: with more copies of each reply that
+    /// has had one left out, and of all of those at once.
     pub(crate) fn longer(&self) -> impl Iterator<Item = Vec<Exchange<A>>> {
-        self.left_out.iter().flat_map(|(reply, place)| self.with_more(reply, *place))
+        let all = Some(&self.left_out[..]).filter(|all| all.len() > 1);
+        self.left_out.chunks(1).chain(all).flat_map(|replies| self.lengthened(replies.to_vec()))
     }
 
-    fn with_more(
+    /// Some of the histories that leaving `reply` out now would stand for.
+    fn with_more(&self, reply: &Exchange<A>) -> impl Iterator<Item = Vec<Exchange<A>>> {
+        self.lengthened(vec![(reply.clone(), self.listed.len())])
+    }
+
+    /// `replies` are in the order of their places.
+    fn lengthened(
         &self,
-        reply: &Exchange<A>,
-        place: usize,
+        replies: Vec<(Exchange<A>, usize)>,
     ) -> impl Iterator<Item = Vec<Exchange<A>>> {
         FURTHER_COPIES.into_iter().map(move |copies| {
             let mut longer = self.listed.clone();
-            longer.splice(place..place, std::iter::repeat_n(reply.clone(), copies));
+            for (reply, place) in replies.iter().rev() {
+                longer.splice(*place..*place, std::iter::repeat_n(reply.clone(), copies));
+            }
             longer
         })
     }

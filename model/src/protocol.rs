@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 
 use crate::{
     Action, Bounds, Findings, FixInfo, Impurity, Instance, Invalid, Plan, Property, SearchOptions,
-    Searched, Space, Symmetry, World,
+    Searched, Symmetry, World,
 };
 
 /// One step, as a specification sees it.
@@ -201,8 +201,7 @@ pub trait Protocol: Clone + Send + Sync + 'static {
         bounds: &Bounds,
         options: SearchOptions<'_>,
     ) -> Result<Searched<Self::Actor>, Impurity> {
-        let space = Space::reduced(instance, bounds, options.reductions);
-        crate::searched::search_graph(instance, &space, || Space::exact(instance, bounds), options)
+        crate::searched::search_cluster(instance, bounds, options)
     }
 
     /// Who takes a step and what it is, where the usual words would mislead.

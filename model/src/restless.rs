@@ -11,23 +11,21 @@ use rustc_hash::{FxHashMap, FxHashSet};
 /// The states that deliveries lead to from one state, and back.
 pub(crate) struct Component<State> {
     pub(crate) states: Vec<State>,
-    pub(crate) never_rests: bool,
+    /// `None` if deliveries lead to too many states to tell. Then only some of these are listed.
+    pub(crate) never_rests: Option<bool>,
 }
 
-/// The component of `start`, or `None` if deliveries lead to over `most_states`. `deliveries` lists
-/// each message that can arrive in a state, once for each state that it may lead to, and with
-/// `None` where it is known to lead away for good.
+/// The component of `start`, from a look at up to `most_states`. `deliveries` lists each message
+/// that can arrive in a state, once for each state that it may lead to, and with `None` where it is
+/// known to lead away for good.
 pub(crate) fn component<State: Clone + Eq + Hash, Message: Eq + Hash>(
     start: State,
     most_states: usize,
     mut deliveries: impl FnMut(&State) -> Vec<(Message, Option<State>)>,
-) -> Option<Component<State>> {
+) -> Component<State> {
     let mut numbers = FxHashMap::from_iter([(start.clone(), 0)]);
     let (mut states, mut sources, mut edges) = (vec![start], vec![Vec::new()], Vec::new());
-    while let Some(state) = states.get(edges.len()) {
-        if states.len() > most_states {
-            return None;
-        }
+    while let Some(state) = states.get(edges.len()).filter(|_| states.len() <= most_states) {
         let (from, outgoing) = (edges.len(), deliveries(state));
         let mut number = |next: State| {
             let to = *numbers.entry(next).or_insert_with_key(|next| {
@@ -50,7 +48,8 @@ pub(crate) fn component<State: Clone + Eq + Hash, Message: Eq + Hash>(
     let own_edges = || edges.iter().zip(&leads_back).filter(|(_, is)| **is).flat_map(|(it, _)| it);
     let inside = own_edges().filter(|(_, to)| to.is_some_and(|to| leads_back[to]));
     let delivered: FxHashSet<_> = inside.map(|(message, _)| message).collect();
-    let never_rests = own_edges().all(|(message, _)| delivered.contains(message));
+    let is_fair = own_edges().all(|(message, _)| delivered.contains(message));
+    let never_rests = (states.len() <= most_states).then_some(is_fair);
     let states = states.into_iter().zip(leads_back).filter(|(_, is)| *is).map(|(it, _)| it);
-    Some(Component { states: states.collect(), never_rests })
+    Component { states: states.collect(), never_rests }
 }

@@ -62,7 +62,7 @@ pub(super) fn run<P: Protocol>(
             let mut director = Director::new(rig, stage, (seed, dice), agenda, geography);
             director.suffer().await;
             director.heal().await;
-            settle(rig, &stage.instance, seconds(settings.sim.settle_s)).await;
+            settle(rig, &stage.instance, seed, seconds(settings.sim.settle_s)).await;
         },
     )
 }

@@ -21,8 +21,11 @@ use super::rig::{Rig, State};
 const SLICES: u32 = 10;
 /// The goals must hold in the last so many of them.
 const SLICES_WATCHED: u32 = 2;
-/// Past the deadline, a run ends once it has been watched for this many steps, or slices.
-const MOST_WATCHED: u32 = 20_000;
+/// Past the deadline, a run ends once it has been watched for this many steps, or slices. Many
+/// protocols count something and so never repeat, which is why only some seeds get the longer watch.
+const LONG_WATCH: u32 = 20_000;
+const SHORT_WATCH: u32 = 500;
+const SEEDS_PER_LONG_WATCH: u64 = 20;
 /// A look at the goals takes time for each node. After this much in all, a cluster of n nodes is
 /// looked at after every n steps.
 const MOST_NODES_LOOKED_AT: usize = 400_000;
@@ -99,7 +102,7 @@ impl<A: Actor> GoalMonitor<A> {
     }
 
     fn note_change(&mut self, host: &Host<A>, effects: &[Effect<A>]) {
-        if self.steps > MOST_WATCHED && self.nodes_looked_at >= MOST_NODES_LOOKED_AT {
+        if self.steps > LONG_WATCH && self.nodes_looked_at >= MOST_NODES_LOOKED_AT {
             self.has_news = true;
             return;
         }
@@ -144,7 +147,13 @@ impl<A: Actor> GoalMonitor<A> {
     }
 }
 
-pub(super) async fn settle<P: Protocol>(rig: &Rig<P>, instance: &Instance<P>, time: Duration) {
+pub(super) async fn settle<P: Protocol>(
+    rig: &Rig<P>,
+    instance: &Instance<P>,
+    seed: u64,
+    time: Duration,
+) {
+    let watch = if seed.is_multiple_of(SEEDS_PER_LONG_WATCH) { LONG_WATCH } else { SHORT_WATCH };
     let mut goals = instance.properties();
     goals.retain(|property| property.kind == PropertyKind::Liveness);
     if let State { world, ledger: Ledger { meter: Some(meter), .. }, .. } = &mut *rig.state() {
@@ -166,7 +175,7 @@ pub(super) async fn settle<P: Protocol>(rig: &Rig<P>, instance: &Instance<P>, ti
                 ledger.cost = ledger.meter.take().map(|meter| meter.cost(&ledger.tally));
             }
             let is_over = monitor.has_seen_all(world.hosts()) || ledger.halted;
-            if slices >= SLICES_WATCHED && (is_over || slices.max(monitor.steps) >= MOST_WATCHED) {
+            if slices >= SLICES_WATCHED && (is_over || slices.max(monitor.steps) >= watch) {
                 if !is_over {
                     ledger.tally.unwatched.count(STILL_CHANGING);
                 }

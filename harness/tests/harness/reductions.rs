@@ -22,8 +22,13 @@ fn states(report: &Report) -> usize {
     if let Coverage::Search { states, .. } = report.coverage { states } else { 0 }
 }
 
-/// The whole table, with the length of each trace and the situations reached, less the states.
+/// The whole table, with the length of each trace and the situations reached, less the states
+/// and their shares.
 fn conclusions(report: &Report) -> String {
+    let mut report = report.clone();
+    for off in report.properties.iter_mut().flat_map(|found| &mut found.suspended) {
+        off.off = off.total;
+    }
     let words = report.to_string().split_whitespace().map(str::to_owned).collect::<Vec<_>>();
     let kept = words.windows(2).filter(|pair| !pair[1].starts_with("states"));
     kept.map(|pair| pair[0].as_str())

@@ -61,7 +61,15 @@ fn repeats_that_come_to_matter_later_never_hold() {
     };
     let report = Tiny { invariant, ..REPEATER }.check("workload.ask = 2");
     assert_eq!([verdict(&report, SAFE), verdict(&report, LIVE)], [Incomplete, Holds]);
-    assert!(report.to_string().contains("depends on how often"), "{report}");
+    assert!(report.to_string().contains("depend on how many"), "{report}");
+}
+
+#[test]
+fn repeats_of_two_replies_that_matter_only_together_never_hold() {
+    let handle =
+        |_: &mut u32, _: Event<Tiny>, cx: &mut Cx<'_>| (0..8).for_each(|it| cx.reply(it % 2));
+    let invariant = |it: &Sight<Tiny>| it.replies().counts().values().any(|&copies| copies < 4);
+    Tiny { handle, invariant, ..TINY }.assert_check("nodes = 1", SAFE, Incomplete);
 }
 
 #[test]

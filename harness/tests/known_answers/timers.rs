@@ -175,6 +175,27 @@ fn burst_of_held_up_messages_is_found_or_else_never_holds() {
 }
 
 #[test]
+fn search_says_when_too_many_messages_could_wait_behind_a_partition() {
+    /// Each tick sends `KINDS` different messages, of which `b` remembers the last.
+    fn broadcast<const KINDS: u32>(last: &mut u32, event: Event<Tiny>, cx: &mut Cx<'_>) {
+        match event {
+            Event::Start | Event::Timer(_) if cx.me() == A => {
+                (0..KINDS).for_each(|kind| cx.send(B, kind));
+                cx.set_timer('t', ms(300));
+            }
+            Event::Message(_, kind) => *last = kind,
+            _ => {}
+        }
+    }
+    let says_so = |handle| {
+        let report = Tiny { handle, ..TINY }.check("faults.partition = 1");
+        assert_eq!(verdict(&report, SAFE), Holds);
+        report.caveats.iter().any(|caveat| caveat.contains("wait for a partition"))
+    };
+    assert!(!says_so(broadcast::<3>) && says_so(broadcast::<8>));
+}
+
+#[test]
 fn pile_of_a_known_size_gives_no_false_violation() {
     let handle = |count: &mut u32, event: Event<Tiny>, cx: &mut Cx<'_>| match event {
         Event::Request(_) => (0..4).for_each(|_| cx.send(B, 0)),

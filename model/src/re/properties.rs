@@ -27,7 +27,7 @@ pub(super) const NO_FALSE_MISS: Property = Property::safety(
     "no-false-miss",
     "A lookup fails only if no replica was reachable throughout, and never denies a document that exists.",
 )
-.suspended_while("the document is disturbed, as to its second half");
+.suspended_while("the document is disturbed, which excuses a \"not found\" but no other miss");
 pub(super) const LOOKUP_ENDS: Property = Property::liveness("lookup-ends", "Every lookup ends.");
 pub(super) const LOCKS_RELEASED: Property =
     Property::liveness("locks-released", "Every lock is released.");
@@ -47,7 +47,7 @@ pub(super) const REFINES_SPEC: Property = Property::safety(
     "refines-spec",
     "Every change to the replicas is a step of the specification, and only replicas are served.",
 )
-.suspended_while("the document is disturbed, as to the order of additions and deletions");
+.suspended_while("the document is disturbed, which lets its replicas change in any order");
 
 pub(super) const ALL: &[Property] = &[
     PLACEMENT,

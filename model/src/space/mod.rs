@@ -112,12 +112,21 @@ impl<P: Protocol> Space<P> {
     /// Starts from the founders just started. Any checker can search it, since it summarises nothing
     /// and never needs revising.
     pub fn new(instance: &Instance<P>, bounds: &Bounds) -> Self {
-        Self { recurrence: Recurrence::looking_ahead_everywhere(), ..Self::exact(instance, bounds) }
+        let exact = Self::reduced(instance, bounds, Reductions::NONE).exact();
+        Self { recurrence: Recurrence::looking_ahead_everywhere(), ..exact }
     }
 
-    /// For our own search, with every copy of a message counted.
-    pub(crate) fn exact(instance: &Instance<P>, bounds: &Bounds) -> Self {
-        Self { piles: None, ..Self::reduced(instance, bounds, Reductions::NONE) }
+    /// The same, with every copy of a message counted.
+    pub(crate) fn exact(self) -> Self {
+        Self { piles: None, ..self }
+    }
+
+    /// The same, but a timer is early while two messages wait for a partition to heal.
+    pub(crate) fn with_lossy_cuts(mut self) -> Self {
+        let mut setting = self.settings[self.initial.setting].clone();
+        setting.environment.cuts_hold_messages = false;
+        self.initial.setting = self.settings.intern(setting);
+        self
     }
 
     pub(crate) fn reduced(instance: &Instance<P>, bounds: &Bounds, reductions: Reductions) -> Self {

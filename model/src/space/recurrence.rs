@@ -24,7 +24,7 @@ use crate::{Action, Envelope, Protocol, restless};
 const MOST_RESTARTS: u32 = 4;
 /// Deliveries that lead to more states than this are taken never to end. That can only let more
 /// timers fire.
-const MOST_STATES_LOOKED_AHEAD: usize = 100_000;
+const MOST_STATES_LOOKED_AHEAD: usize = 20_000;
 
 #[derive_where(Default)]
 pub(super) struct Recurrence<P: Protocol> {
@@ -165,8 +165,8 @@ impl<P: Protocol> Space<P> {
         }
         let deliveries = |state: &State<P>| self.deliveries(state, recent);
         let restless::Component { states, never_rests } =
-            restless::component(start.clone(), MOST_STATES_LOOKED_AHEAD, deliveries)
-                .unwrap_or(restless::Component { states: vec![start], never_rests: true });
+            restless::component(start, MOST_STATES_LOOKED_AHEAD, deliveries);
+        let never_rests = never_rests.unwrap_or(true);
         for state in states {
             known.insert(state, never_rests);
         }

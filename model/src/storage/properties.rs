@@ -37,7 +37,7 @@ pub(super) const NO_FALSE_MISS: Property = Property::safety(
     "A fetch never denies an item that exists, and gives up only if some node did not or could not answer.",
 )
 .suspended_while(
-    "a departure, a wipe or an overlay's view may have left the item's owner without it, as to its first half",
+    "a departure, a wipe or an overlay's view may have left the item's owner without it, which excuses a \"not found\"",
 );
 pub(super) const DURABLE: Property = Property::safety(
     "durable",
