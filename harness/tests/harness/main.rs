@@ -26,6 +26,7 @@ mod shell;
 #[cfg(madsim)]
 mod studies;
 mod suite;
+mod suspensions;
 mod sweeps;
 mod traces;
 
