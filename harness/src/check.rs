@@ -5,7 +5,8 @@ use std::time::Instant;
 
 use itertools::Itertools;
 use replicheck_model::{
-    self as model, Covered, Cutoff, Engine, Impurity, Protocol, SearchOptions, Searched, Turn,
+    self as model, Covered, Cutoff, Engine, Fault, Faults, Impurity, Protocol, SearchOptions,
+    Searched, Turn,
 };
 
 use crate::replay::confirm;
@@ -19,6 +20,20 @@ use crate::{
 
 const EARLY_TIMERS: &str = "timers wait for the messages in flight to run their course; each that \
                             fires sooner takes a `timeout` from the bounds";
+
+fn about_waiting(faults: Faults, is_cut_short: bool) -> Option<String> {
+    let caveat = match faults.most_waiting() {
+        Some(most) => format!(
+            "with over {most} waiting for a partition to heal, messages hold up the timers too, \
+             though real ones would not"
+        ),
+        None if is_cut_short => "messages that wait for a partition to heal can multiply the \
+                                 states by hundreds; `faults.waiting` bounds their number"
+            .to_owned(),
+        None => return None,
+    };
+    (faults.of(Fault::Partition) > 0).then_some(caveat)
+}
 
 /// Finds any mistake in a scenario, `[sim]` included, without running it.
 fn prepare<P: Protocol>(scenario: &Scenario) -> Result<Setup<P>, Error> {
@@ -154,6 +169,7 @@ pub(crate) fn check<P: Protocol>(
     };
     let timers = checked.rations_timers.then(|| EARLY_TIMERS.to_owned());
     let left_out = checked.left_out.iter().map(|what| format!("the search leaves out {what}"));
-    let caveats = timers.into_iter().chain(left_out).collect();
+    let waiting = about_waiting(setup.bounds.faults, checked.covered.is_some());
+    let caveats = timers.into_iter().chain(waiting).chain(left_out).collect();
     Ok(Report { caveats, ..Report::new(&setup, coverage, properties, began.elapsed()) })
 }

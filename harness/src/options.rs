@@ -35,7 +35,7 @@ impl Default for CheckOptions<'_> {
     fn default() -> Self {
         static NEVER: AtomicBool = AtomicBool::new(false);
         Self {
-            max_states: 50_000_000,
+            max_states: 100_000_000,
             max_time: None,
             max_memory: None,
             interrupted: &NEVER,

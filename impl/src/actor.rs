@@ -32,8 +32,9 @@ impl<T: Value + Display + Serialize + DeserializeOwned> Named for T {}
 ///   or the node crashes. One that is restarted again and again may never fire.
 /// - A crash loses [`Memory`](Self::Memory), the timers, and any suffix of the unsynced writes.
 /// - A crash also cuts output short. Any of the node's messages that have not arrived may be lost,
-///   whichever step sent them, and so may the replies of its last steps. So a node can die after a
-///   sync with nothing sent, between two sends, or between a send and a reply.
+///   whichever step sent them, and so may its last replies. So a node can die after a sync with
+///   nothing sent, or between any two of its sends and replies. A reply is taken to reach its
+///   client before any other node takes a step, unless the crash comes first.
 /// - A crash never falls between two syncs of one step. Either all that the step synced is on the
 ///   disk, or the step did not happen.
 pub trait Actor: Sized + Send + Sync + 'static {

@@ -80,6 +80,7 @@ impl Fault {
 pub struct Faults {
     each: [u32; Fault::ALL.len()],
     total: u32,
+    most_waiting: Option<u32>,
 }
 
 impl Faults {
@@ -92,10 +93,22 @@ impl Faults {
         faults.tightened()
     }
 
+    /// The same, but a timer is early while over `most` messages wait for a partition to heal.
+    /// By default any number may wait.
+    pub fn with_most_waiting(self, most: Option<u32>) -> Self {
+        Self { most_waiting: most, ..self }
+    }
+
+    /// The limit that [`with_most_waiting`](Self::with_most_waiting) set.
+    pub fn most_waiting(&self) -> Option<u32> {
+        self.most_waiting
+    }
+
     /// Budgets that allow the same runs become equal, which lets the checker merge their states.
     fn tightened(self) -> Self {
         let each = self.each.map(|count| count.min(self.total));
-        Self { each, total: self.total.min(each.into_iter().fold(0, u32::saturating_add)) }
+        let total = self.total.min(each.into_iter().fold(0, u32::saturating_add));
+        Self { each, total, ..self }
     }
 
     /// How many of one kind are allowed.

@@ -77,7 +77,7 @@ impl<P: Protocol> Cluster<P> {
     }
 
     fn traffic(&self) -> Traffic {
-        self.network.iter().map(|envelope| self.link(envelope)).collect()
+        self.world.environment().traffic(&self.network)
     }
 
     /// The firing of each timer of each node that runs.
@@ -94,8 +94,7 @@ impl<P: Protocol> Cluster<P> {
         let (mut actions, traffic) = (self.world.environment().recoveries(), self.traffic());
         actions.extend(self.network.iter().filter_map(|envelope| match self.link(envelope) {
             Link::Open => Some(Action::Deliver(envelope.clone())),
-            Link::Stopped if traffic.owes_a_loss() => Some(Action::Drop(envelope.clone())),
-            Link::Stopped | Link::Waiting => None,
+            link => traffic.owes_a_loss(link).then(|| Action::Drop(envelope.clone())),
         }));
         if traffic.lets_timers_fire(|| false) {
             actions.extend(self.firings());

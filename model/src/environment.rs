@@ -5,7 +5,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 use replicheck_impl::{Actor, Epoch, Input, Key, Member, NodeId, Ring};
 
-use crate::{Action, Partition};
+use crate::{Action, Envelope, Partition};
 
 /// A real node's message to a stopped one is lost at once. This many may still be on their way
 /// when a timer is on time, so that a message can outlast an outage.
@@ -31,38 +31,38 @@ pub(crate) enum Link {
     Open,
     /// It waits for a pause or a partition to end, as it would in a TCP connection.
     Waiting,
+    /// It waits for a partition to heal, and the scenario limits how many do.
+    Cut,
     /// Its receiver is down, or has never started.
     Stopped,
 }
 
-/// How many messages are in flight on the links that can keep a timer from being on time.
-#[derive(Clone, Copy, Default)]
+/// The messages in flight, as far as they can keep a timer from being on time.
+#[derive(Clone, Copy)]
 pub(crate) struct Traffic {
-    deliverable: usize,
-    for_stopped_nodes: usize,
-}
-
-impl FromIterator<Link> for Traffic {
-    fn from_iter<I: IntoIterator<Item = Link>>(links: I) -> Self {
-        let mut traffic = Self::default();
-        for link in links {
-            traffic.deliverable += usize::from(link == Link::Open);
-            traffic.for_stopped_nodes += usize::from(link == Link::Stopped);
-        }
-        traffic
-    }
+    can_arrive: bool,
+    has_too_many_cut_off: bool,
+    has_too_many_for_stopped_nodes: bool,
 }
 
 impl Traffic {
-    /// Whether some of the messages for stopped nodes must be lost before a timer is on time.
-    pub(crate) fn owes_a_loss(self) -> bool {
-        self.for_stopped_nodes > MOST_FOR_STOPPED_NODES
+    /// Whether some message on such a link must be lost before a timer is on time.
+    pub(crate) fn owes_a_loss(self, link: Link) -> bool {
+        match link {
+            Link::Cut => self.has_too_many_cut_off,
+            Link::Stopped => self.has_too_many_for_stopped_nodes,
+            Link::Open | Link::Waiting => false,
+        }
     }
 
-    /// Whether a timer that fires now is on time. It is if no message can arrive, or if the
-    /// network is in a cycle of deliveries that `never_rests`.
+    /// Whether a timer that fires now is on time. It is if no message can arrive, or if the network
+    /// is in a cycle of deliveries that `never_rests`. Such a cycle may make up for every loss, so
+    /// there a timer waits for none.
     pub(crate) fn lets_timers_fire(self, never_rests: impl FnOnce() -> bool) -> bool {
-        !self.owes_a_loss() && (self.deliverable == 0 || never_rests())
+        match self.can_arrive {
+            true => never_rests(),
+            false => !self.has_too_many_cut_off && !self.has_too_many_for_stopped_nodes,
+        }
     }
 }
 
@@ -102,8 +102,8 @@ pub struct Environment {
     partition: Option<Partition>,
     /// If not, only a node that has left is told so.
     members_learn: bool,
-    /// If not, a link that is cut counts as one to a stopped node.
-    pub(crate) cuts_hold_messages: bool,
+    /// How many messages may wait for a partition to heal while a timer is on time.
+    pub(crate) most_waiting: Option<u32>,
 }
 
 impl Environment {
@@ -115,7 +115,7 @@ impl Environment {
         for member in ring.members() {
             nodes[member.node.index()].power = Power::Up;
         }
-        Self { positions, ring, nodes, partition: None, members_learn, cuts_hold_messages: true }
+        Self { positions, ring, nodes, partition: None, members_learn, most_waiting: None }
     }
 
     /// The true membership.
@@ -161,8 +161,28 @@ impl Environment {
         match self.power(to) {
             Power::Down | Power::Spare => Link::Stopped,
             Power::Up if !self.cuts(from, to) => Link::Open,
-            _ if !self.cuts_hold_messages && self.cuts(from, to) => Link::Stopped,
+            _ if self.most_waiting.is_some() && self.cuts(from, to) => Link::Cut,
             Power::Up | Power::Paused => Link::Waiting,
+        }
+    }
+
+    pub(crate) fn traffic<'e, A: Actor>(
+        &self,
+        in_flight: impl IntoIterator<Item = &'e Envelope<A>>,
+    ) -> Traffic {
+        let (mut can_arrive, mut cut_off, mut for_stopped_nodes) = (false, 0, 0);
+        for envelope in in_flight {
+            match self.link(envelope.from, envelope.to) {
+                Link::Open => can_arrive = true,
+                Link::Waiting => {}
+                Link::Cut => cut_off += 1,
+                Link::Stopped => for_stopped_nodes += 1,
+            }
+        }
+        Traffic {
+            can_arrive,
+            has_too_many_cut_off: self.most_waiting.is_some_and(|most| cut_off > most),
+            has_too_many_for_stopped_nodes: for_stopped_nodes > MOST_FOR_STOPPED_NODES,
         }
     }
 

@@ -1,18 +1,18 @@
 //! What clients have seen of a run. A node that repeats a reply for ever must not make it endless.
 //!
-//! A reply is always listed once more often than there have been requests, and at least twice. A
-//! further copy is left out only if no property can tell the history from those with more copies. A property may
-//! come to tell later, so it is asked of those histories again at every step.
+//! After n requests, the first n + 1 copies of a reply are listed, and at least two. A further copy
+//! is left out only if no property can tell the history from some that have more copies. A property
+//! may come to tell later, so it is asked of those histories again at every step.
 
 use derive_where::derive_where;
 use replicheck_impl::{Actor, NodeId};
 
 /// The numbers of further copies that a property is tried on.
-const FURTHER_COPIES: [usize; 5] = [1, 2, 3, 8, MOST_FURTHER_COPIES];
+const FURTHER_COPIES: [usize; 9] = [1, 2, 3, 4, 5, 6, 7, 8, MOST_FURTHER_COPIES];
 /// No more than this are listed, even if a property can tell.
 const MOST_FURTHER_COPIES: usize = 100;
 
-pub(crate) const REPEATS_LEFT_OUT: &str = "repeats of a reply, where 1, 2, 3, 8 or 100 more copies \
+pub(crate) const REPEATS_LEFT_OUT: &str = "repeats of a reply, where 1 to 8, or 100, more copies \
                                            in the history made no difference to any property";
 pub(crate) const REPEATS_MATTER: &str = "repeats of a reply were left out of the history, and a \
                                          property came to depend on how many there were";

@@ -1,7 +1,6 @@
 //! Searches one layout, and keeps what the verdicts need of it.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::convert::identity;
 
 use derive_where::derive_where;
 use replicheck_impl::Actor;
@@ -10,20 +9,14 @@ use serde::{Deserialize, Serialize};
 use crate::search::{CANDIDATES_PER_BATCH, Cutoff, Exploration, Supervisor, explore_with};
 use crate::witness::{Judged, aim_for, counterexamples, shortest};
 use crate::{
-    Bounds, Counterexample, Fault, Finding, Findings, Impurity, Instance, Property, Protocol,
-    Reductions, Space, World,
+    Bounds, Counterexample, Finding, Findings, Impurity, Instance, Property, Protocol, Reductions,
+    Space, World,
 };
 
 /// What a second search gets, if the first had fewer.
 const SECOND_SEARCH_STATES: usize = 2_000_000;
-const ENDLESS_PILE: &str = "copies of a message pile up without end behind a pause or a partition, \
+const ENDLESS_PILE: &str = "copies of a message pile up without end while they cannot arrive, \
                             and the search could not show that their number makes no difference";
-
-/// What a search gets in which any number of messages may wait for a partition to heal.
-const STATES_WITH_HOLDING_CUTS: usize = 100_000;
-const MESSAGES_ACROSS_A_CUT: &str = "most runs in which several messages wait for a partition to \
-                                     heal while a timer fires, since there are too many; there \
-                                     the timer takes a `timeout` too";
 
 /// How to search.
 #[derive(Clone, Copy)]
@@ -119,36 +112,13 @@ fn count_suspended<A: Actor, M: Judged<A>>(
     counts.into_iter().map(|(name, count)| (name.to_owned(), count)).collect()
 }
 
-/// The messages that wait behind a partition can multiply the states by hundreds. Where they do,
-/// the verdicts rest on a search that lets one wait, and say so.
 pub(crate) fn search_cluster<P: Protocol>(
     instance: &Instance<P>,
     bounds: &Bounds,
     options: SearchOptions<'_>,
 ) -> Result<Searched<P::Actor>, Impurity> {
-    let search = |narrow: fn(Space<P>) -> Space<P>, max_states| {
-        let space = |reductions| narrow(Space::reduced(instance, bounds, reductions));
-        let options = SearchOptions { max_states, ..options };
-        search_graph(
-            instance,
-            &space(options.reductions),
-            || space(Reductions::NONE).exact(),
-            options,
-        )
-    };
-    if bounds.faults.of(Fault::Partition) == 0 {
-        return search(identity, options.max_states);
-    }
-    let whole = search(identity, options.max_states.min(STATES_WITH_HOLDING_CUTS))?;
-    let room = options.max_states;
-    if !whole.was_stopped {
-        return Ok(Searched { room, ample_room: STATES_WITH_HOLDING_CUTS, ..whole });
-    }
-    let mut narrowed = search(Space::with_lossy_cuts, room)?;
-    narrowed.ample_room = narrowed.ample_room.max(STATES_WITH_HOLDING_CUTS);
-    narrowed.violations.extend(whole.violations);
-    narrowed.left_out.insert(MESSAGES_ACROSS_A_CUT.to_owned());
-    Ok(narrowed)
+    let space = |reductions| Space::reduced(instance, bounds, reductions);
+    search_graph(instance, &space(options.reductions), || space(Reductions::NONE).exact(), options)
 }
 
 /// `space` is the graph of `instance`. `exact` gives it again, with every run a real one.

@@ -1,7 +1,7 @@
 //! The nodes, their environment and the watching specification: a cluster less its network.
 
 use derive_where::derive_where;
-use replicheck_impl::{Actor, Chooser, Disk, Effect, Host, Output};
+use replicheck_impl::{Actor, Choice, Chooser, Disk, Effect, Host, Output};
 
 use crate::{
     Action, Blocked, Envelope, Environment, Finding, Findings, Instance, NO_PANIC, Observation,
@@ -47,13 +47,18 @@ pub(crate) fn sent<A: Actor>(
     }))
 }
 
-/// The effects of a step whose replies never leave its node.
-pub(crate) fn without_replies<A: Actor>(effects: Vec<Effect<A>>) -> Vec<Effect<A>> {
-    let lose = |effect| match effect {
-        Effect::Reply(reply) => Effect::ReplyLost(reply),
-        other => other,
+pub(crate) fn count_replies<A: Actor>(effects: &[Effect<A>]) -> usize {
+    effects.iter().filter(|effect| matches!(effect, Effect::Reply(_))).count()
+}
+
+/// The effects of a step of which only the first `kept` replies leave its node.
+pub(crate) fn with_replies_cut<A: Actor>(effects: &[Effect<A>], kept: usize) -> Vec<Effect<A>> {
+    let mut places = 0..;
+    let cut = |effect: &Effect<A>| match effect {
+        Effect::Reply(reply) if places.next() >= Some(kept) => Effect::ReplyLost(reply.clone()),
+        other => other.clone(),
     };
-    effects.into_iter().map(lose).collect()
+    effects.iter().map(cut).collect()
 }
 
 /// Gives a node its part of `action`, where `environment` has already had its own.
@@ -69,7 +74,10 @@ pub(crate) fn run_node<A: Actor>(
     let Some(input) = environment.input(action) else { return (output, None) };
     let panic = guard::panic_in(|| host.apply(actor, input, chooser, &mut output));
     if environment.is_stalled(host.id()) {
-        output.effects = without_replies(output.effects);
+        let options = count_replies(&output.effects);
+        let choice = (options > 1).then(|| Choice { picked: chooser(options), options });
+        output.choices.extend(choice);
+        output.effects = with_replies_cut(&output.effects, choice.map_or(0, |it| it.picked));
     }
     let stray = sent(action, &output.effects)
         .find(|envelope| envelope.to.index() >= environment.nodes().len());

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use replicheck_model::{Bounds, Engine, Fault, Protocol};
 use serde::{Deserialize, Serialize};
 
-use super::setup::TOTAL;
+use super::setup::{TOTAL, WAITING};
 use super::{Expectation, Scenario, Setup};
 use crate::InputError;
 use crate::script::with_its_budgets;
@@ -79,11 +79,13 @@ impl Limits {
         let named = [("ring", settings.ring.to_string()), ("variant", setup.describe_variant())];
         let script = settings.script.iter().map(|script| ("script", script.trim().to_owned()));
         let named = named.into_iter().chain(script).map(|(key, value)| (key.to_owned(), value));
+        let waiting =
+            faults.most_waiting().map(|most| (format!("faults.{WAITING}"), most.to_string()));
         let violated =
             settings.expect.iter().filter(|(_, expected)| **expected == Expectation::Violated);
         Self {
             counts: counts.filter(|(_, count)| *count > 0).collect(),
-            others: params.chain(named).collect(),
+            others: params.chain(named).chain(waiting).collect(),
             properties: setup
                 .properties()
                 .iter()

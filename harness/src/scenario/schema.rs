@@ -4,7 +4,7 @@ use replicheck_model::{Fault, NO_PANIC, chord, params};
 use serde_json::{Map, Value, json};
 
 use super::settings::{ChurnSettings, DEFAULT_NODES, SimSettings, VERSION};
-use super::setup::{MOST_OF_A_KIND, TOTAL};
+use super::setup::{MOST_OF_A_KIND, TOTAL, WAITING};
 use crate::Harness;
 use crate::harness::Entry;
 use crate::input::MOST_NODES;
@@ -93,8 +93,10 @@ fn simulator_keys() -> [(&'static str, Value); 5] {
 pub(crate) fn schema(harness: &Harness) -> Value {
     let refer = |name: &str| json!({ "$ref": format!("#/definitions/{name}") });
     let budgets = Fault::ALL.map(Fault::name).into_iter().chain([TOTAL]);
-    let budgets = budgets
-        .map(|name| (name, count("The most of these in a run.", 0, MOST_OF_A_KIND as usize)));
+    let waiting = "The most messages behind a partition when a timer is on time. By default, any.";
+    let budgets = (budgets.map(|name| (name, "The most of these in a run.")))
+        .chain([(WAITING, waiting)])
+        .map(|(name, meaning)| (name, count(meaning, 0, MOST_OF_A_KIND as usize)));
     let mut definitions = json!({
         "nodes": with_default(count("Members at the start, named a, b and on.", 1, MOST_NODES), DEFAULT_NODES),
         "spares": count("Further nodes that may join. By default, `faults.join`.", 0, MOST_NODES),

@@ -19,6 +19,7 @@ pub(crate) const MOST_NODES_CHECKED: usize = 12;
 pub(super) const MOST_OF_A_KIND: u32 = 10_000_000;
 const TEN_YEARS_S: u32 = 10 * 365 * 24 * 3_600;
 pub(super) const TOTAL: &str = "total";
+pub(super) const WAITING: &str = "waiting";
 
 /// A scenario that is ready to run.
 pub(crate) struct Setup<P> {
@@ -113,6 +114,9 @@ impl<P: Protocol> Setup<P> {
         if faults.total() < Fault::ALL.iter().map(|&fault| faults.of(fault)).sum() {
             struck += &format!(" ({} in all)", faults.total());
         }
+        if let Some(most) = faults.most_waiting().filter(|_| faults.of(Fault::Partition) > 0) {
+            struck += &format!("; {most} waiting behind a partition");
+        }
         if P::IS_SPECIFICATION {
             return [self.describe_variant(), self.protocol.summary(), requests]
                 .iter()
@@ -176,10 +180,11 @@ fn plan<P: Protocol>(settings: &Settings, engine: Engine) -> Result<(Headcount, 
     let fixes: BTreeSet<_> = all_fixes.filter(is_on).collect();
 
     let workload = counts("workload", &settings.workload, P::REQUESTS.iter().copied())?;
-    let budgets =
-        counts("faults", &settings.faults, Fault::ALL.map(Fault::name).into_iter().chain([TOTAL]))?;
+    let keys = Fault::ALL.map(Fault::name).into_iter().chain([TOTAL, WAITING]);
+    let budgets = counts("faults", &settings.faults, keys)?;
     let each = Fault::ALL.map(|fault| (fault, budgets.get(fault.name()).copied().unwrap_or(0)));
-    let faults = Faults::new(each, budgets.get(TOTAL).copied());
+    let faults = Faults::new(each, budgets.get(TOTAL).copied())
+        .with_most_waiting(budgets.get(WAITING).copied());
 
     if P::IS_SPECIFICATION {
         Invalid::unless_within("nodes", settings.nodes.unwrap_or(1), 1, 1)?;

@@ -42,8 +42,9 @@ pub(super) struct GoalMonitor<A: Actor> {
     /// The fingerprint of each node's state.
     nodes: Vec<u64>,
     known_nodes: FxHashSet<u64>,
+    known_messages: FxHashSet<u64>,
     known_worlds: FxHashSet<u64>,
-    /// Whether a node has reached a new state in this round.
+    /// Whether a node has reached a new state, or had a new message, in this round.
     has_news: bool,
     /// The timers that this round waits for.
     awaited: BTreeSet<(NodeId, A::Timer)>,
@@ -69,6 +70,7 @@ impl<A: Actor> GoalMonitor<A> {
             nodes_looked_at: 0,
             known_nodes: nodes.iter().copied().collect(),
             nodes,
+            known_messages: FxHashSet::default(),
             known_worlds: FxHashSet::default(),
             has_news: true,
             awaited: BTreeSet::new(),
@@ -109,11 +111,16 @@ impl<A: Actor> GoalMonitor<A> {
         self.nodes[host.id().index()] = fingerprint(host);
         self.has_news |= self.known_nodes.insert(self.nodes[host.id().index()]);
         for effect in effects {
-            if let Effect::Handled(Event::Timer(timer))
-            | Effect::SetTimer(timer, _)
-            | Effect::CancelTimer(timer) = effect
-            {
-                self.awaited.remove(&(host.id(), timer.clone()));
+            match effect {
+                Effect::Handled(Event::Timer(timer))
+                | Effect::SetTimer(timer, _)
+                | Effect::CancelTimer(timer) => {
+                    self.awaited.remove(&(host.id(), timer.clone()));
+                }
+                Effect::Handled(Event::Message(_, message)) => {
+                    self.has_news |= self.known_messages.insert(FxBuildHasher.hash_one(message));
+                }
+                _ => {}
             }
         }
     }

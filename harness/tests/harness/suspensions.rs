@@ -86,3 +86,9 @@ fn verdict_is_qualified_only_where_a_fault_can_suspend_it() {
     };
     assert!(is_qualified("faults={leave=1}") && !is_qualified("faults={crash=1}"));
 }
+
+#[test]
+fn document_whose_only_replica_was_wiped_is_never_called_restored() {
+    let report = play("protocol = 're'\nparams.replicas = 1", "wipe a, restart a, run");
+    assert_eq!(steps_off(&report, "first-replica"), 2, "{report}");
+}

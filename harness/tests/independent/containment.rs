@@ -45,7 +45,7 @@ fn affordable_part(
             Err(Refusal::OverBudget(Fault::Timeout)) => break,
             Err(refusal) => return Err(object(format!("is refused: {refusal:?}"))),
         };
-        let mut chosen = outcomes.into_iter().skip(choice.unwrap_or(0));
+        let mut chosen = outcomes.into_iter().filter(|it| it.choice == choice.unwrap_or(0));
         let outcome = chosen.find(|outcome| outcome.state.snapshot() == after);
         let outcome = outcome.ok_or_else(|| object(format!("cannot lead to {after:?}")))?;
         state = outcome.state;

@@ -1,5 +1,5 @@
-//! The rules of docs/coverage.md, applied to a table as plainly as possible: which steps can happen,
-//! what they cost and what they lead to.
+//! The rules of docs/coverage.md, applied to a table as plainly as possible: which steps can
+//! happen, what they cost and what they lead to.
 
 use std::collections::HashMap;
 
@@ -23,6 +23,8 @@ pub struct Outcome {
     /// The acting node's timers that ran before the step, and were set anew in it.
     pub restarted: [bool; TIMERS as usize],
     pub features: Features,
+    /// Which of the table's reactions the node chose.
+    pub choice: usize,
 }
 
 #[derive(Debug, PartialEq, Eq)]
@@ -188,8 +190,10 @@ impl<'a> Interpreter<'a> {
     }
 
     fn is_on_time(&mut self, state: &State) -> bool {
-        state.count(Standing::ForStoppedNode) <= 1
-            && (state.count(Standing::Deliverable) == 0 || self.never_rests(state))
+        match state.count(Standing::Deliverable) {
+            0 => state.count(Standing::ForStoppedNode) <= 1,
+            _ => self.never_rests(state),
+        }
     }
 
     /// Whether deliveries alone can lead back to these nodes and deliverable messages, by a cycle
@@ -284,19 +288,35 @@ impl<'a> Interpreter<'a> {
 
     fn handle(&self, state: State, node: usize, trigger: Trigger) -> Vec<Outcome> {
         let reactions = self.case.table.reactions(node, state.nodes[node].phase, trigger);
-        let mut outcomes: Vec<_> = reactions.iter().map(|it| self.react(state, node, it)).collect();
+        let mut outcomes = Vec::new();
+        for (choice, reaction) in reactions.iter().enumerate() {
+            // A stalled node gets out any number of its replies but all.
+            for replies_out in 0.. {
+                let outcome = Outcome { choice, ..self.react(state, node, reaction, replies_out) };
+                if replies_out > 0 && !outcome.features.contains(Feature::ReplyCutShort) {
+                    break;
+                }
+                outcomes.push(outcome);
+            }
+        }
         if outcomes.is_empty() {
             outcomes.push(state.into());
         }
-        for (choice, Outcome { features, .. }) in outcomes.iter_mut().enumerate() {
-            features.set(Feature::Choice, choice > 0);
+        for Outcome { features, choice, .. } in &mut outcomes {
+            features.set(Feature::Choice, *choice > 0);
             features.set(Feature::LaterRequest, matches!(trigger, Trigger::Request(1..)));
         }
         outcomes
     }
 
-    fn react(&self, before: State, from: usize, reaction: &Reaction) -> Outcome {
-        let Outcome { mut state, mut restarted, mut features } = before.into();
+    fn react(
+        &self,
+        before: State,
+        from: usize,
+        reaction: &Reaction,
+        mut replies_out: u8,
+    ) -> Outcome {
+        let Outcome { mut state, mut restarted, mut features, choice } = before.into();
         let node = &mut state.nodes[from];
         node.phase = reaction.next_phase;
         for &command in &reaction.commands {
@@ -324,9 +344,10 @@ impl<'a> Interpreter<'a> {
                 Command::Reply(_) if self.case.table.most_replies == Some(node.replies) => {}
                 Command::Reply(reply) => {
                     node.replies += u8::from(self.case.table.most_replies.is_some());
-                    if state.stalled.is_some() {
+                    if state.stalled.is_some() && replies_out == 0 {
                         features.insert(Feature::ReplyCutShort);
                     } else {
+                        replies_out = replies_out.saturating_sub(1);
                         features
                             .set(Feature::RepeatedReply, state.replies[usize::from(reply)] == 1);
                         count_reply(&mut state.replies, reply);
@@ -334,13 +355,13 @@ impl<'a> Interpreter<'a> {
                 }
             }
         }
-        Outcome { state, restarted, features }
+        Outcome { state, restarted, features, choice }
     }
 }
 
 impl From<State> for Outcome {
     fn from(state: State) -> Self {
-        Self { state, restarted: Default::default(), features: Features::default() }
+        Self { state, restarted: Default::default(), features: Features::default(), choice: 0 }
     }
 }
 

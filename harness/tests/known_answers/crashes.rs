@@ -90,3 +90,16 @@ fn crash_never_splits_what_one_step_synced() {
     let tiny = Tiny { handle: store_and_reply, invariant, ..TINY };
     tiny.assert_both("workload.ask = 2\nfaults.crash = 2", SAFE, Holds, 50);
 }
+
+#[test]
+fn node_can_die_between_two_replies_of_one_step() {
+    let handle = |_: &mut u32, event: Event<Tiny>, cx: &mut Cx<'_>| {
+        if let Event::Request(_) = event {
+            cx.reply(1);
+            cx.reply(2);
+        }
+    };
+    let tiny = Tiny { handle, invariant: |it| it.replies().count() != 1, ..TINY };
+    tiny.assert_both(ONE_CRASH, SAFE, Violated, 300);
+    tiny.assert_check("workload.ask = 1", SAFE, Holds);
+}

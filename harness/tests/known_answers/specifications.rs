@@ -73,6 +73,20 @@ fn simulator_sees_a_goal_that_lapses_briefly_and_seldom() {
 }
 
 #[test]
+fn simulator_keeps_watching_while_only_a_message_changes() {
+    let handle = |lapsed: &mut u32, event: Event<Tiny>, cx: &mut Cx<'_>| match event {
+        Event::Start if cx.me() == A => cx.send(B, 1),
+        Event::Message(from, hops) => {
+            *lapsed = u32::from(hops == 0);
+            cx.send(from, (hops + 1) % 5_000);
+        }
+        _ => {}
+    };
+    let report = Tiny { handle, goal: |it| memory(it, A) == 0, ..TINY }.sim("", 0..1);
+    assert_eq!(verdict(&report, LIVE), Violated, "{report}");
+}
+
+#[test]
 fn sweep_says_when_it_stopped_watching_too_soon() {
     let handle = |ticks: &mut u32, _: Event<Tiny>, cx: &mut Cx<'_>| {
         *ticks += 1;

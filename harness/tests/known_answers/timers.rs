@@ -1,6 +1,7 @@
 //! A timer fires wherever it must in a real run, and fairness forces no other.
 
 use replicheck::Verdict::{Holds, Incomplete, Violated};
+use replicheck::model::Reductions;
 use replicheck::prelude::*;
 
 use crate::tiny::*;
@@ -175,24 +176,64 @@ fn burst_of_held_up_messages_is_found_or_else_never_holds() {
 }
 
 #[test]
-fn search_says_when_too_many_messages_could_wait_behind_a_partition() {
-    /// Each tick sends `KINDS` different messages, of which `b` remembers the last.
-    fn broadcast<const KINDS: u32>(last: &mut u32, event: Event<Tiny>, cx: &mut Cx<'_>) {
+fn only_the_scenario_limits_the_messages_that_wait_behind_a_partition() {
+    /// `a` sends the number of each of four ticks. `b` adds up what it gets, if 4 came first.
+    fn four_ticks(count: &mut u32, event: Event<Tiny>, cx: &mut Cx<'_>) {
+        match event {
+            Event::Message(_, tick) if *count == 0 && tick < 4 => *count = 100,
+            Event::Message(_, tick) => *count += tick,
+            Event::Timer(_) => {
+                *count += 1;
+                cx.send(B, *count);
+            }
+            _ => {}
+        }
+        if cx.me() == A && *count < 4 {
+            cx.set_timer('t', ms(300));
+        }
+    }
+    let tiny = Tiny { handle: four_ticks, invariant: |it| memory(it, B) != 10, ..TINY };
+    tiny.assert_check("faults.partition = 1", SAFE, Violated);
+    tiny.assert_check("faults = { partition = 1, waiting = 3 }", SAFE, Violated);
+    let limited = tiny.check("faults = { partition = 1, waiting = 2 }");
+    assert_eq!(verdict(&limited, SAFE), Holds);
+    assert!(limited.to_string().contains("2 waiting behind a partition"), "{limited}");
+    assert!(limited.caveats.iter().any(|it| it.contains("with over 2 waiting")), "{limited}");
+}
+
+#[test]
+fn search_that_waiting_messages_make_too_large_is_incomplete_and_names_the_bound() {
+    /// Each tick sends ten different messages, of which `b` remembers the last.
+    fn broadcast(last: &mut u32, event: Event<Tiny>, cx: &mut Cx<'_>) {
         match event {
             Event::Start | Event::Timer(_) if cx.me() == A => {
-                (0..KINDS).for_each(|kind| cx.send(B, kind));
+                (0..10).for_each(|kind| cx.send(B, kind));
                 cx.set_timer('t', ms(300));
             }
             Event::Message(_, kind) => *last = kind,
             _ => {}
         }
     }
-    let says_so = |handle| {
-        let report = Tiny { handle, ..TINY }.check("faults.partition = 1");
-        assert_eq!(verdict(&report, SAFE), Holds);
-        report.caveats.iter().any(|caveat| caveat.contains("wait for a partition"))
+    let tiny = Tiny { handle: broadcast, ..TINY };
+    let report = tiny.try_check("faults.partition = 1", Reductions::default()).unwrap();
+    assert_eq!(verdict(&report, SAFE), Incomplete);
+    assert!(report.caveats.iter().any(|it| it.contains("`faults.waiting`")), "{report}");
+}
+
+#[test]
+fn timer_fires_though_a_busy_network_keeps_writing_to_a_spare() {
+    let handle = |fired: &mut u32, event: Event<Tiny>, cx: &mut Cx<'_>| {
+        if matches!(event, Event::Message(..)) && cx.me() == A {
+            cx.send(C, 0);
+        }
+        token(fired, event, cx);
     };
-    assert!(!says_so(broadcast::<3>) && says_so(broadcast::<8>));
+    Tiny { handle, goal: |it| memory(it, A) == 1, ..TINY }.assert_both(
+        "spares = 1",
+        LIVE,
+        Holds,
+        2,
+    );
 }
 
 #[test]

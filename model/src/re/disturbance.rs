@@ -116,12 +116,13 @@ impl Watch {
         let is_at_its_owner = |&(index, holder): &(_, _)| {
             ownership.is_claimed_by(re.actor.address(doc.slot(index)), holder)
         };
-        if re.spec.allows(&replicas.spec, Change::Restore)
+        if replicas.spec.disturbed
+            && replicas.keep_the_rules()
             && !disturbances.in_flight.contains_key(&doc)
             && replicas.copies.keys().all(is_at_its_owner)
             && re.addresses_of(doc).all(|key| ownership.sole_owner(key).is_some())
         {
-            replicas.spec.apply(Change::Restore);
+            replicas.spec.disturbed = false;
             disturbances.documents.remove(&doc);
             findings.saw(RESTORED);
         }

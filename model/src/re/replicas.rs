@@ -33,6 +33,14 @@ impl Replicas {
         !self.spec.disturbed || !re.params.excuse_faults
     }
 
+    /// A document whose every copy was wiped does not, but one that never had a copy does.
+    pub(super) fn keep_the_rules(&self) -> bool {
+        let Self { spec, wiped_out, .. } = self;
+        (!spec.replicas.is_empty() || *wiped_out == Version::NONE)
+            && spec.above_gap().is_none()
+            && spec.replicas.values().all(|&held| held >= spec.promised)
+    }
+
     /// Something has happened that could break the rules, whether or not it changes a replica.
     pub(super) fn put_to_the_test(&self, re: &ReplicaEnumeration, findings: &mut Findings) {
         if self.copies.is_empty() {

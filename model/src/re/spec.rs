@@ -48,8 +48,6 @@ pub enum Change {
     Disturb,
     /// Fault: a replica is destroyed, which may also uncover an older one.
     Lose(Index, Option<Version>),
-    /// The rules are kept again, and nothing is left of the fault.
-    Restore,
 }
 
 impl Document {
@@ -85,7 +83,6 @@ impl Document {
             Change::Issue(version) => self.issued = version,
             Change::Acknowledge(version) => self.promised = self.promised.max(version),
             Change::Disturb => self.disturbed = true,
-            Change::Restore => self.disturbed = false,
             Change::Add(index, version)
             | Change::Write(index, version)
             | Change::Delete(index, Some(version))
@@ -140,11 +137,6 @@ impl Spec {
                     && (doc.disturbed || uncovered.is_none())
             }
             Change::Disturb => !doc.disturbed,
-            Change::Restore => {
-                doc.disturbed
-                    && doc.above_gap().is_none()
-                    && doc.replicas.values().all(|&held| held >= doc.promised)
-            }
             Change::Lose(index, uncovered) => doc.disturbed && uncovered < doc.at(index),
         }
     }
@@ -175,7 +167,7 @@ impl Model for Spec {
     /// Proposes an index above R too, so that it is the guard that keeps rule 4.
     fn actions(&self, _: &Document, changes: &mut Vec<Change>) {
         let versions = (Version::FIRST.0..=self.last_version.0).map(Version);
-        changes.extend([Change::Disturb, Change::Restore]);
+        changes.push(Change::Disturb);
         changes.extend(
             versions
                 .clone()

@@ -12,7 +12,7 @@ pub(super) const BOUNDED_REPAIR: Property = Property::safety(
     "Repair makes no more pieces than a file was short of, and one target's worth for each fault.",
 )
 .suspended_while(
-    "a file has been through over two faults, lost messages included, and its indexer has not yet seen it whole again",
+    "the cluster has had over two faults, lost messages included, and the file's indexer has not seen it whole since",
 );
 pub(super) const INDEX_CONVERGES: Property = Property::liveness(
     "index-converges",

@@ -69,8 +69,10 @@ impl<P: Protocol> Guide<Space<P>> for Eager<'_, P> {
         // Such an answer would have to be lost to let a timer fire, where a later one might arrive.
         let answers_a_stopped_node = |taken: &Move<P>| {
             let mut answers = self.space.transition(taken.transition).sent.iter();
-            answers
-                .any(|&it| environment.link(envelopes[it].from, envelopes[it].to) == Link::Stopped)
+            answers.any(|&it| {
+                let link = environment.link(envelopes[it].from, envelopes[it].to);
+                matches!(link, Link::Stopped | Link::Cut)
+            })
         };
         let is_wanted = |taken: &Move<P>| match is_dead(taken) {
             true => reductions.has(Reduction::DeadMessages),

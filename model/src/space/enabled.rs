@@ -45,8 +45,7 @@ impl<P: Protocol> Space<P> {
 
     pub(super) fn traffic(&self, state: &State<P>) -> Traffic {
         let environment = &self.settings[state.setting].environment;
-        let envelopes = state.network.iter().map(|&message| &self.envelopes[message]);
-        envelopes.map(|envelope| environment.link(envelope.from, envelope.to)).collect()
+        environment.traffic(state.network.iter().map(|&message| &self.envelopes[message]))
     }
 
     /// The firing of each timer of each node that can take a step.
@@ -90,7 +89,7 @@ impl<P: Protocol> Enabled<'_, P> {
         if self.setting.stalled.is_some() {
             return;
         }
-        let loss = if link == Link::Stopped && self.traffic.owes_a_loss() {
+        let loss = if self.traffic.owes_a_loss(link) {
             self.owed()
         } else if environment.explains_loss(envelope.from, envelope.to) {
             (Some(self.state.setting), Role::Fault)

@@ -14,7 +14,7 @@ use super::outlook::Outlook;
 use super::{ActionId, Space};
 use crate::purity::appearance;
 use crate::search::Premise;
-use crate::world::{run_node, sent, without_replies};
+use crate::world::{count_replies, run_node, sent, with_replies_cut};
 use crate::{Envelope, Finding, Findings, Observation, Protocol, guard};
 
 /// A longer chain of answers may be an endless one that never repeats, such as a count of hops.
@@ -272,9 +272,9 @@ fn notices<P: Protocol>(
         guard::panic_in(|| space.protocol.observe(&mut after, seen, &mut findings)).is_some()
             || after != *before
     };
-    let replies = effects.iter().any(|effect| matches!(effect, Effect::Reply(_)));
-    let when_stalled = replies.then(|| without_replies(effects.to_vec()));
+    let when_stalled: Vec<_> =
+        (0..count_replies(effects)).map(|kept| with_replies_cut(effects, kept)).collect();
     let ways = [(fates.deliver, effects), (fates.drop, &[]), (fates.duplicate, &[])];
-    ways.into_iter().chain(when_stalled.as_deref().map(|it| (fates.deliver, it))).any(changes)
+    ways.into_iter().chain(when_stalled.iter().map(|it| (fates.deliver, &it[..]))).any(changes)
         || findings.iter().filter_map(gist).any(|finding| !reported.contains(&finding))
 }

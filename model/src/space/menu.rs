@@ -26,8 +26,8 @@ pub(super) struct Setting {
     /// How many requests each node has had, of the kinds that it numbers itself and that are not
     /// used up.
     pub(super) asked: BTreeMap<(&'static str, NodeId), u32>,
-    /// The node that has stalled, and the crash or wipe that has been paid for. Nothing leaves that
-    /// node any more, so the other nodes' steps can as well come before or after, and they wait.
+    /// The node that has stalled, and the crash or wipe that has been paid for. A reply is quick,
+    /// so the crash that overtakes one comes before any step of another node.
     pub(super) stalled: Option<(NodeId, Fault)>,
     /// Whether two copies of a message stand for two or more. `piles` says when.
     pub(super) has_pile: bool,

@@ -121,18 +121,13 @@ impl<P: Protocol> Space<P> {
         Self { piles: None, ..self }
     }
 
-    /// The same, but a timer is early while two messages wait for a partition to heal.
-    pub(crate) fn with_lossy_cuts(mut self) -> Self {
-        let mut setting = self.settings[self.initial.setting].clone();
-        setting.environment.cuts_hold_messages = false;
-        self.initial.setting = self.settings.intern(setting);
-        self
-    }
-
     pub(crate) fn reduced(instance: &Instance<P>, bounds: &Bounds, reductions: Reductions) -> Self {
-        let may_pile = [Fault::Pause, Fault::Partition].iter().any(|&it| bounds.faults.of(it) > 0);
         let (cluster, _) = Cluster::start(instance);
-        let World { environment, hosts: nodes, watch } = cluster.world().clone();
+        let World { mut environment, hosts: nodes, watch } = cluster.world().clone();
+        let outages = [Fault::Pause, Fault::Partition, Fault::Crash, Fault::Wipe];
+        let may_pile = outages.iter().any(|&it| bounds.faults.of(it) > 0)
+            || environment.nodes().len() > environment.ring().members().len();
+        environment.most_waiting = bounds.faults.most_waiting();
         let (settings, alarm) = (Interner::default(), Alarm::default());
         let watches = Interner::guarded("the specification's state", &alarm);
         let hosts = Interner::guarded("a node's state", &alarm);

@@ -1,4 +1,4 @@
-//! Keeps a search finite when a timer sends one message again and again behind a pause or a cut.
+//! Keeps a search finite when one message is sent again and again, and cannot arrive for now.
 //!
 //! When a third copy joins those that are waiting, the state has a *pile*. From then on two copies
 //! of any message stand for two or more, so taking one may leave two. The pile is over once no
@@ -18,6 +18,8 @@ use crate::{Envelope, Protocol, guard};
 
 /// This many copies stand for any greater number too.
 const MANY: usize = 2;
+/// These hold up the timers, so it takes a network that never rests to pile them up without end.
+const MOST_COPIES_THAT_ARE_DUE_TO_BE_LOST: usize = 4;
 
 /// What has come of summarising piles in one space.
 #[derive(Default)]
@@ -45,12 +47,18 @@ impl<P: Protocol> Space<P> {
             let Envelope { from, to, .. } = self.envelopes[message];
             let Some(first) = state.network.iter().position(|&it| it == message) else { continue };
             let end = first + state.network[first..].partition_point(|&it| it == message);
-            if end - first > MANY && (has_pile || environment.link(from, to) == Link::Waiting) {
+            let most = match environment.link(from, to) {
+                _ if has_pile => MANY,
+                Link::Waiting => MANY,
+                Link::Cut | Link::Stopped => MOST_COPIES_THAT_ARE_DUE_TO_BE_LOST,
+                Link::Open => usize::MAX,
+            };
+            if end - first > most {
                 state.network.drain(first + MANY..end);
                 has_pile = true;
             }
         }
-        has_pile &= state.network.iter().tuple_windows().any(|(one, next)| one == next);
+        has_pile = has_pile && state.network.iter().tuple_windows().any(|(one, next)| one == next);
         if has_pile != *had_pile {
             piles.has_arisen.store(true, Relaxed);
             let toggled = || {

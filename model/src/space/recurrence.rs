@@ -145,7 +145,6 @@ impl<P: Protocol> Space<P> {
         deliverable.clone().next().is_some()
             && (self.recurrence.looks_ahead_everywhere()
                 || deliverable.all(|&message| self.fates(message).may_recur.load(Relaxed)))
-            && self.traffic(state).lets_timers_fire(|| true)
             && self.firings(state).next().is_some()
     }
 
