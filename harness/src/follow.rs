@@ -5,6 +5,7 @@ use replicheck_model::{
     Step,
 };
 
+use crate::fair_run::{MOST_FAIR_STEPS, carry_on};
 use crate::story::describe;
 
 /// A specification may take some laps of a cycle to stop remembering new things.
@@ -86,20 +87,34 @@ fn can_repeat<P: Protocol>(cluster: &Cluster<P>, action: &Action<P::Actor>) -> b
     }
 }
 
+/// Whether a fair run from `cluster` falls short of `goal` for ever.
+fn stays_unmet<P: Protocol>(protocol: &P, goal: &Property, cluster: Cluster<P>) -> bool {
+    let (_, ending) = carry_on(protocol, cluster, &[*goal], MOST_FAIR_STEPS);
+    ending.is_some_and(|ending| !ending.unmet.is_empty())
+}
+
 /// Checks, in the plain cluster, that some steps can repeat for ever in a fair run.
 struct Cycle<P: Protocol> {
     start: Cluster<P>,
     fairness: FairCycle<P::Actor>,
     unmet: Option<String>,
+    /// Whether some state of it has no message that can arrive.
+    ever_rests: bool,
 }
 
 impl<P: Protocol> Cycle<P> {
     fn new(start: &Cluster<P>) -> Self {
-        Self { start: start.clone(), fairness: FairCycle::default(), unmet: None }
+        Self {
+            start: start.clone(),
+            fairness: FairCycle::default(),
+            unmet: None,
+            ever_rests: false,
+        }
     }
 
     fn visit(&mut self, protocol: &P, goal: &Property, cluster: &Cluster<P>) {
         self.fairness.visit(cluster);
+        self.ever_rests |= !cluster.obligations().iter().any(|it| matches!(it, Action::Deliver(_)));
         self.unmet = self.unmet.take().or_else(|| protocol.unmet(goal, cluster.world()));
     }
 
@@ -131,6 +146,10 @@ impl<P: Protocol> Cycle<P> {
         }
         self.visit(protocol, goal, &end);
         match FairCycle::neglected([&self.fairness].into_iter()) {
+            // A stored cycle may leave out the timers of a network that never rests.
+            Some(Action::Fire(..)) if !self.ever_rests && stays_unmet(protocol, goal, end) => {
+                Ok(self.unmet)
+            }
             Some(action) => {
                 Err(format!("the run is not stuck: it goes on with ({})", describe(action)))
             }

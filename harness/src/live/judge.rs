@@ -44,9 +44,8 @@ pub(super) fn judge<P: Protocol<Actor: Service>>(
 
     // A log ends wherever the cluster was stopped, so it says nothing of liveness.
     let is_judged = |property: &&Property| {
-        let is_at_stake =
-            exercised.contains(property.name) || suspended.contains_key(property.name);
-        broken.contains_key(property.name) || (property.kind == PropertyKind::Safety && is_at_stake)
+        broken.contains_key(property.name)
+            || (property.kind == PropertyKind::Safety && exercised.contains(property.name))
     };
     let mut properties = Vec::new();
     for &property in P::PROPERTIES.iter().chain([&NO_PANIC]).filter(is_judged) {
@@ -59,8 +58,7 @@ pub(super) fn judge<P: Protocol<Actor: Service>>(
             (Some(_), _) => Verdict::Violated,
             (None, Some(_)) => Verdict::Incomplete,
             (None, None) if undecided.contains(property.name) => Verdict::Incomplete,
-            (None, None) if exercised.contains(property.name) => Verdict::NotViolated,
-            (None, None) => Verdict::Vacuous,
+            (None, None) => Verdict::NotViolated,
         };
         let off = suspended.get(property.name).copied().unwrap_or(0);
         let suspension = Suspension::new(Measure::Steps, off, steps.len() as u64);

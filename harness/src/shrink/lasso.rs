@@ -1,9 +1,10 @@
 //! Turns "still wrong at the deadline" into "wrong for ever": a fair cycle or a dead end.
 
-use replicheck_model::{Cluster, Counterexample, Protocol, Step};
+use replicheck_model::{Action, Cluster, Counterexample, Protocol, Step};
 
 use super::{MOST_EFFORT, Shrinker};
 use crate::fair_run::{MOST_FAIR_STEPS, Visit, carry_on, fingerprint};
+use crate::follow::follow;
 
 /// It hashes the cluster and judges the goal, which costs as much as this many plain steps.
 const EFFORT_OF_A_FAIR_STEP: usize = 40;
@@ -32,6 +33,25 @@ impl<P: Protocol> Shrinker<'_, P> {
         let repeats_from = Some(stem.len());
         stem.extend(cycle.into_iter().map(|visit| visit.step));
         Some(Counterexample { steps: stem, repeats_from })
+    }
+
+    /// Removes a step that the same cycle can do without. A cycle found afresh might be longer.
+    pub(super) fn shorten_stem_alone(&mut self, best: &mut Counterexample<P::Actor>) -> bool {
+        let Some(stem @ ..=LONGEST_STEM_TO_TIDY) = best.repeats_from else { return false };
+        // Removing a fault could leave a loss that nothing explains.
+        let is_routine =
+            |&it: &usize| matches!(best.steps[it].action, Action::Deliver(_) | Action::Fire(..));
+        let without = |place| {
+            let mut steps = best.steps.clone();
+            steps.remove(place);
+            Counterexample { steps, repeats_from: Some(stem - 1) }
+        };
+        let shorter = (0..stem).filter(is_routine).map(without).find(|run| {
+            self.effort += run.steps.len();
+            self.effort <= MOST_EFFORT
+                && follow(self.instance, self.property, run, &mut Vec::new()).is_ok()
+        });
+        shorter.map(|run| *best = run).is_some()
     }
 
     /// Cuts the loops out of `stem`, and ends it where it first meets the cycle.

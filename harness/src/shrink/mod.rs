@@ -49,7 +49,10 @@ pub(crate) fn shrink<P: Protocol>(
             run: Counterexample { steps, repeats_from: None },
         };
     };
-    while shrinker.remove_chunks(&mut best) || shrinker.remove_pair(&mut best) {}
+    while shrinker.remove_chunks(&mut best)
+        || shrinker.remove_pair(&mut best)
+        || shrinker.shorten_stem_alone(&mut best)
+    {}
     Shrunk { run: best, partly: shrinker.effort > MOST_EFFORT }
 }
 

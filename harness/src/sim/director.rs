@@ -30,6 +30,9 @@ pub(super) struct Director<'a, P: Protocol> {
     dice: Dice,
     request_dice: Dice,
     crash_dice: Dice,
+    /// When each node restarts whose crash waits for a step. The protocol decides when it goes down,
+    /// so until then it counts as down, and a seed's other faults do not depend on the protocol.
+    restarts: BTreeMap<NodeId, Duration>,
     serials: BTreeMap<&'static str, u32>,
     geography: Geography,
     longest_delay: Duration,
@@ -56,6 +59,7 @@ impl<'a, P: Protocol> Director<'a, P> {
             dice,
             request_dice: Dice::new(seed, Stream::Requests),
             crash_dice: Dice::new(seed, Stream::CrashTimes),
+            restarts: BTreeMap::new(),
             serials: BTreeMap::new(),
             geography,
             longest_delay: Duration::from_millis(settings.sim.longest_delay_ms.into()),
@@ -129,7 +133,7 @@ impl<'a, P: Protocol> Director<'a, P> {
         match action {
             Action::Learn(node) => {
                 let was_due = std::mem::take(&mut self.is_learning[node.index()]);
-                if was_due && self.power(node) == Power::Up {
+                if was_due && self.power(node) == Power::Up && !self.is_crashing(node) {
                     self.up_to_date.push(node);
                 }
             }
@@ -154,6 +158,10 @@ impl<'a, P: Protocol> Director<'a, P> {
 
     fn power(&self, node: NodeId) -> Power {
         self.rig.state().world.environment().power(node)
+    }
+
+    fn is_crashing(&self, node: NodeId) -> bool {
+        self.restarts.get(&node).is_some_and(|&restart| self.now < restart)
     }
 
     fn schedule_learning(&mut self, node: NodeId) {
@@ -236,6 +244,7 @@ impl<'a, P: Protocol> Director<'a, P> {
         if is_waiting {
             self.agenda.add(deadline, Cue::StopWaiting(node));
             self.agenda.add(deadline + outage, Cue::Act(Action::Restart(node)));
+            self.restarts.insert(node, deadline + outage);
         }
         is_waiting
     }
@@ -257,6 +266,9 @@ impl<'a, P: Protocol> Director<'a, P> {
             // The others are the fates of messages, which the weather decides.
             _ => return,
         };
+        if !matches!(fault, Fault::Leave | Fault::FullDisk) {
+            nodes.retain(|&node| !self.is_crashing(node));
+        }
         if matches!(fault, Fault::Crash | Fault::Wipe)
             && self.crash_dice.chance(CHANCE_OF_WAITING)
             && self.crash_within_a_step(blow, &nodes, outage)

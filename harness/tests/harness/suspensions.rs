@@ -89,6 +89,7 @@ fn verdict_is_qualified_only_where_a_fault_can_suspend_it() {
 
 #[test]
 fn document_whose_only_replica_was_wiped_is_never_called_restored() {
-    let report = play("protocol = 're'\nparams.replicas = 1", "wipe a, restart a, run");
+    let report =
+        play("protocol = 're'\nparams.replicas = 1", "crash a, restart a, wipe a, restart a");
     assert_eq!(steps_off(&report, "first-replica"), 2, "{report}");
 }

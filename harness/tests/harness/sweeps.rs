@@ -104,7 +104,9 @@ fn every_situation_of_the_placement_redundancy_and_caching_protocols_occurs() {
         let hardened = quick_scenarios()
             .into_iter()
             .filter(|it| it.name().starts_with(&format!("{folder}hardened")));
-        let reports: Vec<_> = hardened.map(|scenario| sweep(&scenario, 0..20)).collect();
+        // One situation of the hybrid scheme arises in about one seed in twenty.
+        let seeds = |it: &Scenario| if it.name().ends_with("hybrid") { 0..100 } else { 0..20 };
+        let reports: Vec<_> = hardened.map(|scenario| sweep(&scenario, seeds(&scenario))).collect();
         for name in situations {
             assert!(reports.iter().any(|report| counts(report).occurrences(name) > 0), "{name}");
         }
@@ -195,7 +197,7 @@ fn fetch_routed_through_a_holder_is_answered_there() {
 
 #[test]
 fn every_fault_and_situation_occurs() {
-    let report = sweep(&scenario("re/hardened", &["params.delete_idle=true"]), 0..300);
+    let report = sweep(&scenario("re/hardened", &["params.delete_idle=true"]), 0..1_000);
     assert_as_expected(&report);
     let text = report.to_string();
     let never: Vec<_> = text
@@ -213,7 +215,7 @@ fn every_fault_and_situation_occurs() {
             .occurrences("unsynced writes lost")
             > 0
     );
-    assert_eq!(counts(&report).compared, 30);
+    assert_eq!(counts(&report).compared, 100);
 }
 
 #[test]

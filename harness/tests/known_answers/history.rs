@@ -61,7 +61,7 @@ fn repeats_that_come_to_matter_later_never_hold() {
     };
     let report = Tiny { invariant, ..REPEATER }.check("workload.ask = 2");
     assert_eq!([verdict(&report, SAFE), verdict(&report, LIVE)], [Incomplete, Holds]);
-    assert!(report.to_string().contains("depend on how many"), "{report}");
+    assert!(report.to_string().contains("came to depend on"), "{report}");
 }
 
 #[test]

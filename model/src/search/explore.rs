@@ -80,7 +80,7 @@ pub struct Exploration<'m, M> {
     /// The states whose premise has been refuted, and that are yet to be expanded again.
     pub(super) reopened: Vec<StateIndex>,
     is_reduced: bool,
-    /// Whether it was stopped with a revision due, so that a cycle may only seem to be fair.
+    /// Whether it was stopped with no time for a revision, so that a cycle may only seem to be fair.
     pub(super) may_lack_tasks: bool,
     /// The states with an action that the model declined to follow.
     pub(super) unfinished: Vec<StateIndex>,
@@ -167,8 +167,11 @@ fn explore_until_revised<'m, M: Explorable>(
         if let Some(cutoff) = graph.stopped {
             // A cycle of narrowed states is no fair run.
             if aim == Aim::Liveness && cutoff != Cutoff::Interrupted {
+                graph.may_lack_tasks = graph.is_revised();
+                if graph.may_lack_tasks && cutoff == Cutoff::StateLimit {
+                    return None;
+                }
                 graph.examine_premises(guide);
-                graph.may_lack_tasks = model.needs_revision();
             }
             return Some(graph);
         }

@@ -18,6 +18,7 @@ const MESSAGES: u8 = 5;
 /// After the messages come a timer, a request and a start.
 const EVENTS: u8 = MESSAGES + 3;
 const WATCHES: u8 = 3;
+const MOST_STATES: usize = 20_000;
 
 /// A situation for each pair of a node's state and the specification's, so that none can go missing.
 const PAIRS: [&str; 24] = [
@@ -228,10 +229,19 @@ fn search(table: &Table, bounds: &Bounds, reductions: Reductions) -> (Conclusion
     (Conclusions { verdicts, situations: checked.situations }, checked.states)
 }
 
+/// A timer that keeps adding messages to a network that never rests makes the states endless.
+fn is_small(table: &Table, bounds: &Bounds) -> bool {
+    let mut options = SearchOptions::new(Reductions::NONE);
+    options.max_states = MOST_STATES;
+    let verdicts = check(&instances(table), bounds, options).verdicts;
+    !verdicts.iter().any(|(_, verdict)| matches!(verdict, Verdict::Incomplete(_)))
+}
+
 fn compare(cases: u32) {
     let switches = [Reduction::PartialOrder, Reduction::DeadMessages];
     let savings = [0, 0].map(std::cell::Cell::new);
     let agree = |(table, bounds): (Table, Bounds)| {
+        prop_assume!(is_small(&table, &bounds));
         let (expected, all) = search(&table, &bounds, Reductions::NONE);
         prop_assert_eq!(&search(&table, &bounds, Reductions::default()).0, &expected);
         // A large search has only its own graph to take a counterexample from.
