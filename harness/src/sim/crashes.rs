@@ -10,6 +10,8 @@ use super::dice::{Dice, Stream};
 use super::ledger::NEVER_LEFT;
 use super::rig::{Rig, State};
 
+/// In the other seeds, crashes are brief and leave messages in flight, which some bugs need.
+const SHARE_OF_SEEDS_THAT_CUT_SHORT: f64 = 0.5;
 /// A crash that is waiting for a step takes each with this chance. A request is the likeliest step
 /// to have a write, a message and a reply at stake.
 const CHANCE_AT_A_REQUEST: f64 = 0.75;
@@ -22,11 +24,15 @@ const CHANCES_OF_LOSING_A_MESSAGE: [f64; 3] = [0.0, 0.5, 1.0];
 pub(super) struct Crashes<A: Actor> {
     waiting: BTreeMap<NodeId, Action<A>>,
     dice: Dice,
+    /// Whether this seed's crashes may cut output short.
+    pub(super) cut_short: bool,
 }
 
 impl<A: Actor> Crashes<A> {
     pub(super) fn new(seed: u64) -> Self {
-        Self { waiting: BTreeMap::new(), dice: Dice::new(seed, Stream::CrashLosses) }
+        let mut dice = Dice::new(seed, Stream::CrashLosses);
+        let cut_short = dice.chance(SHARE_OF_SEEDS_THAT_CUT_SHORT);
+        Self { waiting: BTreeMap::new(), dice, cut_short }
     }
 
     /// Makes `crash` wait for a step of `node`. Returns whether no other was waiting.
@@ -61,6 +67,9 @@ impl<A: Actor> Crashes<A> {
 impl<P: Protocol> Rig<P> {
     /// Loses some of the messages of `node`, which has just crashed.
     pub(super) fn cut_messages_short(self: &Arc<Self>, state: &mut State<P>, node: NodeId) {
+        if !state.crashes.cut_short {
+            return;
+        }
         let chance = state.crashes.dice.pick(&CHANCES_OF_LOSING_A_MESSAGE).unwrap_or(0.0);
         for ticket in state.flights.sent_by(node) {
             if state.crashes.dice.chance(chance)

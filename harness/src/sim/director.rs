@@ -19,8 +19,8 @@ use crate::scenario::{ChurnSettings, Setup};
 
 /// How many nodes a client tries before it gives up on finding one that runs.
 const CLIENT_ATTEMPTS: usize = 8;
-/// The share of crashes and wipes that wait for a step to cut short.
-const CHANCE_OF_WAITING: f64 = 0.5;
+/// In a seed whose crashes cut output short, the share of them that wait for a step.
+const CHANCE_OF_WAITING: f64 = 0.75;
 
 pub(super) struct Director<'a, P: Protocol> {
     rig: &'a Arc<Rig<P>>,
@@ -239,7 +239,8 @@ impl<'a, P: Protocol> Director<'a, P> {
         let deadline = self.now + self.crash_dice.up_to(self.longest_delay - outage);
         let victim = nodes.iter().copied().find(|&node| self.power(node) == Power::Up);
         let state = &mut *self.rig.state();
-        let Some(node) = victim.filter(|_| state.overlay.is_none()) else { return false };
+        let may_wait = state.crashes.cut_short && state.overlay.is_none();
+        let Some(node) = victim.filter(|_| may_wait) else { return false };
         let is_waiting = state.crashes.add(node, crash(node));
         if is_waiting {
             self.agenda.add(deadline, Cue::StopWaiting(node));

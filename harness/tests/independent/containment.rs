@@ -161,7 +161,7 @@ fn contains(cases: usize, seeds: u64, max_states: usize) {
 
 #[test]
 fn check_finds_whatever_sim_breaks() {
-    contains(200, 10, 500);
+    contains(200, 20, 500);
 }
 
 #[test]

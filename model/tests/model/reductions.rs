@@ -18,7 +18,7 @@ const MESSAGES: u8 = 5;
 /// After the messages come a timer, a request and a start.
 const EVENTS: u8 = MESSAGES + 3;
 const WATCHES: u8 = 3;
-const MOST_STATES: usize = 20_000;
+const MOST_STATES: usize = 8_000;
 
 /// A situation for each pair of a node's state and the specification's, so that none can go missing.
 const PAIRS: [&str; 24] = [
