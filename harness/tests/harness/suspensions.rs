@@ -93,3 +93,13 @@ fn document_whose_only_replica_was_wiped_is_never_called_restored() {
         play("protocol = 're'\nparams.replicas = 1", "crash a, restart a, wipe a, restart a");
     assert_eq!(steps_off(&report, "first-replica"), 2, "{report}");
 }
+
+#[test]
+fn miss_is_true_once_the_last_copy_is_wiped_though_a_write_overtakes_it() {
+    let keys = "protocol = 'dhash'\nring = 'x a b c'\nparams = { attempts = 1, successors = 1 }";
+    let both_deny = "deliver, ".repeat(5);
+    let script = format!("request c fetch, wipe b a, restart a b, {both_deny}request a put, run");
+    let report = play(keys, &script);
+    assert!(report.to_string().contains("\"not found\""), "{report}");
+    assert_ne!(verdict(&report, "no-false-miss"), Some(Verdict::Violated), "{report}");
+}

@@ -119,9 +119,12 @@ impl Watch {
         if !self.in_doubt.contains(&item) {
             return;
         }
-        if self.ownership.sole_owner(actor.key(item)).is_some_and(has_it) {
+        let is_settled = self.ownership.sole_owner(actor.key(item)).is_some_and(has_it);
+        if is_settled {
             self.in_doubt.remove(&item);
-        } else {
+        }
+        // With the last copy gone, a "not found" is true, even if a write comes before it arrives.
+        if !is_settled || spec.held.is_empty() {
             self.fetches.excuse(item);
         }
     }
