@@ -1,4 +1,4 @@
-/* RE's addition and deletion on one document, with the steps of impl/src/re and no faults.
+/* RE's addition and deletion on one document, with the steps of impl/src/protocols/re and no faults.
  *
  * size.h gives R, KEEP_FIRST, MOST_IN_FLIGHT, the first state, and STEPS: a request of each kind
  * at each node, and a delivery from each place of the network. Each is one d_step, so SPIN stores

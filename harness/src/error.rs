@@ -5,8 +5,6 @@ use std::path::{Path, PathBuf};
 
 use replicheck_model::Impurity;
 
-use crate::Scenario;
-
 /// Why a command could not give a verdict.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -73,8 +71,8 @@ pub enum Error {
 }
 
 impl Error {
-    pub(crate) fn impure(scenario: &Scenario) -> impl FnOnce(Impurity) -> Self {
-        |impurity| Self::Impure { scenario: scenario.name().to_owned(), impurity }
+    pub(crate) fn impure(scenario: &str) -> impl FnOnce(Impurity) -> Self {
+        |impurity| Self::Impure { scenario: scenario.to_owned(), impurity }
     }
 
     pub(crate) fn writing(path: &Path) -> impl FnOnce(std::io::Error) -> Self {

@@ -33,54 +33,42 @@
     allow(dead_code, unused_imports)
 )]
 
-#[cfg(feature = "protocols")]
-mod built_in;
-mod check;
-pub mod cli;
+// Each of these imports only from those above it in this list.
 mod error;
-mod executable;
-mod explore;
-mod fair_run;
-mod files;
-mod follow;
-mod harness;
+
 mod input;
-#[cfg(feature = "node")]
-mod live;
-mod options;
-mod page;
-mod replay;
-mod report;
-mod review;
+
 mod scenario;
-mod script;
-mod shard;
-mod shrink;
-#[cfg(madsim)]
-mod sim;
-mod story;
+
+mod report;
+
+mod run;
+
+mod api;
+
+mod review;
+
 #[cfg(all(madsim, feature = "studies"))]
 pub mod study;
-mod testing;
-mod trace;
 
+pub mod cli;
+
+pub use api::Harness;
 pub use error::{Error, InputError};
-
-pub use harness::Harness;
 pub use input::{Availability, DateOrder, Decimal, Notation, RoundTrips, Unit};
-#[cfg(feature = "node")]
-pub use live::Logs;
-pub use options::{CheckOptions, Progress, ReplayEngine, SimOptions};
-pub use replay::Replayed;
 pub use replicheck_impl as actor;
 pub use replicheck_model as model;
+pub use report::story::Story;
+pub use report::trace::Trace;
 pub use report::{
     Coverage, Measure, PropertyReport, Report, SeedCounts, Status, Suspension, Sweep, Untraced,
     Verdict, Violation,
 };
+#[cfg(feature = "node")]
+pub use run::logs::Logs;
+pub use run::options::{CheckOptions, Progress, ReplayEngine, SimOptions};
+pub use run::replay::Replayed;
 pub use scenario::{Expectation, Override, Scenario};
-pub use story::Story;
-pub use trace::Trace;
 
 /// What it takes to write an actor, state its properties and test it.
 pub mod prelude {

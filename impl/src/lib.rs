@@ -10,35 +10,18 @@
 //! `replicheck-model` builds them. [`chord`] is the overlay. With the feature `node`, `runtime` runs
 //! an actor as a real node.
 
+// Each folder imports only from those above it in this list.
 mod actor;
-#[doc(hidden)]
-pub mod availability;
-pub mod chord;
-mod claim;
-mod context;
-mod disk;
-mod host;
-mod ids;
-mod listed;
-mod node;
-#[doc(hidden)]
-pub mod re;
-#[doc(hidden)]
-pub mod redundancy;
-mod ring;
+
+mod protocols;
+
 #[cfg(feature = "node")]
 pub mod runtime;
-#[doc(hidden)]
-pub mod storage;
-#[doc(hidden)]
-pub mod topk;
 
-pub use actor::{Actor, Effect, Event, Named, Value};
-pub use claim::Claim;
-pub use context::{Choice, Chooser, Context};
-pub use disk::{Disk, DiskFull};
-pub use host::{Host, Input, Output};
-pub use ids::{DocId, Index, LookupId, Version};
-pub use listed::Listed;
-pub use node::{BadName, NodeId};
-pub use ring::{Epoch, Key, Member, Ring};
+pub use actor::{
+    Actor, BadName, Choice, Chooser, Claim, Context, Disk, DiskFull, DocId, Effect, Epoch, Event,
+    Host, Index, Input, Key, Listed, LookupId, Member, Named, NodeId, Output, Ring, Value, Version,
+};
+pub use protocols::chord;
+#[doc(hidden)]
+pub use protocols::{availability, re, redundancy, storage, topk};

@@ -4,9 +4,9 @@
 
 use replicheck_impl::*;
 
-#[path = "../src/availability/mod.rs"]
+#[path = "../src/protocols/availability/mod.rs"]
 mod availability;
-#[path = "../src/redundancy/mod.rs"]
+#[path = "../src/protocols/redundancy/mod.rs"]
 mod redundancy;
-#[path = "../src/topk/mod.rs"]
+#[path = "../src/protocols/topk/mod.rs"]
 mod topk;

@@ -6,78 +6,60 @@
 //!
 //! Only [`re`], [`storage`], [`chord`], [`availability`], [`redundancy`] and [`topk`] know a protocol.
 
-pub mod availability;
-mod bounds;
-mod checkable;
-pub mod chord;
+// Each folder imports only from those above it in this list.
+mod step;
+
+mod property;
+
+mod spec;
+
+mod erased;
+
 mod cluster;
-mod environment;
-mod fair_cycle;
-mod findings;
-mod guard;
-mod history;
-mod layout;
-mod ownership;
-pub mod params;
-mod plan;
-mod popularity;
-mod protocol;
-mod purity;
-pub mod re;
-mod reductions;
-pub mod redundancy;
-mod reliance;
-mod restless;
+
 #[doc(hidden)]
 pub mod search;
-mod searched;
-mod space;
-mod step;
-pub mod storage;
-mod symmetry;
-pub mod topk;
-mod verdict;
-mod vouching;
-mod witness;
-mod world;
 
-pub use bounds::{Bounds, Fault, Faults, Workload};
-pub use checkable::{Checkable, Judgement, Sight};
+mod typed;
+
+mod protocols;
+
 #[doc(hidden)]
-pub use cluster::Cluster;
+pub use cluster::{Arrangement, Headcount};
+pub use property::{
+    Confirmations, Confirmations as Vouching, Finding, Findings, Impurity, NO_PANIC, OpenRead,
+    OpenReads, Operation, Property, PropertyKind,
+};
+pub use protocols::{availability, chord, re, redundancy, storage, topk};
 #[doc(hidden)]
-pub use environment::Blocked;
-pub use environment::{Environment, Power};
+pub use search::{
+    Checked, Counterexample, Covered, Cutoff, SearchOptions, Searched, Supervisor, Turn, Verdict,
+    check_by_turns,
+};
+pub use search::{Reduction, Reductions, UnknownReduction};
 #[doc(hidden)]
-pub use fair_cycle::FairCycle;
-pub use findings::{Finding, Findings, NO_PANIC, Operation, Property, PropertyKind};
-pub use history::Exchange;
+pub use spec::Report;
+pub use spec::{
+    Checkable, Draw, Engine, Exchange, FixInfo, Invalid, Judgement, Observation, Plan, Popularity,
+    Protocol, Session, Sight, Symmetry, World, params,
+};
+pub use step::{
+    Action, Bounds, Direction, Envelope, Environment, Fault, Faults, Partition, Power, Workload,
+};
 #[doc(hidden)]
-pub use layout::{Arrangement, Headcount, Instance};
-pub use plan::{Engine, FixInfo, Invalid, Plan};
-pub use popularity::Popularity;
-pub use protocol::{Draw, Observation, Protocol, Session};
-pub use purity::Impurity;
-pub use reductions::{Reduction, Reductions, UnknownReduction};
+pub use step::{Blocked, Step};
 #[doc(hidden)]
-pub use search::{Cutoff, Supervisor};
+pub use typed::{Cluster, Instance, Space, check};
+
+/// What the crate `replicheck` drives. Nothing here has a protocol's types in it.
 #[doc(hidden)]
-pub use searched::SearchOptions;
-#[doc(hidden)]
-pub use searched::Searched;
-#[doc(hidden)]
-pub use space::Space;
-#[doc(hidden)]
-pub use step::Step;
-pub use step::{Action, Direction, Envelope, Partition};
-pub use symmetry::Symmetry;
-#[doc(hidden)]
-pub use verdict::{Checked, Covered, Verdict, check};
-#[doc(hidden)]
-pub use verdict::{Turn, check_by_turns};
-pub use vouching::Vouching;
-#[doc(hidden)]
-pub use witness::Counterexample;
-#[doc(hidden)]
-pub use world::Report;
-pub use world::World;
+pub mod engine {
+    pub use crate::cluster::{Cluster, FairCycle, Instance};
+    pub use crate::erased::{
+        Action, AnyProtocol, AnyValue, AnyWorld, BuildError, Command, DynHost, Effects, Envelope,
+        ProtocolType, Step, StepReport, Wording, parse_in_any_case,
+    };
+    #[cfg(feature = "protocols")]
+    pub use crate::protocols::{BUILT_IN, built_in};
+    pub use crate::search::{Space, check};
+}

@@ -7,12 +7,13 @@ use clap_complete::Shell;
 
 use super::args::Cli;
 use super::{Exit, print, print_bytes};
-use crate::executable::Executable;
+use crate::api::Executable;
 use crate::input::printable;
 use crate::{Error, Harness};
 
 pub(super) fn schema(harness: &Harness) -> Result<Exit, Error> {
-    print(&format!("{:#}\n", crate::scenario::schema(harness))).map(|()| Exit::AsExpected)
+    print(&format!("{:#}\n", crate::scenario::schema(&harness.protocols)))
+        .map(|()| Exit::AsExpected)
 }
 
 pub(super) fn completions(shell: Shell) -> Result<Exit, Error> {
@@ -51,7 +52,7 @@ pub(super) fn list(harness: &Harness) -> Result<Exit, Error> {
             .iter()
             .map(|property| (property.name.into(), property.statement.into()));
         sections.push((format!("Properties of {}", entry.name), properties.collect()));
-        let fixes = entry.fixes.iter().map(|fix| (fix.name.into(), fix.summary.into()));
+        let fixes = (entry.fixes)().into_iter().map(|fix| (fix.name.into(), fix.summary.into()));
         sections.push((format!("Fixes of {}", entry.name), fixes.collect()));
     }
     let mut text = String::new();

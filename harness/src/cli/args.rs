@@ -9,7 +9,7 @@ use replicheck_model::{Reduction, Reductions};
 use serde::{Deserialize, Serialize};
 
 use super::review_args::ReviewArgs;
-use crate::shard::Shard;
+use crate::run::shard::Shard;
 use crate::{CheckOptions, DateOrder, Decimal, Override, ReplayEngine, Unit};
 
 const MOST_THREADS: usize = 1_024;
@@ -176,7 +176,7 @@ pub(super) struct StudyArgs {
 #[derive(Debug, Args)]
 pub(super) struct MergeArgs {
     /// The shards' files, or folders that have them
-    #[arg(value_name = "SHARD", default_value = super::OUT)]
+    #[arg(value_name = "SHARD", default_value = crate::api::OUT)]
     pub(super) paths: Vec<PathBuf>,
     /// Where their churn file is now [default: where it was]
     #[arg(long, value_name = "FILE")]
@@ -200,7 +200,7 @@ pub(super) struct ReplayArgs {
     #[arg(long = "set", value_name = "KEY=VALUE")]
     pub(super) overrides: Vec<Override>,
     /// Where to save the trace of a violation in logs
-    #[arg(long, value_name = "DIR", default_value = super::OUT)]
+    #[arg(long, value_name = "DIR", default_value = crate::api::OUT)]
     pub(super) out: PathBuf,
     /// Print one JSON object
     #[arg(long)]
@@ -271,7 +271,7 @@ pub(super) struct OutputArgs {
     #[arg(long, value_name = "N", value_parser = parse_threads)]
     pub(super) threads: Option<NonZeroUsize>,
     /// Where to save traces, plots, shards and unfinished work
-    #[arg(long, value_name = "DIR", default_value = super::OUT)]
+    #[arg(long, value_name = "DIR", default_value = crate::api::OUT)]
     pub(super) out: PathBuf,
     /// Print one JSON object
     #[arg(long)]

@@ -13,7 +13,7 @@ use replicheck_impl::runtime::Client;
 use super::node::signalled;
 use super::node_args::{ClusterArgs, FIRST_ADDRESS};
 use super::print;
-use crate::executable::{Executable, quoted};
+use crate::api::{Executable, quoted};
 use crate::{Error, Harness, InputError};
 
 const BETWEEN_LOOKS: Duration = Duration::from_millis(100);
@@ -138,7 +138,7 @@ fn directions(args: &ClusterArgs, processes: &[Process]) -> String {
 }
 
 pub(super) async fn run(harness: &Harness, args: &ClusterArgs) -> Result<(), Error> {
-    harness.recipe(args.actor.protocol.as_deref(), &args.actor.overrides)?;
+    harness.node_protocol(args.actor.protocol.as_deref(), &args.actor.overrides)?;
     fs::create_dir_all(&args.data).map_err(Error::writing(&args.data))?;
     let ports = args.port..args.port + args.nodes;
     let addresses = ports.map(|port| SocketAddr::from((Ipv4Addr::LOCALHOST, port))).collect_vec();

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::args::DataArgs;
-use crate::shard::digest;
+use crate::run::shard::digest;
 use crate::{Availability, InputError, Notation, RoundTrips};
 
 type Read<T> = fn(&Path, Notation) -> Result<T, InputError>;

@@ -11,9 +11,9 @@ use super::args::{LimitArgs, OutputArgs};
 use super::data::{Data, DataFiles};
 use super::terminal::catch_interruptions;
 use super::{Exit, complain, print, suite, thread_pool};
-use crate::executable::quoted;
-use crate::scenario::{Purpose, select};
-use crate::shard::{Build, Journal, Shard, ShardFile, digest};
+use crate::api::quoted;
+use crate::api::{Purpose, select};
+use crate::run::shard::{Build, Journal, Shard, ShardFile, digest};
 use crate::{Error, Harness, InputError, Override, Scenario};
 
 /// A scenario with its text, so that a merge needs no file of it.
@@ -62,7 +62,7 @@ pub(super) struct Job {
 }
 
 /// What one process works on a job with.
-pub(super) struct Shift<'a> {
+pub(super) struct Worker<'a> {
     pub(super) harness: &'a Harness,
     pub(super) overrides: &'a [Override],
     pub(super) data: &'a Data,
@@ -135,12 +135,12 @@ impl Job {
         output: &OutputArgs,
     ) -> Result<Exit, Error> {
         let (overrides, pool) = (&self.overrides, thread_pool(output.threads)?);
-        let shift = Shift { harness, overrides, data, journal, interrupted, pool, output };
+        let worker = Worker { harness, overrides, data, journal, interrupted, pool, output };
         match &self.task {
-            Task::Check { scenarios, limits } => suite::check(&shift, scenarios, limits),
-            Task::Sim { scenarios, seeds } => suite::sim(&shift, scenarios, seeds.as_ref()),
+            Task::Check { scenarios, limits } => suite::check(&worker, scenarios, limits),
+            Task::Sim { scenarios, seeds } => suite::sim(&worker, scenarios, seeds.as_ref()),
             #[cfg(all(madsim, feature = "studies"))]
-            Task::Study { name, is_full } => super::study::study(&shift, name, *is_full),
+            Task::Study { name, is_full } => super::study::study(&worker, name, *is_full),
             #[cfg(not(all(madsim, feature = "studies")))]
             Task::Study { .. } => Err(Error::NoSimulator),
         }

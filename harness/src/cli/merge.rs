@@ -10,8 +10,8 @@ use serde::Deserialize;
 use super::Exit;
 use super::args::MergeArgs;
 use super::job::Job;
-use crate::files::files_under;
-use crate::shard::{Build, Journal, ShardFile};
+use crate::input::files_under;
+use crate::run::shard::{Build, Journal, ShardFile};
 use crate::{Error, Harness, InputError};
 
 const MOST_NAMED: usize = 12;

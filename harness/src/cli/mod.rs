@@ -29,12 +29,9 @@ use clap::Parser;
 use self::args::{Cli, Command};
 use self::data::{Data, DataFiles};
 use self::job::{Job, Task, Written};
+use crate::api::{Purpose, select};
 use crate::input::printable;
-use crate::scenario::{Purpose, select};
 use crate::{Error, Harness, InputError, Override, Scenario, Status};
-
-/// Where traces go unless the user says otherwise.
-pub(crate) const OUT: &str = "replicheck-out";
 
 /// The contract with scripts.
 #[derive(Clone, Copy)]

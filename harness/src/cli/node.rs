@@ -10,7 +10,7 @@ use replicheck_impl::runtime::{
 
 use super::node_args::{NodeArgs, NodeCommand, Through};
 use super::{Exit, cluster, print, print_bytes};
-use crate::executable::quoted;
+use crate::api::quoted;
 use crate::input::printable;
 use crate::{Error, Harness, InputError};
 
@@ -117,7 +117,8 @@ async fn end_of_input() {
 }
 
 async fn serve(harness: &Harness, args: NodeArgs) -> Result<(), Error> {
-    let recipe = harness.recipe(args.actor.protocol.as_deref(), &args.actor.overrides)?;
+    let node_protocol =
+        harness.node_protocol(args.actor.protocol.as_deref(), &args.actor.overrides)?;
     let data = args.data.unwrap_or_else(|| format!("replicheck-node-{}", args.name).into());
     let mut config = Config::new(args.name, args.listen, data);
     config.advertise = args.advertise;
@@ -135,5 +136,5 @@ async fn serve(harness: &Harness, args: NodeArgs) -> Result<(), Error> {
     let stop = async {
         tokio::select! { () = signal => {}, () = end_of_input(), if args.until_eof => {} }
     };
-    recipe.run(config, stop).await
+    node_protocol.run(config, stop).await
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::{Exit, print};
-use crate::executable::{Executable, quoted};
+use crate::api::{Executable, quoted};
 use crate::report::{summary, to_json};
 use crate::scenario::Variant;
 use crate::{Coverage, Error, Report, Status, Violation};

@@ -8,10 +8,10 @@ use itertools::Itertools;
 
 use super::review_args::{ReviewArgs, ReviewFormat};
 use super::{Exit, print, thread_pool};
-use crate::executable::Executable;
-use crate::files::write_whole;
+use crate::api::Executable;
+use crate::input::write_whole;
 
-use crate::review::{Aside, Conclusion, Request, Review, Survey, survey_revisions};
+use crate::review::{BuildOptions, Conclusion, Request, Review, Survey, survey_revisions};
 use crate::{Error, Harness, InputError, Override, Trace};
 
 pub(super) fn review(harness: &Harness, args: &ReviewArgs) -> Result<Exit, Error> {
@@ -34,7 +34,7 @@ pub(super) fn review(harness: &Harness, args: &ReviewArgs) -> Result<Exit, Error
             let (profile, cache, threads) =
                 (&args.profile, args.cache.as_deref(), args.threads.map(Into::into));
             survey_revisions(
-                &Aside { revision, executable, profile, cache, threads, progress },
+                &BuildOptions { revision, executable, profile, cache, threads, progress },
                 &base,
                 &head,
             )

@@ -2,7 +2,7 @@
 
 use super::args::StudyArgs;
 use super::data::DataFiles;
-use super::job::{Job, Shift, Task};
+use super::job::{Job, Task, Worker};
 use super::terminal::progress_bar;
 use super::{Exit, print};
 use crate::input::printable;
@@ -20,30 +20,30 @@ pub(super) fn start(harness: &Harness, args: StudyArgs) -> Result<Exit, Error> {
     Job { task, overrides: args.overrides, files }.work(harness, &data, args.shard, &args.output)
 }
 
-pub(super) fn study(shift: &Shift<'_>, name: &str, is_full: bool) -> Result<Exit, Error> {
+pub(super) fn study(worker: &Worker<'_>, name: &str, is_full: bool) -> Result<Exit, Error> {
     let study = Study::named(name)?;
     let bar =
         progress_bar(study.name(), Some(0), "{prefix} {wide_bar} {pos}/{len} runs, {elapsed}");
     let options = StudyOptions {
         size: if is_full { Size::Full } else { Size::Quick },
-        overrides: shift.overrides,
-        churn: shift.data.churn.as_ref(),
-        latency: shift.data.latency.as_ref(),
+        overrides: worker.overrides,
+        churn: worker.data.churn.as_ref(),
+        latency: worker.data.latency.as_ref(),
         progress: &|done, planned| {
             bar.set_length(planned);
             bar.set_position(done);
         },
-        part: Some(shift.journal.part(0)),
+        part: Some(worker.journal.part(0)),
     };
-    let results = shift.pool.install(|| study.run(&options));
+    let results = worker.pool.install(|| study.run(&options));
     bar.finish_and_clear();
     let results = results?;
-    if shift.journal.is_partial() {
+    if worker.journal.is_partial() {
         return Ok(Exit::AsExpected);
     }
     // The results are printed even if they cannot be saved.
-    let saved = results.save(&shift.output.out);
-    if shift.output.json {
+    let saved = results.save(&worker.output.out);
+    if worker.output.json {
         print(&format!("{:#}\n", results.to_json()))?;
     } else {
         let place = saved.as_ref().map(|page| {

@@ -5,22 +5,22 @@ use std::time::Duration;
 
 use super::Exit;
 use super::args::LimitArgs;
-use super::job::{Shift, Written};
+use super::job::{Worker, Written};
 use super::present::present;
 use super::terminal::progress_bar;
 use crate::input::MIB;
-use crate::shard::Part;
+use crate::run::shard::Part;
 use crate::{CheckOptions, Error, Report, Scenario, SimOptions};
 
 const DEFAULT_SEEDS: Range<u64> = 0..1_000;
 const DEFAULT_CHURN_SEEDS: Range<u64> = 0..1;
 
 pub(super) fn check(
-    shift: &Shift<'_>,
+    worker: &Worker<'_>,
     scenarios: &[Written],
     limits: &LimitArgs,
 ) -> Result<Exit, Error> {
-    run(shift, scenarios, |scenario, part| {
+    run(worker, scenarios, |scenario, part| {
         let bar = progress_bar(
             scenario.name(),
             None,
@@ -30,22 +30,22 @@ pub(super) fn check(
             max_states: limits.max_states,
             max_time: limits.max_seconds.map(Duration::from_secs),
             max_memory: limits.max_memory.map(|mib| mib.saturating_mul(MIB)),
-            interrupted: shift.interrupted,
+            interrupted: worker.interrupted,
             reductions: limits.reductions(),
             progress: &|states| bar.set_position(states),
             part: Some(part),
         };
-        shift.harness.check(scenario, &options)
+        worker.harness.check(scenario, &options)
     })
 }
 
 pub(super) fn sim(
-    shift: &Shift<'_>,
+    worker: &Worker<'_>,
     scenarios: &[Written],
     seeds: Option<&Range<u64>>,
 ) -> Result<Exit, Error> {
-    let (churn, latency) = (shift.data.churn.as_ref(), shift.data.latency.as_ref());
-    run(shift, scenarios, |scenario, part| {
+    let (churn, latency) = (worker.data.churn.as_ref(), worker.data.latency.as_ref());
+    run(worker, scenarios, |scenario, part| {
         let under_churn = churn.is_some() || scenario.is_simulation_only();
         let seeds =
             seeds.cloned().unwrap_or(if under_churn { DEFAULT_CHURN_SEEDS } else { DEFAULT_SEEDS });
@@ -63,22 +63,22 @@ pub(super) fn sim(
             part: Some(part),
             ..SimOptions::new(seeds)
         };
-        shift.harness.sim(scenario, &options)
+        worker.harness.sim(scenario, &options)
     })
 }
 
 fn run(
-    shift: &Shift<'_>,
+    worker: &Worker<'_>,
     scenarios: &[Written],
     engine: impl Fn(&Scenario, Part<'_>) -> Result<Report, Error> + Sync,
 ) -> Result<Exit, Error> {
-    let scenarios = scenarios.iter().map(|written| written.scenario()?.with(shift.overrides));
+    let scenarios = scenarios.iter().map(|written| written.scenario()?.with(worker.overrides));
     let scenarios: Vec<_> = scenarios.collect::<Result<_, _>>()?;
     let mut reports = scenarios.iter().enumerate().map(|(place, scenario)| {
-        shift.pool.install(|| engine(scenario, shift.journal.part(place)))
+        worker.pool.install(|| engine(scenario, worker.journal.part(place)))
     });
-    if shift.journal.is_partial() {
+    if worker.journal.is_partial() {
         return reports.try_for_each(|report| report.map(drop)).map(|()| Exit::AsExpected);
     }
-    present(reports, &shift.output.out, shift.output.json)
+    present(reports, &worker.output.out, worker.output.json)
 }

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::args::{Format, ReplayArgs};
 use super::{Exit, one_scenario, print};
-use crate::executable::quoted;
+use crate::api::quoted;
 use crate::{
     CheckOptions, Coverage, Error, Expectation, Harness, InputError, Override, ReplayEngine,
     Replayed, Story, Trace,

@@ -3,6 +3,7 @@
 mod availability;
 mod churn_columns;
 mod churn_file;
+mod files;
 mod grid;
 mod json;
 mod notation;
@@ -15,7 +16,8 @@ mod timestamps;
 pub use availability::Availability;
 #[cfg(madsim)]
 pub(crate) use availability::Session;
-pub(crate) use json::{json_lines, parse_line};
+pub(crate) use files::{files_under, write_whole};
+pub(crate) use json::{json_lines, not_a, parse_line};
 pub use notation::{DateOrder, Decimal, Notation, Unit};
 pub use round_trips::RoundTrips;
 pub(crate) use text::{MIB, printable, read_text};

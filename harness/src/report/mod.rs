@@ -1,15 +1,18 @@
-//! What came of running one scenario.
+//! What came of running one scenario: its verdicts, and the trace and story of each violation.
 
 mod json;
+pub(crate) mod page;
+pub(crate) mod story;
 mod suspension;
 mod sweep;
 mod text;
+pub(crate) mod trace;
 
 use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use replicheck_model::{Property, Protocol};
+use replicheck_model::Property;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::json::to_json;
@@ -127,8 +130,8 @@ pub struct PropertyReport {
 }
 
 impl PropertyReport {
-    pub(crate) fn new<P: Protocol>(
-        setup: &Setup<P>,
+    pub(crate) fn new(
+        setup: &Setup,
         property: Property,
         verdict: Verdict,
         violation: Option<Violation>,
@@ -214,8 +217,8 @@ pub struct Report {
 }
 
 impl Report {
-    pub(crate) fn new<P: Protocol>(
-        setup: &Setup<P>,
+    pub(crate) fn new(
+        setup: &Setup,
         coverage: Coverage,
         properties: Vec<PropertyReport>,
         elapsed: Duration,

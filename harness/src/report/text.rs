@@ -10,7 +10,7 @@ use super::sweep::Cause;
 use super::{Coverage, PropertyReport, Report, Status, Sweep, Untraced, Verdict};
 use crate::Expectation;
 use crate::input::printable;
-use crate::story::steps;
+use crate::report::story::steps;
 
 const WIDTH: usize = 100;
 /// A caveat of more scenarios than this gives only their number.

@@ -7,7 +7,7 @@ use cargo_metadata::{Message, MetadataCommand};
 use itertools::Itertools;
 
 use crate::Error;
-use crate::executable::Executable;
+use crate::api::Executable;
 
 const MOST_LINES_OF_ERRORS: usize = 40;
 

@@ -105,10 +105,10 @@ mod tests {
 
     /// Twenty measures of 50 seeds each, where the second side is the first plus `shift` and noise.
     fn changes(seed: u64, shift: f64) -> usize {
-        let mut dice = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
         let mut pair = |_| {
-            let old = dice.random_range(100.0..1_000.0);
-            (old, old + shift + dice.random_range(-10.0..10.0))
+            let old = random.random_range(100.0..1_000.0);
+            (old, old + shift + random.random_range(-10.0..10.0))
         };
         let all: Vec<_> = (0..20)
             .map(|_| Pairs { scenario: "", measure: "", values: (0..50).map(&mut pair).collect() })

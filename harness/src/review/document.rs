@@ -156,14 +156,14 @@ impl Review {
 }
 
 impl Turn {
-    fn row(&self, aside: Option<&str>) -> Vec<String> {
+    fn row(&self, note: Option<&str>) -> Vec<String> {
         let sampled = (self.engine == Finder::Simulator).then_some("in the simulator");
-        let asides = sampled.into_iter().chain(aside).map(|aside| format!(" ({aside})")).join("");
+        let notes = sampled.into_iter().chain(note).map(|note| format!(" ({note})")).join("");
         vec![
             self.scenario.clone(),
             self.property.clone(),
             self.steps.map(|steps| steps.to_string()).unwrap_or_default(),
-            self.how.clone().unwrap_or_default() + &asides,
+            self.how.clone().unwrap_or_default() + &notes,
         ]
     }
 

@@ -87,7 +87,7 @@ impl Repository {
     }
 
     /// git, on `work_tree` with the index `index`, and with new objects going to `store`.
-    fn aside(&self, store: &Path, index: &Path, work_tree: &Path) -> Command {
+    fn with_own_store(&self, store: &Path, index: &Path, work_tree: &Path) -> Command {
         let mut alternate = OsString::from("\"");
         alternate
             .push(self.objects.to_string_lossy().replace('\\', "\\\\").replace('"', "\\\"") + "\"");
@@ -105,7 +105,7 @@ impl Repository {
     /// those under the `excluded` folders. Its objects are written under `scratch`.
     pub(super) fn snapshot(&self, scratch: &Path, excluded: &[&Path]) -> Result<Tree, Error> {
         let (index, list) = (scratch.join("snapshot-index"), scratch.join("snapshot-files"));
-        let git = || self.aside(scratch, &index, &self.root);
+        let git = || self.with_own_store(scratch, &index, &self.root);
         let excluded = excluded.iter().filter_map(|folder| folder.strip_prefix(&self.root).ok());
         let excluded = excluded
             .map(|folder| format!("--exclude=/{}/", folder.to_string_lossy().replace('\\', "/")));
@@ -117,8 +117,9 @@ impl Repository {
             "--exclude-standard",
             "--exclude=replicheck-out/",
         ];
-        let files =
-            output(self.aside(scratch, &self.index, &self.root).args(listing).args(excluded))?;
+        let files = output(
+            self.with_own_store(scratch, &self.index, &self.root).args(listing).args(excluded),
+        )?;
         let list = fs::write(&list, files)
             .and_then(|()| File::open(&list))
             .map_err(Error::writing(&list))?;
@@ -141,7 +142,12 @@ impl Repository {
         folder: &Path,
     ) -> Result<(), Error> {
         fs::create_dir_all(folder).map_err(Error::writing(folder))?;
-        output(self.aside(scratch, index, folder).args(["read-tree", "--reset", "-u", &tree.0]))
-            .map(drop)
+        output(self.with_own_store(scratch, index, folder).args([
+            "read-tree",
+            "--reset",
+            "-u",
+            &tree.0,
+        ]))
+        .map(drop)
     }
 }

@@ -4,7 +4,7 @@ use maud::html;
 
 use super::document::Block;
 use super::{Conclusion, Review};
-use crate::page::{page, with_code};
+use crate::report::page::{page, with_code};
 
 impl Review {
     pub(crate) fn to_html(&self) -> String {

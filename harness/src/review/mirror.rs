@@ -7,8 +7,8 @@ use std::path::{Component, Path, PathBuf};
 use super::cargo::Project;
 use super::git::{Repository, Tree};
 use crate::Error;
-use crate::files::write_whole;
-use crate::shard::digest;
+use crate::input::write_whole;
+use crate::run::shard::digest;
 
 pub(super) struct Mirror {
     folder: PathBuf,

@@ -1,7 +1,7 @@
 //! What a change did. Each side is [surveyed](survey) by its own build, the two surveys are
 //! [compared](compare), and the result is laid out as a [document](document).
 
-mod aside;
+mod cache;
 mod cargo;
 mod compare;
 mod cost;
@@ -10,8 +10,9 @@ mod git;
 mod html;
 mod markdown;
 mod mirror;
+mod outline;
 mod replays;
-mod shelf;
+mod revisions;
 mod survey;
 mod weakening;
 
@@ -19,8 +20,8 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-pub(crate) use self::aside::{Aside, survey_revisions};
 use self::cost::Costs;
+pub(crate) use self::revisions::{BuildOptions, survey_revisions};
 pub(crate) use self::survey::{Request, Survey};
 use crate::{Expectation, Story};
 

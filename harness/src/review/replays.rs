@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::Departure;
-use crate::trace::saved_under;
+use crate::report::trace::saved_under;
 use crate::{Error, Expectation, Harness, InputError, Override, ReplayEngine, Story, Trace};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

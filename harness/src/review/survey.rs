@@ -9,9 +9,10 @@ use rayon::prelude::*;
 use replicheck_model::PropertyKind;
 use serde::{Deserialize, Serialize};
 
+use super::outline::{Outline, outline};
 use super::replays::{Behaviour, SavedTrace};
+use crate::api::{Purpose, mismatch, select};
 use crate::report::Cost;
-use crate::scenario::{Outline, Purpose, mismatch, select};
 use crate::{
     CheckOptions, Coverage, Error, Expectation, Harness, InputError, Override, PropertyReport,
     Report, Scenario, SimOptions, Story, Verdict,
@@ -131,7 +132,7 @@ impl Survey {
         for scenario in &chosen {
             let (name, is_run) = (scenario.name().to_owned(), quick.contains(scenario.name()));
             let outlined =
-                scenario.with(&request.overrides).and_then(|it| Ok((harness.outline(&it)?, it)));
+                scenario.with(&request.overrides).and_then(|it| Ok((outline(harness, &it)?, it)));
             match outlined {
                 Ok((outline, scenario)) => {
                     to_run.extend(is_run.then(|| (scenario, outline.clone())));

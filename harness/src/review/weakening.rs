@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 
 use itertools::Itertools;
 
+use super::outline::Limits;
 use super::survey::{Promise, Survey};
 use super::{Remark, Review};
-use crate::scenario::Limits;
 
 /// Differences in words: those that weaken, and the rest.
 #[derive(Default)]

@@ -1,7 +1,6 @@
 //! Scenarios: what to run, within which bounds, and what to expect.
 
 mod catalog;
-mod outline;
 mod overrides;
 mod schema;
 mod settings;
@@ -10,18 +9,16 @@ mod source;
 
 use std::path::Path;
 
-use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
-pub(crate) use self::catalog::{Purpose, mismatch, select};
-pub(crate) use self::outline::{Limits, Outline, outline};
+pub(crate) use self::catalog::unknown;
 pub use self::overrides::Override;
 pub(crate) use self::schema::schema;
 #[cfg(madsim)]
 pub(crate) use self::settings::ChurnSettings;
 pub use self::settings::Expectation;
 pub(crate) use self::settings::{Overlay, Settings, Variant};
-pub(crate) use self::setup::{MOST_NODES_CHECKED, Setup};
+pub(crate) use self::setup::{MOST_NODES_CHECKED, Setup, TOTAL, WAITING};
 use self::source::{Source, without_trailing_separators};
 pub(crate) use self::source::{fold_case, parse_toml};
 use crate::InputError;
@@ -146,6 +143,10 @@ impl Scenario {
         scenario.with(&self.overrides)
     }
 
+    pub(crate) fn has_keys_of(&self, other: &Self) -> bool {
+        self.table == other.table
+    }
+
     pub(crate) fn is_overridden(&self) -> bool {
         !self.overrides.is_empty()
     }
@@ -168,21 +169,19 @@ impl Scenario {
     }
 
     pub(crate) fn settings(&self) -> Result<Settings, InputError> {
-        self.typed(None, Value::Object(self.table.clone()))
+        let settings = serde_path_to_error::deserialize(Value::Object(self.table.clone()));
+        settings.map_err(|error| self.misread(None, &error))
     }
 
-    /// Reads `value`, which stands under the key `within`, as a `T`.
-    fn typed<T: DeserializeOwned>(
+    /// Blames the key that could not be read, which stands under the key `within`.
+    fn misread(
         &self,
         within: Option<&str>,
-        value: Value,
-    ) -> Result<T, InputError> {
-        serde_path_to_error::deserialize(value).map_err(|error| {
-            let path =
-                error.path().iter().map(ToString::to_string).filter(|key| !key.starts_with('['));
-            let key = itertools::join(within.map(str::to_owned).into_iter().chain(path), ".");
-            self.error(&key, reworded(&key, &error.inner().to_string()))
-        })
+        error: &serde_path_to_error::Error<serde_json::Error>,
+    ) -> InputError {
+        let path = error.path().iter().map(ToString::to_string).filter(|key| !key.starts_with('['));
+        let key = itertools::join(within.map(str::to_owned).into_iter().chain(path), ".");
+        self.error(&key, reworded(&key, &error.inner().to_string()))
     }
 
     /// Blames a line of the script, counted from 0.

@@ -1,12 +1,11 @@
 //! The JSON Schema of a harness's scenarios, for editors.
 
+use replicheck_model::engine::ProtocolType;
 use replicheck_model::{Fault, NO_PANIC, chord, params};
 use serde_json::{Map, Value, json};
 
 use super::settings::{ChurnSettings, DEFAULT_NODES, SimSettings, VERSION};
 use super::setup::{MOST_OF_A_KIND, TOTAL, WAITING};
-use crate::Harness;
-use crate::harness::Entry;
 use crate::input::MOST_NODES;
 
 fn table<'k>(about: &str, keys: impl IntoIterator<Item = (&'k str, Value)>) -> Value {
@@ -44,10 +43,9 @@ fn tidy(mut schema: Value) -> Value {
 }
 
 /// The tables whose keys are one protocol's own.
-fn own_tables(entry: &Entry) -> [(&'static str, Value); 4] {
-    let fixes = entry
-        .fixes
-        .iter()
+fn own_tables(entry: &ProtocolType) -> [(&'static str, Value); 4] {
+    let fixes = (entry.fixes)()
+        .into_iter()
         .map(|fix| (fix.name, json!({ "description": fix.summary, "type": "boolean" })));
     let requests = entry
         .requests
@@ -90,7 +88,7 @@ fn simulator_keys() -> [(&'static str, Value); 5] {
     ]
 }
 
-pub(crate) fn schema(harness: &Harness) -> Value {
+pub(crate) fn schema(protocols: &[ProtocolType]) -> Value {
     let refer = |name: &str| json!({ "$ref": format!("#/definitions/{name}") });
     let budgets = Fault::ALL.map(Fault::name).into_iter().chain([TOTAL]);
     let waiting = "The most messages behind a partition when a timer is on time. By default, any.";
@@ -107,7 +105,7 @@ pub(crate) fn schema(harness: &Harness) -> Value {
         "faults": table("The most faults of each kind in a run, and in total.", budgets),
     });
     let mut by_protocol = Vec::new();
-    for entry in &harness.protocols {
+    for entry in protocols {
         let mut keys = json!({ "protocol": { "const": entry.name } });
         for (key, schema) in own_tables(entry) {
             let name = format!("{}.{key}", entry.name);
@@ -123,7 +121,7 @@ pub(crate) fn schema(harness: &Harness) -> Value {
         let shared = ["nodes", "spares", "ring", "faults"].map(|key| (key, refer(key)));
         shared.into_iter().chain(["params", "workload", "expect"].map(|key| (key, any_table())))
     };
-    let names: Vec<_> = harness.protocols.iter().map(|entry| entry.name).collect();
+    let names: Vec<_> = protocols.iter().map(|entry| entry.name).collect();
     let keys = [
         ("protocol", json!({ "description": "What to run.", "enum": names })),
         ("version", json!({ "description": "The version of this format.", "const": VERSION })),

@@ -68,7 +68,7 @@ pub(crate) struct Settings {
     #[serde(default)]
     pub(super) fixes: BTreeMap<String, bool>,
     #[serde(default)]
-    pub(super) params: Table,
+    pub(crate) params: Table,
     #[serde(default)]
     pub(super) workload: BTreeMap<String, u32>,
     #[serde(default)]

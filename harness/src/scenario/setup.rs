@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use itertools::Itertools;
+use replicheck_model::engine::{AnyProtocol, BuildError, Instance, ProtocolType};
 use replicheck_model::{
-    Arrangement, Bounds, Engine, Fault, Faults, Headcount, Instance, Invalid, NO_PANIC, Plan,
-    Property, Protocol,
+    Arrangement, Bounds, Engine, Fault, Faults, Headcount, Invalid, NO_PANIC, Plan, Property,
 };
 
 use super::settings::{DEFAULT_NODES, VERSION};
@@ -18,45 +18,59 @@ use crate::input::MOST_NODES;
 pub(crate) const MOST_NODES_CHECKED: usize = 12;
 pub(super) const MOST_OF_A_KIND: u32 = 10_000_000;
 const TEN_YEARS_S: u32 = 10 * 365 * 24 * 3_600;
-pub(super) const TOTAL: &str = "total";
-pub(super) const WAITING: &str = "waiting";
+pub(crate) const TOTAL: &str = "total";
+pub(crate) const WAITING: &str = "waiting";
 
 /// A scenario that is ready to run.
-pub(crate) struct Setup<P> {
+pub(crate) struct Setup {
     pub(crate) scenario: Scenario,
     pub(crate) settings: Settings,
-    pub(crate) protocol: P,
+    pub(crate) protocol: AnyProtocol,
     pub(crate) nodes: Headcount,
     pub(crate) bounds: Bounds,
 }
 
-impl<P: Protocol> Setup<P> {
-    pub(crate) fn new(scenario: &Scenario, engine: Engine) -> Result<Self, InputError> {
+impl Setup {
+    pub(crate) fn new(
+        protocol: &ProtocolType,
+        scenario: &Scenario,
+        engine: Engine,
+    ) -> Result<Self, InputError> {
         let settings = scenario.settings()?;
         let blame = |invalid: Invalid| scenario.error(&invalid.key, &invalid);
-        let (nodes, plan) = plan::<P>(&settings, engine).map_err(blame)?;
-        let params = scenario.typed(Some("params"), settings.params.clone().into())?;
-        let protocol = P::new(params, &plan).map_err(blame)?;
-        let names = P::PROPERTIES.iter().chain([&NO_PANIC]).map(|property| property.name);
+        let (nodes, plan) = plan(protocol, &settings, engine).map_err(blame)?;
+        let built = (protocol.build)(settings.params.clone().into(), &plan);
+        let built = built.map_err(|error| match error {
+            BuildError::Params(error) => scenario.misread(Some("params"), &error),
+            BuildError::Invalid(invalid) => blame(invalid),
+        })?;
+        let names = protocol.properties.iter().chain([&NO_PANIC]).map(|property| property.name);
         known_keys("expect", &settings.expect, names).map_err(blame)?;
-        Ok(Self { scenario: scenario.clone(), settings, protocol, nodes, bounds: plan.bounds })
+        Ok(Self {
+            scenario: scenario.clone(),
+            settings,
+            protocol: built,
+            nodes,
+            bounds: plan.bounds,
+        })
+    }
+
+    pub(crate) fn protocol_type(&self) -> &'static ProtocolType {
+        self.protocol.protocol_type()
     }
 
     pub(crate) fn blame(&self, invalid: &Invalid) -> InputError {
         self.scenario.error(&invalid.key, invalid)
     }
 
-    pub(crate) fn instances(&self) -> Result<Vec<Instance<P>>, InputError> {
+    pub(crate) fn instances(&self) -> Result<Vec<Instance>, InputError> {
         Instance::every(&self.protocol, self.nodes, &self.settings.ring)
             .map_err(|invalid| self.blame(&invalid))
     }
 
     /// The properties to report: those checked, and any that the scenario has an expectation of.
     pub(crate) fn properties(&self) -> Vec<Property> {
-        let wanted = |property: &&Property| {
-            self.protocol.checks(property) || self.settings.expects(property)
-        };
-        P::PROPERTIES.iter().filter(wanted).copied().chain([NO_PANIC]).collect()
+        self.protocol.properties(&|property| self.settings.expects(property))
     }
 
     pub(crate) fn expectation(&self, property: &Property) -> Expectation {
@@ -91,7 +105,7 @@ impl<P: Protocol> Setup<P> {
                 .join(", ");
             if listed.is_empty() { none.to_owned() } else { listed }
         };
-        let Bounds { workload, faults } = &self.bounds;
+        let (Bounds { workload, faults }, protocol) = (&self.bounds, self.protocol_type());
         let Headcount { founders, spares } = self.nodes;
         let mut nodes = format!("{founders} node{}", if founders == 1 { "" } else { "s" });
         if spares > 0 {
@@ -103,7 +117,8 @@ impl<P: Protocol> Setup<P> {
             Arrangement::Spread | Arrangement::Hashed | Arrangement::Even => {}
         }
         let requests = list(
-            P::REQUESTS
+            protocol
+                .requests
                 .iter()
                 .map(|&kind| (kind, workload.get(kind).copied().unwrap_or(0)))
                 .collect(),
@@ -117,7 +132,7 @@ impl<P: Protocol> Setup<P> {
         if let Some(most) = faults.most_waiting().filter(|_| faults.of(Fault::Partition) > 0) {
             struck += &format!("; {most} waiting behind a partition");
         }
-        if P::IS_SPECIFICATION {
+        if protocol.is_specification {
             return [self.describe_variant(), self.protocol.summary(), requests]
                 .iter()
                 .filter(|part| *part != "no requests")
@@ -161,7 +176,11 @@ fn counts(
     Ok(counts)
 }
 
-fn plan<P: Protocol>(settings: &Settings, engine: Engine) -> Result<(Headcount, Plan), Invalid> {
+fn plan(
+    protocol: &ProtocolType,
+    settings: &Settings,
+    engine: Engine,
+) -> Result<(Headcount, Plan), Invalid> {
     if let Some(version) = settings.version.filter(|&version| version != VERSION) {
         return Err(Invalid::new(
             "version",
@@ -169,24 +188,24 @@ fn plan<P: Protocol>(settings: &Settings, engine: Engine) -> Result<(Headcount, 
         ));
     }
     check_times(settings)?;
-    if settings.sim.chord()?.is_some() && !P::RUNS_ON_OVERLAY {
-        let problem = format!("must be `views`: `{}` needs the whole membership", P::NAME);
+    if settings.sim.chord()?.is_some() && !protocol.runs_on_overlay {
+        let problem = format!("must be `views`: `{}` needs the whole membership", protocol.name);
         return Err(Invalid::new("sim.overlay", problem));
     }
-    let all_fixes = P::fixes().into_iter().map(|fix| fix.name);
+    let all_fixes = (protocol.fixes)().into_iter().map(|fix| fix.name);
     let switched = known_keys("fixes", &settings.fixes, all_fixes.clone())?;
     let is_on =
         |name: &&str| switched.get(name).copied().unwrap_or(settings.variant == Variant::Hardened);
     let fixes: BTreeSet<_> = all_fixes.filter(is_on).collect();
 
-    let workload = counts("workload", &settings.workload, P::REQUESTS.iter().copied())?;
+    let workload = counts("workload", &settings.workload, protocol.requests.iter().copied())?;
     let keys = Fault::ALL.map(Fault::name).into_iter().chain([TOTAL, WAITING]);
     let budgets = counts("faults", &settings.faults, keys)?;
     let each = Fault::ALL.map(|fault| (fault, budgets.get(fault.name()).copied().unwrap_or(0)));
     let faults = Faults::new(each, budgets.get(TOTAL).copied())
         .with_most_waiting(budgets.get(WAITING).copied());
 
-    if P::IS_SPECIFICATION {
+    if protocol.is_specification {
         Invalid::unless_within("nodes", settings.nodes.unwrap_or(1), 1, 1)?;
         if faults.total() > 0 {
             return Err(Invalid::new(
@@ -195,7 +214,8 @@ fn plan<P: Protocol>(settings: &Settings, engine: Engine) -> Result<(Headcount, 
             ));
         }
     }
-    let founders = settings.nodes.unwrap_or(if P::IS_SPECIFICATION { 1 } else { DEFAULT_NODES });
+    let founders =
+        settings.nodes.unwrap_or(if protocol.is_specification { 1 } else { DEFAULT_NODES });
     let spares = settings.spares.unwrap_or(faults.of(Fault::Join) as usize);
     let most = if engine == Engine::Checker { MOST_NODES_CHECKED } else { MOST_NODES };
     Invalid::unless_within("nodes", founders, 1, most)?;

@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use replicheck_impl::topk::{Message, Note, Piece, RecordKey, TopK};
 use replicheck_impl::{Effect, Event};
+use replicheck_model::World;
+use replicheck_model::engine::{AnyWorld, StepReport, built_in};
 use replicheck_model::topk::Caching;
-use replicheck_model::{Report, World};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -13,7 +14,7 @@ use super::estimate::{Batches, Estimate};
 use super::lab::{Design, Lab};
 use super::population::{DAY, Disk, Population, requests};
 use crate::Error;
-use crate::sim::{Observer, Trial};
+use crate::run::sim::{Observer, Trial};
 
 const BATCHES: u32 = 10;
 /// With a trace, members learn of changes this many times in a run. Its nodes are too many to tell of each.
@@ -94,8 +95,9 @@ fn census(files: usize, world: &World<Caching>) -> Vec<u32> {
     copies
 }
 
-impl Observer<Caching> for Usage {
-    fn see(&mut self, now: Duration, report: &Report<TopK>, world: &World<Caching>) {
+impl Observer for Usage {
+    fn see(&mut self, now: Duration, report: &StepReport, world: &AnyWorld) {
+        let world = world.typed::<Caching>();
         let Some((batch, node)) = self.timing.at(now).zip(report.step.action.node()) else {
             return;
         };
@@ -103,7 +105,7 @@ impl Observer<Caching> for Usage {
         if batch.copies.is_empty() {
             batch.copies = census(self.files, world);
         }
-        for effect in &report.effects {
+        for effect in report.effects.typed::<TopK>() {
             match effect {
                 Effect::Handled(Event::Request(_)) => batch.asked += 1,
                 Effect::Reply(reply) => {
@@ -167,12 +169,12 @@ impl Community {
         let mut design = lab.design(nodes, params);
         adapt(&mut design);
         let trial = Trial {
-            instance: lab.build::<Caching>(&design, seed)?,
+            instance: lab.build(built_in::<Caching>(), &design, seed)?,
             seed,
-            geography: lab.geography(seed, nodes, Some(Duration::from_millis(5))),
+            delays: lab.delays(seed, nodes, Some(Duration::from_millis(5))),
             chord: None,
-            cues: population
-                .cues(Disk::Kept, Some(lag))
+            schedule: population
+                .schedule(Disk::Kept, Some(lag))
                 .into_iter()
                 .chain(requests("get", count, Duration::ZERO..length))
                 .collect(),

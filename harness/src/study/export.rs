@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 
 use super::Results;
 use crate::Error;
-use crate::files::write_whole;
-use crate::page::{page, with_code};
+use crate::input::write_whole;
+use crate::report::page::{page, with_code};
 
 const VERSION: u32 = 1;
 

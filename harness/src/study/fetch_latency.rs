@@ -49,7 +49,7 @@ struct Settings {
 }
 
 #[derive(Clone, Copy)]
-enum Weather {
+enum Conditions {
     Steady { nodes: u32 },
     Struck { failing: f64 },
 }
@@ -62,11 +62,11 @@ impl Settings {
     fn measure(
         &self,
         lab: &Lab<'_>,
-        (scheme, variant, weather): (&'static str, Variant, Weather),
+        (scheme, variant, conditions): (&'static str, Variant, Conditions),
         seed: u64,
     ) -> Result<Operations, Error> {
-        let (population, during) = match weather {
-            Weather::Steady { nodes } => {
+        let (population, during) = match conditions {
+            Conditions::Steady { nodes } => {
                 let synthetic = || {
                     Population::replaced(
                         seed,
@@ -79,7 +79,7 @@ impl Settings {
                 let end = population.length.saturating_sub(DRAIN);
                 (population, Duration::ZERO..end)
             }
-            Weather::Struck { failing } => (
+            Conditions::Struck { failing } => (
                 Population::struck(seed, self.struck_nodes, (failing, BLOW), BLOW + BURST + DRAIN),
                 BLOW..BLOW + BURST,
             ),
@@ -123,8 +123,8 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
         settings.nodes = vec![measured.mean_online().round() as u32];
         lab.note("The trace takes the place of `nodes` and `half_life_s`.");
     }
-    let steady = settings.nodes.iter().map(|&nodes| Weather::Steady { nodes });
-    let struck = settings.failing.iter().map(|&failing| Weather::Struck { failing });
+    let steady = settings.nodes.iter().map(|&nodes| Conditions::Steady { nodes });
+    let struck = settings.failing.iter().map(|&failing| Conditions::Struck { failing });
     let points = iproduct!(SCHEMES, [settings.variant], steady.clone().chain(struck)).collect_vec();
     let measured =
         lab.repeat(&points, settings.runs, |&point, seed| settings.measure(lab, point, seed))?;
@@ -146,10 +146,10 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
         linear("share of the fetches"),
     )
     .over(failed);
-    for ((scheme, _, weather), runs) in points.into_iter().zip(measured) {
-        match weather {
-            Weather::Steady { nodes } => by_size.add(scheme, nodes, latency(&runs), None),
-            Weather::Struck { failing } => {
+    for ((scheme, _, conditions), runs) in points.into_iter().zip(measured) {
+        match conditions {
+            Conditions::Steady { nodes } => by_size.add(scheme, nodes, latency(&runs), None),
+            Conditions::Struck { failing } => {
                 by_blow.add(scheme, failing, latency(&runs), None);
                 success.add(
                     scheme,

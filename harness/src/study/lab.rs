@@ -5,7 +5,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use itertools::Itertools;
-use replicheck_model::{Engine, Headcount, Instance, Protocol};
+use replicheck_model::engine::{Instance, ProtocolType};
+use replicheck_model::{Engine, Headcount};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -13,8 +14,8 @@ use super::population::Population;
 use super::runs::{Measurement, Runs};
 use super::settings::Keys;
 use super::{Study, StudyOptions, Takes};
+use crate::run::sim::{Delays, Driver, Observer, Summary, Trial};
 use crate::scenario::{Setup, Variant};
-use crate::sim::{Clockwork, Geography, Observer, Summary, Trial};
 use crate::{Error, InputError, Override, RoundTrips, Scenario};
 
 pub(super) const VARIANTS: [Variant; 2] = [Variant::Published, Variant::Hardened];
@@ -34,7 +35,7 @@ pub(super) struct Lab<'a> {
 #[derive(Deserialize)]
 struct Common {
     seed: u32,
-    engine: Option<Clockwork>,
+    engine: Option<Driver>,
     #[serde(default)]
     variant: Variant,
     ring: Option<Spacing>,
@@ -114,15 +115,10 @@ impl<'a> Lab<'a> {
     }
 
     /// The matrix if there is one; else the `uniform` delay if there is one; else points on a square.
-    pub(super) fn geography(
-        &self,
-        seed: u64,
-        nodes: Headcount,
-        uniform: Option<Duration>,
-    ) -> Geography {
+    pub(super) fn delays(&self, seed: u64, nodes: Headcount, uniform: Option<Duration>) -> Delays {
         match uniform.filter(|_| !self.has_matrix()) {
-            Some(delay) => Geography::Uniform(delay),
-            None => Geography::draw(seed, nodes.total(), self.latency.as_ref()),
+            Some(delay) => Delays::Uniform(delay),
+            None => Delays::draw(seed, nodes.total(), self.latency.as_ref()),
         }
     }
 
@@ -133,14 +129,15 @@ impl<'a> Lab<'a> {
     }
 
     /// Builds the protocol as a scenario would, so that its own limits and errors apply.
-    pub(super) fn build<P: Protocol>(
+    pub(super) fn build(
         &self,
+        protocol: &ProtocolType,
         design: &Design,
         seed: u64,
-    ) -> Result<Instance<P>, InputError> {
+    ) -> Result<Instance, InputError> {
         let Design { variant, ring, nodes, params, workload, is_baseline } = design;
         let keys = [
-            ("protocol", json!(P::NAME)),
+            ("protocol", json!(protocol.name)),
             ("variant", json!(variant.name())),
             ("ring", json!(ring.name())),
             ("nodes", json!(nodes.founders)),
@@ -157,34 +154,34 @@ impl<'a> Lab<'a> {
                 1,
             )?;
             let set_up = |changes: &[Override]| {
-                Setup::<P>::new(&scenario.with(changes)?, Engine::Churn)?.instances()
+                Setup::new(protocol, &scenario.with(changes)?, Engine::Churn)?.instances()
             };
             let mut changes = self.keys.passed_on.clone();
             changes.retain(|change| !is_baseline || set_up(std::slice::from_ref(change)).is_ok());
             Ok(set_up(&changes)?.swap_remove(0))
         };
         let mut instance = build().map_err(|error| InputError { line: None, ..error })?;
-        instance.protocol.set_salt(seed);
+        instance.protocol = instance.protocol.with_salt(seed);
         Ok(instance)
     }
 
     /// Runs `trial`, with the specification watching.
-    pub(super) fn run<P: Protocol, O: Observer<P>>(
+    pub(super) fn run<O: Observer>(
         &self,
         variant: Variant,
-        trial: Trial<P>,
+        trial: Trial,
         observer: O,
     ) -> Result<(O, Summary), Error> {
-        let (observer, summary) =
-            trial.run(self.common.engine.unwrap_or(Clockwork::Madsim), observer);
+        let name = trial.instance.protocol.protocol_type().name;
+        let (observer, summary) = trial.run(self.common.engine.unwrap_or(Driver::Madsim), observer);
         if let Some(why) = &summary.spoilt {
             return Err(self
                 .keys
-                .error("", format!("a run of `{}` does not count: {why}", P::NAME))
+                .error("", format!("a run of `{name}` does not count: {why}"))
                 .into());
         }
         for property in &summary.violated {
-            self.note(format!("Some run of {} `{}` broke `{property}`.", variant.name(), P::NAME));
+            self.note(format!("Some run of {} `{name}` broke `{property}`.", variant.name()));
         }
         Ok((observer, summary))
     }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use itertools::{Itertools, iproduct};
 use replicheck_impl::Effect;
 use replicheck_impl::storage::{Message, Storage};
-use replicheck_model::{Protocol, Report, World};
+use replicheck_model::engine::{AnyWorld, StepReport};
 use serde::Deserialize;
 
 use super::estimate::Estimate;
@@ -15,8 +15,8 @@ use super::results::{Figure, Results, claim, linear, logarithmic, quotient};
 use super::stores::{DHASH, SCHEMES, Store};
 use super::{Study, Takes};
 use crate::Error;
+use crate::run::sim::Observer;
 use crate::scenario::Variant;
-use crate::sim::Observer;
 
 pub(super) const STUDY: Study = Study {
     name: "maintenance-cost",
@@ -48,8 +48,8 @@ struct Settings {
 #[derive(Default)]
 struct Copies(usize);
 
-impl<P: Protocol<Actor = Storage>> Observer<P> for Copies {
-    fn see(&mut self, _: Duration, report: &Report<Storage>, _: &World<P>) {
+impl Observer for Copies {
+    fn see(&mut self, _: Duration, report: &StepReport, _: &AnyWorld) {
         let carried = |effect: &Effect<Storage>| match effect {
             Effect::Send(
                 _,
@@ -59,7 +59,7 @@ impl<P: Protocol<Actor = Storage>> Observer<P> for Copies {
             Effect::Send(_, Message::Offer(..), _) => 1,
             _ => 0,
         };
-        self.0 += report.effects.iter().map(carried).sum::<usize>();
+        self.0 += report.effects.typed().iter().map(carried).sum::<usize>();
     }
 }
 

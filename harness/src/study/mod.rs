@@ -36,7 +36,7 @@ mod text;
 use self::lab::Lab;
 pub use self::results::{Claim, Results, Row};
 use crate::error::suggest;
-use crate::shard::Part;
+use crate::run::shard::Part;
 use crate::{Availability, Error, InputError, Override, RoundTrips};
 
 /// Which of a study's two sets of defaults to take.

@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use replicheck_model::{Finding, Operation, Protocol, Report, World};
+use replicheck_model::engine::{AnyWorld, StepReport};
+use replicheck_model::{Finding, Operation};
 
 use super::estimate::Estimate;
-use crate::sim::Observer;
+use crate::run::sim::Observer;
 
 #[derive(Default, serde::Serialize, serde::Deserialize)]
 pub(super) struct Operations {
@@ -29,8 +30,8 @@ impl Operations {
     }
 }
 
-impl<P: Protocol> Observer<P> for Operations {
-    fn see(&mut self, now: Duration, report: &Report<P::Actor>, _: &World<P>) {
+impl Observer for Operations {
+    fn see(&mut self, now: Duration, report: &StepReport, _: &AnyWorld) {
         for finding in report.findings.iter() {
             match *finding {
                 Finding::Began(operation) => {

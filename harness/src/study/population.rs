@@ -1,14 +1,15 @@
-//! Who is online when in a trial, and the cues that make it so.
+//! Who is online when in a trial, and the schedule that make it so.
 
 use std::ops::Range;
 use std::time::Duration;
 
 use itertools::Itertools;
-use replicheck_impl::{Actor, NodeId};
-use replicheck_model::{Action, Headcount};
+use replicheck_impl::NodeId;
+use replicheck_model::Headcount;
+use replicheck_model::engine::Action;
 
 use crate::Availability;
-use crate::sim::{Cue, Cues, Dice, Stream};
+use crate::run::sim::{Random, Schedule, Scheduled, Stream};
 
 pub(super) const HOUR: Duration = Duration::from_secs(3_600);
 pub(super) const DAY: Duration = Duration::from_secs(24 * 3_600);
@@ -56,18 +57,18 @@ impl Population {
         (up, cycle): (f64, Duration),
         length: Duration,
     ) -> Self {
-        let mut dice = Dice::new(seed, Stream::Churn);
+        let mut random = Random::new(seed, Stream::Churn);
         let (online, offline) = (cycle.mul_f64(up), cycle.mul_f64(1.0 - up));
         let sessions = |_| {
             let mut start =
-                if dice.chance(up) { Duration::ZERO } else { dice.exponential(offline) };
+                if random.chance(up) { Duration::ZERO } else { random.exponential(offline) };
             let next = || {
                 let session = start..if offline.is_zero() {
                     length
                 } else {
-                    length.min(start + dice.exponential(online))
+                    length.min(start + random.exponential(online))
                 };
-                start = session.end + dice.exponential(offline);
+                start = session.end + random.exponential(offline);
                 (session.start < length).then_some(session)
             };
             std::iter::from_fn(next).collect()
@@ -77,11 +78,11 @@ impl Population {
 
     /// Each node that fails is at once replaced by a new one, and half fail in each `half_life`.
     pub(super) fn replaced(seed: u64, nodes: usize, half_life: Duration, length: Duration) -> Self {
-        let (mut dice, mut sessions) = (Dice::new(seed, Stream::Churn), Vec::new());
+        let (mut random, mut sessions) = (Random::new(seed, Stream::Churn), Vec::new());
         for _ in 0..nodes {
             let mut start = Duration::ZERO;
             while start < length {
-                let end = length.min(start + dice.exponential(half_life.div_f64(2_f64.ln())));
+                let end = length.min(start + random.exponential(half_life.div_f64(2_f64.ln())));
                 sessions.push(std::iter::once(start..end).collect());
                 start = end;
             }
@@ -99,7 +100,7 @@ impl Population {
         let failing = (share * nodes as f64).round() as usize;
         let mut ends =
             (0..nodes).map(|node| if node < failing { at } else { length }).collect_vec();
-        Dice::new(seed, Stream::Churn).shuffle(&mut ends);
+        Random::new(seed, Stream::Churn).shuffle(&mut ends);
         Self::new(
             ends.into_iter().map(|end| std::iter::once(Duration::ZERO..end).collect()).collect(),
             length,
@@ -109,16 +110,19 @@ impl Population {
     /// Each node has its own time of day, of 2 to 16 hours. It keeps to that, give or take an hour,
     /// on its own share of the days, from 30% to all.
     pub(super) fn diurnal(seed: u64, nodes: usize, days: u32) -> Self {
-        let (mut dice, length) = (Dice::new(seed, Stream::Churn), DAY * days);
+        let (mut random, length) = (Random::new(seed, Stream::Churn), DAY * days);
         let sessions = |_| {
-            let (habit, stay, faith) =
-                (dice.up_to(DAY), 2 * HOUR + dice.up_to(14 * HOUR), 0.3 + 0.7 * dice.fraction());
+            let (habit, stay, faith) = (
+                random.up_to(DAY),
+                2 * HOUR + random.up_to(14 * HOUR),
+                0.3 + 0.7 * random.fraction(),
+            );
             // The day before the first is drawn too, since its sessions may reach into the first.
             let of_day = |day: u32| {
-                let start = DAY * day + habit + dice.up_to(2 * HOUR);
+                let start = DAY * day + habit + random.up_to(2 * HOUR);
                 let [start, end] =
                     [start, start + stay].map(|time| time.saturating_sub(DAY).min(length));
-                Some(start..end).filter(|session| dice.chance(faith) && !session.is_empty())
+                Some(start..end).filter(|session| random.chance(faith) && !session.is_empty())
             };
             (0..=days).filter_map(of_day).collect()
         };
@@ -158,19 +162,21 @@ impl Population {
 
     /// With a `lag`, members learn of each change at the next multiple of it. Without, an overlay
     /// must tell them.
-    pub(super) fn cues<A: Actor>(&self, disk: Disk, lag: Option<Duration>) -> Cues<A> {
-        let (mut cues, mut changes) = (Vec::new(), Vec::new());
+    pub(super) fn schedule(&self, disk: Disk, lag: Option<Duration>) -> Schedule {
+        let (mut schedule, mut changes) = (Vec::new(), Vec::new());
         for (node, sessions) in NodeId::first(self.sessions.len()).zip(&self.sessions) {
             for &Range { start, end } in sessions {
                 // The last member cannot leave, and so has only to restart.
-                cues.extend(
-                    [Action::Join(node), Action::Restart(node)].map(|it| (start, Cue::Act(it))),
+                schedule.extend(
+                    [Action::Join(node), Action::Restart(node)]
+                        .map(|it| (start, Scheduled::Act(it))),
                 );
-                cues.push((start, Cue::Brief(node, (start..end).into())));
+                schedule.push((start, Scheduled::Brief(node, (start..end).into())));
                 if end < self.length {
                     let stop =
                         if disk == Disk::Kept { Action::Crash(node) } else { Action::Wipe(node) };
-                    cues.extend([stop, Action::Leave(node)].map(|it| (end, Cue::Act(it))));
+                    schedule
+                        .extend([stop, Action::Leave(node)].map(|it| (end, Scheduled::Act(it))));
                 }
                 changes.extend([start, end]);
             }
@@ -179,22 +185,23 @@ impl Population {
             let next = |time: Duration| {
                 if lag.is_zero() { time } else { lag * time.div_duration_f64(lag).ceil() as u32 }
             };
-            cues.extend(
-                changes.into_iter().map(next).sorted().dedup().map(|time| (time, Cue::Inform)),
+            schedule.extend(
+                changes
+                    .into_iter()
+                    .map(next)
+                    .sorted()
+                    .dedup()
+                    .map(|time| (time, Scheduled::Inform)),
             );
         }
-        cues
+        schedule
     }
 }
 
 /// `count` requests of one kind, evenly spaced over `during`.
-pub(super) fn requests<A: Actor>(
-    kind: &'static str,
-    count: u32,
-    during: Range<Duration>,
-) -> Cues<A> {
+pub(super) fn requests(kind: &'static str, count: u32, during: Range<Duration>) -> Schedule {
     let gap = (during.end - during.start) / count.max(1);
     (0..count)
-        .map(|serial| (during.start + gap * serial + gap / 2, Cue::Request(kind, serial)))
+        .map(|serial| (during.start + gap * serial + gap / 2, Scheduled::Request(kind)))
         .collect()
 }

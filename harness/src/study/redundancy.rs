@@ -5,9 +5,9 @@ use std::time::Duration;
 use itertools::{Itertools, iproduct};
 use replicheck_impl::Effect;
 use replicheck_impl::redundancy::{Job, Message, Part, Piece, Redundancy, Reply};
+use replicheck_model::engine::{AnyWorld, StepReport, built_in};
 use replicheck_model::redundancy::Schemes;
 use replicheck_model::redundancy::theory::{Demand, sigma};
-use replicheck_model::{Report, World};
 use serde::Deserialize;
 use serde_json::json;
 
@@ -17,8 +17,8 @@ use super::population::{Disk, HOUR, Population, requests};
 use super::results::{Axis, Figure, Results, Row, claim, linear, logarithmic, quotient};
 use super::{Study, Takes};
 use crate::Error;
+use crate::run::sim::{Observer, Trial};
 use crate::scenario::Variant;
-use crate::sim::{Observer, Trial};
 
 pub(super) const STUDY: Study = Study {
     name: "redundancy",
@@ -93,14 +93,15 @@ impl Accounts {
     }
 }
 
-impl Observer<Schemes> for Accounts {
-    fn see(&mut self, now: Duration, report: &Report<Redundancy>, world: &World<Schemes>) {
+impl Observer for Accounts {
+    fn see(&mut self, now: Duration, report: &StepReport, world: &AnyWorld) {
+        let world = world.typed::<Schemes>();
         let Some(batch) = self.timing.at(now).map(|batch| &mut self.batches[batch]) else { return };
         let size =
             |Piece(_, part): &Piece| if *part == Part::Whole { 1.0 } else { self.needed.recip() };
         let pieces = || world.hosts().iter().flat_map(|host| host.disk().iter());
         batch.stored.get_or_insert_with(|| pieces().map(|(piece, _)| size(piece)).sum());
-        for effect in &report.effects {
+        for effect in report.effects.typed::<Redundancy>() {
             match effect {
                 Effect::Send(_, Message::Content(Job::Fetch(_), piece, Some(_)), _) => {
                     batch.served += size(piece)
@@ -146,12 +147,19 @@ impl Settings {
             Duration::ZERO..length,
         );
         let trial = Trial {
-            instance: lab
-                .build::<Schemes>(&Design { variant, ..lab.design(nodes, params) }, seed)?,
+            instance: lab.build(
+                built_in::<Schemes>(),
+                &Design { variant, ..lab.design(nodes, params) },
+                seed,
+            )?,
             seed,
-            geography: lab.geography(seed, nodes, None),
+            delays: lab.delays(seed, nodes, None),
             chord: None,
-            cues: population.cues(Disk::Wiped, Some(VIEW_LAG)).into_iter().chain(fetches).collect(),
+            schedule: population
+                .schedule(Disk::Wiped, Some(VIEW_LAG))
+                .into_iter()
+                .chain(fetches)
+                .collect(),
             length,
         };
         let timing = Batches::of_second_half(length, BATCHES);

@@ -12,7 +12,7 @@ use super::results::{Figure, Results, claim, linear, logarithmic};
 use super::text::number;
 use super::{Study, Takes};
 use crate::Error;
-use crate::sim::{Dice, Stream};
+use crate::run::sim::{Random, Stream};
 
 pub(super) const STUDY: Study = Study {
     name: "reliability",
@@ -56,24 +56,24 @@ struct Settings {
     sizes: Vec<u32>,
 }
 
-fn ring(nodes: u32, spacing: Spacing, dice: &mut Dice) -> Ring {
+fn ring(nodes: u32, spacing: Spacing, random: &mut Random) -> Ring {
     let stride = ((1_u128 << u64::BITS) / u128::from(nodes)) as u64;
     let position = |node: NodeId| match spacing {
         Spacing::Even => (node, Key(u64::from(node.0) * stride + (stride - 1))),
-        Spacing::Hashed => (node, Key(dice.below(usize::MAX) as u64)),
+        Spacing::Hashed => (node, Key(random.below(usize::MAX) as u64)),
     };
     Ring::found(NodeId::first(nodes as usize).map(position)).expect("there are nodes")
 }
 
 /// A ring on which some nodes have failed.
-struct Wreck<'a> {
+struct DamagedRing<'a> {
     ring: &'a Ring,
     has_failed: &'a [bool],
     allocator: Allocator,
     replicas: usize,
 }
 
-impl Wreck<'_> {
+impl DamagedRing<'_> {
     /// Random placement maps no range, so there each node has one item.
     fn loses_anything(&self) -> bool {
         let (members, mut holders) = (self.ring.members(), Vec::new());
@@ -114,27 +114,27 @@ impl Wreck<'_> {
 impl Settings {
     /// For each allocation function, the share of the samples that lose something.
     fn sample_losses(&self, spacing: Spacing, replicas: u16, seed: u64) -> [Estimate; 4] {
-        let (mut dice, mut losses) = (Dice::new(seed, Stream::Churn), [0; ALLOCATIONS.len()]);
+        let (mut random, mut losses) = (Random::new(seed, Stream::Churn), [0; ALLOCATIONS.len()]);
         let failing = (self.failing * f64::from(self.nodes)).round() as u32;
         let mut has_failed = (0..self.nodes).map(|node| node < failing).collect_vec();
         // Only on a random ring do addresses collide, and need spares.
         let max_replicas =
             Index(if spacing == Spacing::Even { replicas } else { advised_max_replicas(replicas) });
         for _ in 0..self.samples {
-            let ring = ring(self.nodes, spacing, &mut dice);
+            let ring = ring(self.nodes, spacing, &mut random);
             match self.failures {
-                Failures::Exact => dice.shuffle(&mut has_failed),
-                Failures::Independent => has_failed.fill_with(|| dice.chance(self.failing)),
+                Failures::Exact => random.shuffle(&mut has_failed),
+                Failures::Independent => has_failed.fill_with(|| random.chance(self.failing)),
             }
             for ((allocation, _), losses) in ALLOCATIONS.into_iter().zip(&mut losses) {
                 let allocator = Allocator { allocation, nodes: self.nodes, max_replicas };
-                let wreck = Wreck {
+                let damaged = DamagedRing {
                     ring: &ring,
                     has_failed: &has_failed,
                     allocator,
                     replicas: replicas.into(),
                 };
-                *losses += usize::from(wreck.loses_anything());
+                *losses += usize::from(damaged.loses_anything());
             }
         }
         losses.map(|count| Estimate::share(count, self.samples))
@@ -184,15 +184,17 @@ impl Settings {
 
     fn collisions(&self, lab: &Lab<'_>) -> Result<Figure, Error> {
         let sample = |&min: &u16| {
-            let (mut dice, max_replicas) =
-                (Dice::new(lab.seed(min.into()), Stream::Layout), Index(advised_max_replicas(min)));
+            let (mut random, max_replicas) = (
+                Random::new(lab.seed(min.into()), Stream::Layout),
+                Index(advised_max_replicas(min)),
+            );
             let allocator = Allocator {
                 allocation: Allocation::Successor,
                 nodes: RING_FOR_COLLISIONS,
                 max_replicas,
             };
             let is_enough = |_: &usize| {
-                let ring = ring(RING_FOR_COLLISIONS, Spacing::Hashed, &mut dice);
+                let ring = ring(RING_FOR_COLLISIONS, Spacing::Hashed, &mut random);
                 let holders = max_replicas
                     .up_to()
                     .map(|index| ring.owner(allocator.address(Key(0), index)).node);

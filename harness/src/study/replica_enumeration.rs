@@ -6,9 +6,10 @@ use std::time::Duration;
 use itertools::{Itertools, iproduct};
 use replicheck_impl::re::Request;
 use replicheck_impl::{DocId, Index, LookupId, NodeId};
+use replicheck_model::engine::{Action, AnyValue, built_in};
 use replicheck_model::re::ReplicaEnumeration;
 use replicheck_model::re::theory::Search;
-use replicheck_model::{Action, Headcount, Protocol};
+use replicheck_model::{Headcount, Protocol};
 use serde::Deserialize;
 use serde_json::json;
 
@@ -19,8 +20,8 @@ use super::results::{Axis, Figure, Results, claim, linear, logarithmic};
 use super::text::number;
 use super::{Study, Takes};
 use crate::Error;
+use crate::run::sim::{Random, Scheduled, Stream, Trial};
 use crate::scenario::Variant;
-use crate::sim::{Cue, Dice, Stream, Trial};
 
 pub(super) const ROUNDS: Study = Study {
     name: "re-rounds",
@@ -174,29 +175,44 @@ impl Settings {
         // Each point has its own documents, or the points of one line would all err the same way.
         let seed = lab.seed(u32::from(max_replicas) << u16::BITS | u32::from(replicas));
         let nodes = Headcount { founders: self.nodes, spares: 0 };
-        let instance = lab
-            .build::<ReplicaEnumeration>(&Design { variant, ..lab.design(nodes, params) }, seed)?;
-        let (geography, mut dice) =
-            (lab.geography(lab.seed(0), nodes, None), Dice::new(seed, Stream::Requests));
-        let cue = |serial: u32| {
-            let (node, doc) = (NodeId(dice.below(self.nodes) as u32), DocId(serial.into()));
+        let instance = lab.build(
+            built_in::<ReplicaEnumeration>(),
+            &Design { variant, ..lab.design(nodes, params) },
+            seed,
+        )?;
+        let (delays, mut random) =
+            (lab.delays(lab.seed(0), nodes, None), Random::new(seed, Stream::Requests));
+        let event = |serial: u32| {
+            let (node, doc) = (NodeId(random.below(self.nodes) as u32), DocId(serial.into()));
             let holder = |index| {
-                instance.ring().owner(instance.protocol.actor().address(doc.slot(index))).node
+                instance
+                    .ring()
+                    .owner(
+                        instance
+                            .protocol
+                            .typed::<ReplicaEnumeration>()
+                            .actor()
+                            .address(doc.slot(index)),
+                    )
+                    .node
             };
             let mut nearest_first =
                 Index(max_replicas).up_to().filter(|_| lookup != Lookup::Random).collect_vec();
             // Of two indices on one node, the lower must not always come first.
-            dice.shuffle(&mut nearest_first);
-            nearest_first.sort_by_cached_key(|&index| geography.delay(node, holder(index)));
+            random.shuffle(&mut nearest_first);
+            nearest_first.sort_by_cached_key(|&index| delays.delay(node, holder(index)));
             let request = Request::Lookup { id: LookupId(serial.into()), doc, nearest_first };
-            (BETWEEN_LOOKUPS * serial, Cue::Act(Action::Request(node, request)))
+            (
+                BETWEEN_LOOKUPS * serial,
+                Scheduled::Act(Action::Request(node, AnyValue::new(request))),
+            )
         };
-        let (cues, length) =
-            ((0..self.lookups).map(cue).collect(), BETWEEN_LOOKUPS * self.lookups + DRAIN);
+        let (schedule, length) =
+            ((0..self.lookups).map(event).collect(), BETWEEN_LOOKUPS * self.lookups + DRAIN);
         Ok(lab
             .run(
                 variant,
-                Trial { instance, seed, geography, chord: None, cues, length },
+                Trial { instance, seed, delays, chord: None, schedule, length },
                 Operations::default(),
             )?
             .0)

@@ -10,7 +10,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::StudyOptions;
-use crate::shard::Part;
+use crate::run::shard::Part;
 use crate::{Error, InputError};
 
 /// What a run gives.

@@ -3,8 +3,7 @@
 use std::time::Duration;
 
 use replicheck_impl::chord::Chord;
-use replicheck_impl::storage::Storage;
-use replicheck_model::Protocol;
+use replicheck_model::engine::built_in;
 use replicheck_model::storage::theory::advised_max_replicas;
 use replicheck_model::storage::{Dhash, Dynamic};
 use serde_json::json;
@@ -12,8 +11,8 @@ use serde_json::json;
 use super::lab::{Design, Lab};
 use super::population::{Disk, Population};
 use crate::Error;
+use crate::run::sim::{Observer, Schedule, Summary, Trial};
 use crate::scenario::Variant;
-use crate::sim::{Cues, Observer, Summary, Trial};
 
 /// The paper takes latency to be uniform.
 pub(super) const HOP: Duration = Duration::from_millis(50);
@@ -32,25 +31,11 @@ pub(super) struct Store {
 }
 
 impl Store {
-    pub(super) fn run<O: Observer<Dhash> + Observer<Dynamic>>(
+    pub(super) fn run<O: Observer>(
         &self,
         lab: &Lab<'_>,
         (population, seed): (&Population, u64),
-        requests: Cues<Storage>,
-        observer: O,
-    ) -> Result<(O, Summary), Error> {
-        if self.scheme == DHASH {
-            self.run_as::<Dhash, O>(lab, (population, seed), requests, observer)
-        } else {
-            self.run_as::<Dynamic, O>(lab, (population, seed), requests, observer)
-        }
-    }
-
-    fn run_as<P: Protocol<Actor = Storage>, O: Observer<P>>(
-        &self,
-        lab: &Lab<'_>,
-        (population, seed): (&Population, u64),
-        requests: Cues<Storage>,
+        requests: Schedule,
         observer: O,
     ) -> Result<(O, Summary), Error> {
         // A matrix has round trips of seconds, and Chord must outwait them all.
@@ -80,14 +65,15 @@ impl Store {
             reunite: true,
         };
         let trial = Trial {
-            instance: lab.build::<P>(
+            instance: lab.build(
+                if self.scheme == DHASH { built_in::<Dhash>() } else { built_in::<Dynamic>() },
                 &Design { variant, is_baseline: self.scheme == DHASH, ..lab.design(nodes, params) },
                 seed,
             )?,
             seed,
-            geography: lab.geography(seed, nodes, Some(HOP)),
+            delays: lab.delays(seed, nodes, Some(HOP)),
             chord: Some(chord),
-            cues: population.cues(Disk::Kept, None).into_iter().chain(requests).collect(),
+            schedule: population.schedule(Disk::Kept, None).into_iter().chain(requests).collect(),
             length: population.length,
         };
         lab.run(variant, trial, observer)

@@ -15,7 +15,7 @@ use serde_json::json;
 use stateright::Model;
 
 /// A walk through the checker's space, with every kind of request and fault, and its trace.
-fn schedule(hardened: bool, dice: &[(Index, Index)]) -> (Vec<Step<Re>>, String) {
+fn schedule(hardened: bool, picks: &[(Index, Index)]) -> (Vec<Step<Re>>, String) {
     let workload = ReplicaEnumeration::REQUESTS.iter().map(|&kind| (kind, 2)).collect();
     let bounds = Bounds { workload, faults: Faults::new(Fault::ALL.map(|fault| (fault, 2)), None) };
     let fixes =
@@ -30,7 +30,7 @@ fn schedule(hardened: bool, dice: &[(Index, Index)]) -> (Vec<Step<Re>>, String) 
             .unwrap()[0];
     let space = Space::new(instance, &bounds);
     let (mut state, mut steps) = (space.init_states().remove(0), Vec::new());
-    for (kind, which) in dice {
+    for (kind, which) in picks {
         // By kind first, or the many ways to partition would crowd out the few deliveries.
         let mut by_kind = BTreeMap::<_, Vec<_>>::new();
         for (taken, next) in space.next_steps(&state) {
@@ -63,8 +63,8 @@ proptest! {
     #![proptest_config(ProptestConfig { cases: 150, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
 
     #[test]
-    fn trace_round_trips(hardened: bool, dice in prop::collection::vec(any::<(Index, Index)>(), 0..80)) {
-        let (steps, text) = schedule(hardened, &dice);
+    fn trace_round_trips(hardened: bool, picks in prop::collection::vec(any::<(Index, Index)>(), 0..80)) {
+        let (steps, text) = schedule(hardened, &picks);
         let again = Trace::parse("random", &text).unwrap().to_string();
         let read: Vec<Step<Re>> = again.lines().skip(1).map(|line| serde_json::from_str(line).unwrap()).collect();
         prop_assert_eq!(again, text);
@@ -72,8 +72,8 @@ proptest! {
     }
 
     #[test]
-    fn engines_agree_on_every_step(hardened: bool, dice in prop::collection::vec(any::<(Index, Index)>(), 0..80)) {
-        let (steps, text) = schedule(hardened, &dice);
+    fn engines_agree_on_every_step(hardened: bool, picks in prop::collection::vec(any::<(Index, Index)>(), 0..80)) {
+        let (steps, text) = schedule(hardened, &picks);
         let replayed = Harness::default().replay(&Trace::parse("random", &text).unwrap(), &[], ReplayEngine::Sim).unwrap();
         // Any other difference is a step that one of the engines refused or took otherwise.
         prop_assert_eq!(replayed.difference, Some((steps.len(), "`no-panic` is not violated".to_owned())));

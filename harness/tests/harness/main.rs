@@ -1,9 +1,9 @@
 //! Tests of the harness through its public API and its command line. One binary links faster
 //! than many.
 
-mod built_aside;
 mod churn_files;
 mod cli;
+mod compiled_reviews;
 mod deep;
 mod docs;
 mod engines;

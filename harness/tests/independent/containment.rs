@@ -75,9 +75,9 @@ fn lasts(run: &[(Step, Outcome)]) -> Option<Features> {
 
 /// Snapshots that runs showed, each with the features that all the ways to it had.
 #[derive(Default)]
-struct Sightings(BTreeMap<Snapshot, (Features, usize)>);
+struct Observed(BTreeMap<Snapshot, (Features, usize)>);
 
-impl Sightings {
+impl Observed {
     fn add(&mut self, snapshot: Snapshot, features: Features) {
         let (needs, count) = self.0.entry(snapshot).or_insert((features, 0));
         *needs &= features;
@@ -93,7 +93,7 @@ impl Sightings {
 fn compare(seed: u64, case: &Case, seeds: u64, max_states: usize) -> Result<Coverage, String> {
     let mut coverage = Coverage::default();
     let mut interpreter = Interpreter::new(case);
-    let (mut seen, mut lasting) = (Sightings::default(), Sightings::default());
+    let (mut seen, mut lasting) = (Observed::default(), Observed::default());
     let runs = simulated_runs(case, seeds)?;
     for run in &runs {
         let part = affordable_part(&mut interpreter, run)?;
@@ -112,8 +112,8 @@ fn compare(seed: u64, case: &Case, seeds: u64, max_states: usize) -> Result<Cove
     }
 
     let (mut claims, mut needs) = (Claims::default(), Vec::new());
-    for (kind, sightings) in [(PropertyKind::Safety, seen), (PropertyKind::Liveness, lasting)] {
-        let found = sightings.most_telling_first().into_iter();
+    for (kind, observed) in [(PropertyKind::Safety, seen), (PropertyKind::Liveness, lasting)] {
+        let found = observed.most_telling_first().into_iter();
         let fitting = found.take_while(|it| claims.push(kind, Allowed::AllBut(it.0)));
         needs.extend(fitting.map(|it| it.1));
     }

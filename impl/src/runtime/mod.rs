@@ -14,19 +14,18 @@
 //! }
 //! ```
 
-mod alarms;
 mod authority;
 mod built_in;
 mod client;
 mod clock;
+mod committer;
 mod config;
 mod connection;
-mod desk;
 mod dial;
 mod directory;
+mod dry_run;
 mod error;
 mod journal;
-mod keeper;
 pub mod limits;
 mod listener;
 #[doc(hidden)]
@@ -34,11 +33,12 @@ pub mod log;
 mod node;
 mod overlay;
 mod peers;
-mod rehearsal;
+mod pending;
 mod service;
 mod session;
 mod start;
 mod store;
+mod timers;
 mod tls;
 mod value;
 #[doc(hidden)]

@@ -9,17 +9,17 @@ use std::time::Duration;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, watch};
 use tokio::task::JoinSet;
 
-use super::alarms::Alarms;
 use super::clock::{self, Clock};
-use super::desk::{Attempt, Desk, Ending};
-use super::keeper::Keeper;
+use super::committer::Committer;
 use super::listener::{Budget, Event, Intake, Post, listen};
 use super::log::{self, Cause, Entry, Outcome, StepId, Stimulus};
 use super::overlay::Overlay;
 use super::peers::Packet;
+use super::pending::{Attempt, Ending, PendingOperations};
 use super::session::{Answer, Caller, Task};
 use super::start::{self, Opening};
-use super::store::{Bearings, Change};
+use super::store::{Change, Membership};
+use super::timers::Timers;
 use super::value::Value;
 use super::wire::{Response, decode, encode};
 use super::{Config, Error, Operation, Service, Status, ValueId, limits};
@@ -46,12 +46,12 @@ pub struct Node<A: Service> {
     post: Arc<Post>,
     inbox: mpsc::UnboundedReceiver<Intake>,
     overlay: Overlay,
-    keeper: Keeper<Held>,
-    alarms: Alarms<A::Timer>,
-    desk: Desk,
+    committer: Committer<Held>,
+    timers: Timers<A::Timer>,
+    pending: PendingOperations,
     follow_ups: VecDeque<A::Request>,
     clock: Clock,
-    bearings: Bearings,
+    membership: Membership,
     /// The members of the actor's view, by name.
     neighbourhood: Vec<Member>,
     last_step: StepId,
@@ -66,14 +66,14 @@ fn unencodable(cause: std::io::Error) -> Error {
 impl<A: Service> Node<A> {
     /// Opens the store, takes the address and, if it is to join, asks its contact for the members.
     pub async fn start(actor: A, config: Config) -> Result<Self, Error> {
-        let Opening { listener, address, store, disk, bearings, is_newcomer, run, log } =
+        let Opening { listener, address, store, disk, membership, is_newcomer, run, log } =
             start::open::<A>(&config).await?;
         let (sender, inbox) = mpsc::unbounded_channel();
         let post = Arc::new(Post {
             node: config.node,
             settings: config.settings,
             credentials: config.credentials,
-            directory: watch::Sender::new(bearings.directory.clone()),
+            directory: watch::Sender::new(membership.directory.clone()),
             inbox: sender,
             spool_folder: config.data,
             count_values: |body| Ok(A::carried(&decode(body)?).len()),
@@ -85,22 +85,22 @@ impl<A: Service> Node<A> {
         let held = || disk.iter().filter_map(|(key, record)| A::held(key, record));
         let mut clock = Clock::new(config.node);
         held().for_each(|ValueId(_, version)| clock.witness(version.0));
-        let epoch = if is_newcomer { bearings.epoch } else { Epoch::FOUNDING };
+        let epoch = if is_newcomer { membership.epoch } else { Epoch::FOUNDING };
         Ok(Self {
             is_logging: log.is_some(),
-            keeper: Keeper::start(store, held(), log),
-            host: Host::new(config.node, bearings.directory.ring(bearings.epoch), disk),
+            committer: Committer::start(store, held(), log),
+            host: Host::new(config.node, membership.directory.ring(membership.epoch), disk),
             overlay: Overlay::start(config.chord, post.clone(), epoch),
             _listener: JoinSet::from_iter([listen(listener, post.clone())]),
             actor,
             address,
             post,
             inbox,
-            alarms: Alarms::new(),
-            desk: Desk::default(),
+            timers: Timers::new(),
+            pending: PendingOperations::default(),
             follow_ups: VecDeque::new(),
             clock,
-            bearings,
+            membership,
             neighbourhood: Vec::new(),
             last_step: StepId(run, 0),
         })
@@ -115,7 +115,7 @@ impl<A: Service> Node<A> {
     pub async fn run(mut self, stop: impl Future<Output = ()>) -> Result<(), Error> {
         tracing::info!(node = %self.post.node, address = %self.address, "started");
         let served = self.serve(stop).await;
-        let committed = self.keeper.finish().await;
+        let committed = self.committer.finish().await;
         self.release();
         let _ = tokio::time::timeout(LAST_WORDS, self.overlay.peers.finish()).await;
         tokio::task::yield_now().await;
@@ -129,13 +129,13 @@ impl<A: Service> Node<A> {
         loop {
             tokio::select! {
                 () = &mut stop => return Ok(()),
-                is_alive = self.keeper.progress() => if !is_alive { return Ok(()) },
+                is_alive = self.committer.progress() => if !is_alive { return Ok(()) },
                 Some((event, share)) = self.inbox.recv() => {
                     self.take(event)?;
-                    share.into_iter().for_each(|share| self.keeper.hold(Held::Share(share)));
+                    share.into_iter().for_each(|share| self.committer.hold(Held::Share(share)));
                 }
-                timer = self.alarms.next() => self.step(Stimulus::Timer(timer), [])?,
-                timer = self.overlay.alarms.next() => {
+                timer = self.timers.next() => self.step(Stimulus::Timer(timer), [])?,
+                timer = self.overlay.timers.next() => {
                     self.overlay.step(Input::Timer(timer));
                     self.follow_overlay()?;
                 }
@@ -150,7 +150,7 @@ impl<A: Service> Node<A> {
     }
 
     fn release(&mut self) {
-        while let Some(held) = self.keeper.release() {
+        while let Some(held) = self.committer.release() {
             match held {
                 Held::Send(_, Some(key), packet) => self.overlay.route(key, packet),
                 Held::Send(to, None, packet) => self.overlay.send(to, packet),
@@ -168,9 +168,9 @@ impl<A: Service> Node<A> {
     fn take(&mut self, event: Event) -> Result<(), Error> {
         match event {
             Event::Directory(news) => {
-                if self.bearings.directory.merge(news, self.post.node) {
-                    self.post.directory.send_replace(self.bearings.directory.clone());
-                    self.overlay.learn(&self.bearings.directory);
+                if self.membership.directory.merge(news, self.post.node) {
+                    self.post.directory.send_replace(self.membership.directory.clone());
+                    self.overlay.learn(&self.membership.directory);
                     self.save_bearings();
                 }
             }
@@ -188,19 +188,19 @@ impl<A: Service> Node<A> {
     }
 
     fn save_bearings(&mut self) {
-        let change = Change { bearings: Some(self.bearings.clone()), ..Change::default() };
-        self.keeper.submit(change, Vec::new(), &[]);
+        let change = Change { membership: Some(self.membership.clone()), ..Change::default() };
+        self.committer.submit(change, Vec::new(), &[]);
     }
 
     fn follow_overlay(&mut self) -> Result<(), Error> {
-        let members = self.overlay.neighbourhood(&self.bearings.directory);
+        let members = self.overlay.neighbourhood(&self.membership.directory);
         let Some(members) = members.filter(|members| *members != self.neighbourhood) else {
             return Ok(());
         };
-        self.bearings.epoch = clock::epoch_after(self.bearings.epoch);
+        self.membership.epoch = clock::epoch_after(self.membership.epoch);
         self.save_bearings();
         self.neighbourhood.clone_from(&members);
-        let Some(view) = Ring::at(self.bearings.epoch, members) else { return Ok(()) };
+        let Some(view) = Ring::at(self.membership.epoch, members) else { return Ok(()) };
         let names: Vec<_> = view.members().iter().map(|member| member.node.to_string()).collect();
         tracing::info!("takes the ring to be {}", names.join(" "));
         self.step(Stimulus::View(view), [])
@@ -221,7 +221,7 @@ impl<A: Service> Node<A> {
                 return Ok(());
             }
         };
-        self.desk.open(stamp, attempt.clone(), caller, self.is_running());
+        self.pending.open(stamp, attempt.clone(), caller, self.is_running());
         if self.is_running() { self.attempt(attempt) } else { Ok(()) }
     }
 
@@ -231,20 +231,20 @@ impl<A: Service> Node<A> {
 
     fn tick(&mut self) -> Result<(), Error> {
         self.overlay.expire();
-        self.desk.expire();
-        let due = if self.is_running() { self.desk.due() } else { Vec::new() };
+        self.pending.expire();
+        let due = if self.is_running() { self.pending.due() } else { Vec::new() };
         due.into_iter().try_for_each(|attempt| self.attempt(attempt))
     }
 
     fn status(&self) -> Status {
         let view = self.host.view().members().iter().filter(|_| self.is_running());
-        let [values, writes, commits] = self.keeper.counts();
+        let [values, writes, commits] = self.committer.counts();
         Status {
             node: self.post.node,
             settings: self.post.settings.clone(),
             view: view.map(|member| member.node).collect(),
             members: self
-                .bearings
+                .membership
                 .directory
                 .0
                 .iter()
@@ -288,7 +288,7 @@ impl<A: Service> Node<A> {
         brought: &HashMap<ValueId, Value>,
         mut change: Change,
     ) -> Result<(), Error> {
-        let mut stored = self.keeper.finder();
+        let mut stored = self.committer.finder();
         let mut find = move |id: ValueId| {
             let lacking =
                 || Error::Actor(format!("used {} {}, which it was never given", id.0, id.1));
@@ -323,7 +323,7 @@ impl<A: Service> Node<A> {
                 }
                 Effect::Reply(reply) => {
                     self.follow_ups.extend(A::follow_up(&reply));
-                    held.extend(match A::progress(&reply).and_then(|it| self.desk.close(it)) {
+                    held.extend(match A::progress(&reply).and_then(|it| self.pending.close(it)) {
                         Some((caller, Ending::Found(id))) => {
                             Some(Held::Answer(caller, Answer::Found(find(id)?)))
                         }
@@ -333,14 +333,14 @@ impl<A: Service> Node<A> {
                         None => None,
                     });
                 }
-                Effect::SetTimer(timer, after) => self.alarms.set(timer, after),
-                Effect::CancelTimer(timer) => self.alarms.cancel(&timer),
+                Effect::SetTimer(timer, after) => self.timers.set(timer, after),
+                Effect::CancelTimer(timer) => self.timers.cancel(&timer),
                 _ => {}
             }
         }
         drop(find);
-        self.keeper.submit(change, gained, &lost);
-        held.into_iter().for_each(|thing| self.keeper.hold(thing));
+        self.committer.submit(change, gained, &lost);
+        held.into_iter().for_each(|thing| self.committer.hold(thing));
         Ok(())
     }
 }

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::alarms::Alarms;
 use super::clock::Clock;
 use super::limits;
 use super::listener::{Event, Post};
 use super::peers::{Mail, Packet, Peers};
+use super::timers::Timers;
 use super::wire::{Directory, Frame};
 use crate::chord::{self, Chord, Links, Memory, Tag};
 use crate::{Disk, Effect, Epoch, Host, Input, Key, Member, NodeId, Output};
@@ -19,7 +19,7 @@ pub(super) struct Overlay {
     post: Arc<Post>,
     clock: Clock,
     pub(super) peers: Peers,
-    pub(super) alarms: Alarms<chord::Timer>,
+    pub(super) timers: Timers<chord::Timer>,
     /// The packets whose owners are being looked up, each since when.
     waiting: BTreeMap<Tag, (Instant, Packet)>,
     waiting_bytes: usize,
@@ -35,7 +35,7 @@ impl Overlay {
             clock: Clock::new(post.node),
             peers: Peers::new(post.clone()),
             post,
-            alarms: Alarms::new(),
+            timers: Timers::new(),
             waiting: BTreeMap::new(),
             waiting_bytes: 0,
         };
@@ -67,8 +67,8 @@ impl Overlay {
                 Effect::Send(to, message, _) if to.index() < limits::NODES => {
                     self.peers.send(to, Mail::Frame(Frame::Chord(message)))
                 }
-                Effect::SetTimer(timer, after) => self.alarms.set(timer, after),
-                Effect::CancelTimer(timer) => self.alarms.cancel(&timer),
+                Effect::SetTimer(timer, after) => self.timers.set(timer, after),
+                Effect::CancelTimer(timer) => self.timers.cancel(&timer),
                 Effect::Reply(tag) => match Clock::author(tag.0) {
                     seeker if seeker == self.post.node => self.found(tag, seeker),
                     seeker => self.peers.send(seeker, Mail::Frame(Frame::Owner(tag))),

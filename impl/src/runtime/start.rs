@@ -10,7 +10,7 @@ use tokio::net::TcpListener;
 use super::dial::dial;
 use super::directory::Listing;
 use super::log::{self, Header, Recovered, Run};
-use super::store::{Bearings, Contents, Folder, Owner, RawRecord, Store};
+use super::store::{Contents, Folder, Membership, Owner, RawRecord, Store};
 use super::wire::{Directory, Introduction, decode};
 use super::{Cluster, Config, Error, Service, clock};
 use crate::{Disk, Epoch, NodeId};
@@ -20,7 +20,7 @@ pub(super) struct Opening<A: Service> {
     pub(super) address: SocketAddr,
     pub(super) store: Store,
     pub(super) disk: Disk<A>,
-    pub(super) bearings: Bearings,
+    pub(super) membership: Membership,
     /// Whether it has yet to be given a place on the ring.
     pub(super) is_newcomer: bool,
     pub(super) run: Run,
@@ -52,27 +52,28 @@ pub(super) async fn open<A: Service>(config: &Config) -> Result<Opening<A>, Erro
     let mut log = config.step_log.as_ref().map(open_log).transpose()?;
 
     let is_newcomer = contents.is_none() && matches!(config.cluster, Cluster::Join(_));
-    let (mut bearings, joined) = match (contents, &config.cluster) {
-        (Some(Contents { bearings, .. }), _) => {
-            let joined = bearings.directory.0.get(&node).map_or(Epoch::FOUNDING, |own| own.joined);
-            (bearings, joined)
+    let (mut membership, joined) = match (contents, &config.cluster) {
+        (Some(Contents { membership, .. }), _) => {
+            let joined =
+                membership.directory.0.get(&node).map_or(Epoch::FOUNDING, |own| own.joined);
+            (membership, joined)
         }
         (None, Cluster::Found(founders)) => {
             let directory = Directory::of_founders(founders);
-            (Bearings { directory, epoch: Epoch::FOUNDING }, Epoch::FOUNDING)
+            (Membership { directory, epoch: Epoch::FOUNDING }, Epoch::FOUNDING)
         }
         (None, Cluster::Join(contact)) => {
             let directory =
                 ask_to_join(config, *contact, config.advertise.unwrap_or(address)).await?;
             let before = directory.0.get(&node).map_or(Epoch::FOUNDING, |own| own.joined);
             let epoch = clock::epoch_after(before);
-            (Bearings { directory, epoch }, epoch)
+            (Membership { directory, epoch }, epoch)
         }
     };
-    let last = bearings.directory.0.get(&node).map_or(0, |own| own.revision);
+    let last = membership.directory.0.get(&node).map_or(0, |own| own.revision);
     let run = Run(clock::micros().max(last + 1));
     let listing = Listing { address: config.advertise.unwrap_or(address), joined, revision: run.0 };
-    bearings.directory.0.insert(node, listing);
+    membership.directory.0.insert(node, listing);
 
     // The header comes first, or a crash could leave a new store that the log knows nothing of.
     if let Some((path, file)) = &mut log {
@@ -82,9 +83,18 @@ pub(super) async fn open<A: Service>(config: &Config) -> Result<Opening<A>, Erro
         written.map_err(|cause| Error::file(path, cause))?;
     }
     if recovered.is_none() {
-        folder.create(&owner, &bearings)?;
+        folder.create(&owner, &membership)?;
     }
-    Ok(Opening { listener, address, store: folder.open()?, disk, bearings, is_newcomer, run, log })
+    Ok(Opening {
+        listener,
+        address,
+        store: folder.open()?,
+        disk,
+        membership,
+        is_newcomer,
+        run,
+        log,
+    })
 }
 
 /// A name may be taken over from a node that is gone, but not from one that still answers to it.

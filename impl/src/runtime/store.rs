@@ -9,14 +9,16 @@ use redb::{Builder, Database, ReadOnlyTable, ReadableDatabase, ReadableTable, Ta
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::dry_run::DryRun;
 use super::log::StepId;
-use super::rehearsal::Rehearsal;
 use super::value::Value;
 use super::wire::{Directory, decode, encode};
 use super::{Error, ValueId, limits};
 use crate::{Epoch, NodeId};
 
 const VERSION: u32 = 1;
+/// The key in `META` of the [`Membership`], as format 1 spells it.
+const MEMBERSHIP: &str = "bearings";
 const META: TableDefinition<'_, &str, &[u8]> = TableDefinition::new("meta");
 const RECORDS: TableDefinition<'_, &[u8], &[u8]> = TableDefinition::new("records");
 const VALUES: TableDefinition<'_, (u64, u64), &[u8]> = TableDefinition::new("values");
@@ -34,7 +36,7 @@ pub(super) struct Owner {
 
 /// What a node remembers of the cluster.
 #[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Bearings {
+pub(super) struct Membership {
     pub(super) directory: Directory,
     /// That of its latest view.
     pub(super) epoch: Epoch,
@@ -42,7 +44,7 @@ pub(super) struct Bearings {
 
 /// All that a store holds, but for the values.
 pub(super) struct Contents {
-    pub(super) bearings: Bearings,
+    pub(super) membership: Membership,
     pub(super) through: Option<StepId>,
     pub(super) records: Vec<RawRecord>,
 }
@@ -53,13 +55,13 @@ pub(super) struct Change {
     pub(super) step: Option<StepId>,
     pub(super) records: Vec<(Vec<u8>, Option<Vec<u8>>)>,
     pub(super) values: Vec<(ValueId, Option<Value>)>,
-    pub(super) bearings: Option<Bearings>,
+    pub(super) membership: Option<Membership>,
     pub(super) log_line: Vec<u8>,
 }
 
 impl Change {
     pub(super) fn touches_store(&self) -> bool {
-        !self.records.is_empty() || self.bearings.is_some()
+        !self.records.is_empty() || self.membership.is_some()
     }
 }
 
@@ -103,7 +105,7 @@ fn contents(database: &Database) -> Result<Contents, Failure> {
         records.push((key.value().to_vec(), record.value().to_vec()));
     }
     Ok(Contents {
-        bearings: meta(database, "bearings")?,
+        membership: meta(database, MEMBERSHIP)?,
         through: meta(database, "through")?,
         records,
     })
@@ -128,11 +130,11 @@ impl Folder {
     /// Checks every page of the store, if there is one, and that it is `owner`'s. Changes nothing.
     pub(super) fn inspect(&self, owner: &Owner) -> Result<Option<Contents>, Error> {
         let corrupt = |cause: Failure| self.refusal(format!("is corrupt, or not a store: {cause}"));
-        let rehearsal = match File::open(&self.path).and_then(Rehearsal::of) {
+        let dry_run = match File::open(&self.path).and_then(DryRun::of) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             other => other.map_err(|error| self.refusal(error))?,
         };
-        let database = builder().set_check_integrity_on_open(true).create_with_backend(rehearsal);
+        let database = builder().set_check_integrity_on_open(true).create_with_backend(dry_run);
         let database = database.map_err(|error| corrupt(error.into()))?;
         let version: u32 = meta(&database, "version").map_err(corrupt)?;
         if version != VERSION {
@@ -150,7 +152,7 @@ impl Folder {
     }
 
     /// Makes the store under another name first, so that a crash leaves a whole one or none.
-    pub(super) fn create(&self, owner: &Owner, bearings: &Bearings) -> Result<(), Error> {
+    pub(super) fn create(&self, owner: &Owner, membership: &Membership) -> Result<(), Error> {
         let draft = self.path.with_extension("new");
         let create = || -> Result<(), Failure> {
             File::create(&draft)?;
@@ -161,7 +163,7 @@ impl Folder {
             for (name, bytes) in [
                 ("version", encode(&VERSION)),
                 ("owner", encode(owner)),
-                ("bearings", encode(bearings)),
+                (MEMBERSHIP, encode(membership)),
                 ("through", encode(&None::<StepId>)),
             ] {
                 transaction.open_table(META)?.insert(name, &bytes?[..])?;
@@ -217,8 +219,10 @@ impl Store {
             if let Some(last) = batch.iter().rfind(|change| !change.records.is_empty()) {
                 meta.insert("through", &encode(&last.step)?[..])?;
             }
-            if let Some(bearings) = batch.iter().rev().find_map(|change| change.bearings.as_ref()) {
-                meta.insert("bearings", &encode(bearings)?[..])?;
+            if let Some(membership) =
+                batch.iter().rev().find_map(|change| change.membership.as_ref())
+            {
+                meta.insert(MEMBERSHIP, &encode(membership)?[..])?;
             }
             drop((records, values, meta));
             Ok(transaction.commit()?)

@@ -19,21 +19,21 @@ fn ring_of(
     on_ring(&re(variant, &params, &Bounds::default()), 12, 0, "hashed").remove(0)
 }
 
-/// Runs one lookup to its end. `dice` orders the deliveries and makes the actor's choices.
+/// Runs one lookup to its end. `picks` orders the deliveries and makes the actor's choices.
 fn look_up(
     instance: &Instance<ReplicaEnumeration>,
     ranking: &[u16],
-    dice: &[usize],
+    picks: &[usize],
 ) -> (Outcome, usize) {
     let nearest_first = ranking.iter().copied().map(Index).collect();
     let mut action = Action::Request(
         NodeId(0),
         Request::Lookup { id: LookupId(0), doc: DocId(0), nearest_first },
     );
-    let (mut cluster, mut rounds, mut dice) =
-        (Cluster::start(instance).0, 0, dice.iter().copied().cycle());
+    let (mut cluster, mut rounds, mut picks) =
+        (Cluster::start(instance).0, 0, picks.iter().copied().cycle());
     loop {
-        let step = Step { action, choices: dice.by_ref().take(8).collect() };
+        let step = Step { action, choices: picks.by_ref().take(8).collect() };
         for effect in cluster.apply(&instance.protocol, &step).unwrap().effects {
             match effect {
                 Effect::Note(Note::Round(_)) => rounds += 1,
@@ -42,7 +42,7 @@ fn look_up(
             }
         }
         let in_flight = cluster.in_flight();
-        action = Action::Deliver(in_flight[dice.next().unwrap_or(0) % in_flight.len()].clone());
+        action = Action::Deliver(in_flight[picks.next().unwrap_or(0) % in_flight.len()].clone());
     }
 }
 
@@ -78,10 +78,10 @@ proptest! {
         algorithm in prop::sample::select(vec!["aware", "random", "k-probes", "full"]),
         (probes, quorum) in (1..5_usize).prop_flat_map(|probes| (Just(probes), 1..=probes)),
         sweep in prop::sample::select(vec!["", "sweep_after = 2"]),
-        dice in prop::collection::vec(0..12_usize, 1..20),
+        picks in prop::collection::vec(0..12_usize, 1..20),
     ) {
         let more = format!("lookup = '{algorithm}'\nprobes = {probes}\nquorum = {quorum}\n{sweep}");
-        match look_up(&ring_of(variant, ranking.len() as u16, replicas, &more), &[], &dice).0 {
+        match look_up(&ring_of(variant, ranking.len() as u16, replicas, &more), &[], &picks).0 {
             Outcome::Found(found, _) => prop_assert!(found <= Index(replicas)),
             outcome => prop_assert_eq!((outcome, replicas), (Outcome::NotFound, 0)),
         }

@@ -7,9 +7,9 @@ use proptest::prelude::*;
 use proptest::test_runner::TestRunner;
 use replicheck_impl::{Actor, Context, Effect, Event, Host, NodeId};
 use replicheck_model::{
-    Action, Arrangement, Bounds, Cluster, Counterexample, FairCycle, Fault, Faults, Finding,
-    Findings, Headcount, Instance, Invalid, Observation, Plan, Property, PropertyKind, Protocol,
-    Reduction, Reductions, SearchOptions, Verdict, World, check,
+    Action, Arrangement, Bounds, Cluster, Counterexample, Fault, Faults, Finding, Findings,
+    Headcount, Instance, Invalid, Observation, Plan, Property, PropertyKind, Protocol, Reduction,
+    Reductions, SearchOptions, Verdict, World, check,
 };
 
 const NODES: usize = 2;
@@ -202,17 +202,14 @@ fn assert_breaks(instance: &Instance<Table>, property: &Property, run: &Countere
     if property.kind == PropertyKind::Safety {
         return assert!(reports.iter().any(|it| it.findings.violation(property.name).is_some()));
     }
-    let (start, mut fairness) = (cluster.clone(), FairCycle::default());
-    fairness.visit(&cluster);
+    let start = cluster.clone();
     let mut is_broken = instance.protocol.unmet(property, cluster.world()).is_some();
     for step in cycle {
         let report = cluster.apply(&instance.protocol, step).unwrap();
         is_broken |= report.findings.unsettling(property.name).is_some();
-        fairness.take(&report);
-        fairness.visit(&cluster);
     }
     assert!(is_broken && cluster == start);
-    assert_eq!(FairCycle::neglected([&fairness].into_iter()), None);
+    assert_eq!(start.neglected_by(cycle).unwrap(), None);
 }
 
 fn search(table: &Table, bounds: &Bounds, reductions: Reductions) -> (Conclusions, usize) {

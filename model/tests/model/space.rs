@@ -146,11 +146,11 @@ proptest! {
     #![proptest_config(crate::seeded(60))]
 
     #[test]
-    fn random_walk_matches_the_plain_cluster(dice in prop::collection::vec(any::<prop::sample::Index>(), 60)) {
+    fn random_walk_matches_the_plain_cluster(picks in prop::collection::vec(any::<prop::sample::Index>(), 60)) {
         let (instances, bounds) = scenario(Variant::Hardened, &["add", "delete", "update", "lookup"], &Fault::ALL);
         let space = Space::new(&instances[0], &bounds);
         let (mut state, mut cluster) = (space.init_states().remove(0), Cluster::start(&instances[0]).0);
-        for die in dice {
+        for pick in picks {
             let moves = space.next_steps(&state);
             let owed = moves.iter().filter(|(taken, _)| space.task(taken).is_some());
             let owed: HashSet<_> = owed.map(|(taken, _)| space.step(taken).action).collect();
@@ -162,7 +162,7 @@ proptest! {
             if moves.is_empty() {
                 break;
             }
-            let (taken, next) = die.get(&moves).clone();
+            let (taken, next) = pick.get(&moves).clone();
             let step = space.step(&taken);
             prop_assert_eq!(&cluster.apply(&instances[0].protocol, &step).unwrap().step, &step);
             prop_assert_eq!(&space.world(&next), cluster.world());

@@ -6,9 +6,9 @@ use itertools::Itertools;
 use replicheck_impl::availability::{Availability, Chunk, Message, Record, RecordKey};
 use replicheck_impl::{DocId, Effect, Host, Index};
 use replicheck_model::availability::Strategies;
-use replicheck_model::{Report, World};
+use replicheck_model::engine::{AnyWorld, StepReport};
 
-use crate::sim::Observer;
+use crate::run::sim::Observer;
 use crate::study::population::HOUR;
 
 #[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
@@ -95,11 +95,12 @@ impl Census {
     }
 }
 
-impl Observer<Strategies> for Census {
-    fn see(&mut self, now: Duration, report: &Report<Availability>, world: &World<Strategies>) {
+impl Observer for Census {
+    fn see(&mut self, now: Duration, report: &StepReport, world: &AnyWorld) {
+        let world = world.typed::<Strategies>();
         let Some(actor) = report.step.action.node().filter(|_| now >= self.start) else { return };
         self.nodes[actor.index()].was_online = true;
-        for effect in &report.effects {
+        for effect in report.effects.typed::<Availability>() {
             match effect {
                 Effect::Send(to, Message::Content(_), _) => {
                     [actor, *to].into_iter().for_each(|it| self.nodes[it.index()].traffic += 1)

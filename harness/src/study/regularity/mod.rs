@@ -8,6 +8,7 @@ use std::time::Duration;
 use itertools::{Itertools, iproduct};
 use replicheck_impl::availability::{Hour, Log, Slots};
 use replicheck_model::availability::Strategies;
+use replicheck_model::engine::built_in;
 use serde::Deserialize;
 use serde_json::json;
 
@@ -18,8 +19,8 @@ use super::population::{DAY, Disk, HOUR, Population, requests};
 use super::results::{Figure, Results, claim, linear, logarithmic, quotient};
 use super::{Study, Takes};
 use crate::Error;
+use crate::run::sim::Trial;
 use crate::scenario::Variant;
-use crate::sim::Trial;
 
 pub(super) const STUDY: Study = Study {
     name: "regularity",
@@ -135,12 +136,12 @@ impl Settings {
         };
         let creations = requests("create", stage.objects, start - FILLING..start - FILLING / 2);
         let trial = Trial {
-            instance: lab.build::<Strategies>(&design, seed)?,
+            instance: lab.build(built_in::<Strategies>(), &design, seed)?,
             seed,
-            geography: lab.geography(seed, nodes, None),
+            delays: lab.delays(seed, nodes, None),
             chord: None,
-            cues: population
-                .cues(Disk::Kept, Some(VIEW_LAG))
+            schedule: population
+                .schedule(Disk::Kept, Some(VIEW_LAG))
                 .into_iter()
                 .chain(creations)
                 .collect(),

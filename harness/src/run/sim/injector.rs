@@ -1,0 +1,107 @@
+//! Decides, for one seed, the fate of each message, the rate of each clock and the actors' choices.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use madsim::time::TimeHandle;
+use replicheck_impl::NodeId;
+use replicheck_model::{Fault, Faults};
+
+use super::delays::Delays;
+use super::random::{Random, Stream};
+
+/// A message to the sender itself reaches the network only from a long local loop. If it took no
+/// time, an endless one would stop the clock.
+const SPILLED_DELAY: Duration = Duration::from_millis(50);
+/// A seed gives each kind of message fault one of these chances per message.
+const MESSAGE_FAULT_CHANCES: [f64; 3] = [0.03, 0.1, 0.3];
+/// A drifting clock runs up to this many times too fast or too slow.
+const MOST_DRIFT: f64 = 4.0;
+
+pub(super) struct FaultInjector {
+    delays: Delays,
+    /// A message takes up to this share longer than usual, which is what reorders them.
+    jitter: f64,
+    longest_delay: Duration,
+    /// The length of the fault phase.
+    phase: Duration,
+    /// For each kind of message fault: its chance, and how many are left.
+    message_faults: BTreeMap<Fault, (f64, u32)>,
+    clock_rates: BTreeMap<NodeId, f64>,
+    messages: Random,
+    choices: Random,
+}
+
+impl FaultInjector {
+    pub(super) fn new(
+        seed: u64,
+        delays: Delays,
+        faults: Faults,
+        jitter: f64,
+        longest_delay: Duration,
+        phase: Duration,
+    ) -> Self {
+        let mut messages = Random::new(seed, Stream::Messages);
+        let rate = |fault| {
+            (fault, (messages.pick(&MESSAGE_FAULT_CHANCES).unwrap_or(0.0), faults.of(fault)))
+        };
+        let message_faults = [Fault::Drop, Fault::Duplicate, Fault::Timeout].map(rate).into();
+        let choices = Random::new(seed, Stream::Choices);
+        Self {
+            delays,
+            jitter,
+            longest_delay,
+            phase,
+            message_faults,
+            clock_rates: BTreeMap::new(),
+            messages,
+            choices,
+        }
+    }
+
+    /// Whether `fault` befalls the next message.
+    pub(super) fn befalls(&mut self, fault: Fault) -> bool {
+        let Some((chance, left)) = self.message_faults.get_mut(&fault) else { return false };
+        let struck = *left > 0 && self.messages.chance(*chance);
+        *left -= u32::from(struck);
+        struck
+    }
+
+    pub(super) fn usual_delay(&mut self, from: NodeId, to: NodeId) -> Duration {
+        let delay = if from == to { SPILLED_DELAY } else { self.delays.delay(from, to) };
+        delay.mul_f64(1.0 + self.jitter * self.messages.fraction())
+    }
+
+    /// Half of these last into any later part of the fault phase: the rarest bugs need several
+    /// things to happen while one message waits.
+    pub(super) fn long_delay(&mut self) -> Duration {
+        let rest_of_phase = self.phase.saturating_sub(TimeHandle::current().elapsed());
+        let longest = if self.messages.chance(0.5) { rest_of_phase } else { Duration::ZERO };
+        self.messages.up_to(longest.max(self.longest_delay))
+    }
+
+    /// A duplicate may come hard on the heels of its original, or long after.
+    pub(super) fn duplicate_delay(&mut self) -> Duration {
+        if self.messages.chance(0.5) { self.long_delay() } else { Duration::ZERO }
+    }
+
+    /// `skew` runs from 0, the fastest clock, to 1, the slowest.
+    pub(super) fn drift(&mut self, node: NodeId, skew: f64) {
+        self.clock_rates.insert(node, MOST_DRIFT.powf(2.0 * skew - 1.0));
+    }
+
+    /// How long a timer that `node` sets for `length` really takes.
+    pub(super) fn real_time(&self, node: NodeId, length: Duration) -> Duration {
+        self.clock_rates.get(&node).map_or(length, |rate| length.mul_f64(*rate))
+    }
+
+    pub(super) fn choose(&mut self, options: usize) -> usize {
+        self.choices.below(options)
+    }
+
+    /// Ends the fault phase.
+    pub(super) fn clear(&mut self) {
+        self.message_faults.clear();
+        self.clock_rates.clear();
+    }
+}

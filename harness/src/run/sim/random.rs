@@ -1,0 +1,70 @@
+//! Random streams of our own. madsim has one for everything, so with it any change to a protocol
+//! would change which faults a seed means.
+
+use std::time::Duration;
+
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+/// What a stream decides. Only `Messages`, `Choices` and `CrashLosses` are drawn from at a pace that
+/// the protocol sets.
+#[derive(Clone, Copy)]
+pub(crate) enum Stream {
+    Layout,
+    Churn,
+    Places,
+    FaultPlan,
+    Requests,
+    Messages,
+    Choices,
+    RequestTimes,
+    /// Which crashes wait for a step to cut short.
+    CrashTimes,
+    /// Which step that is, and what of its output is lost.
+    CrashLosses,
+}
+
+pub(crate) struct Random(ChaCha8Rng);
+
+impl Random {
+    pub(crate) fn new(seed: u64, stream: Stream) -> Self {
+        let mut generator = ChaCha8Rng::seed_from_u64(seed);
+        generator.set_stream(stream as u64);
+        Self(generator)
+    }
+
+    pub(crate) fn below(&mut self, limit: usize) -> usize {
+        self.0.random_range(0..limit as u64) as usize
+    }
+
+    /// Uniform in [0, 1).
+    pub(crate) fn fraction(&mut self) -> f64 {
+        self.0.random()
+    }
+
+    pub(crate) fn chance(&mut self, probability: f64) -> bool {
+        self.fraction() < probability
+    }
+
+    pub(crate) fn pick<T: Clone>(&mut self, options: &[T]) -> Option<T> {
+        (!options.is_empty()).then(|| options[self.below(options.len())].clone())
+    }
+
+    pub(crate) fn shuffle<T>(&mut self, items: &mut [T]) {
+        rand::seq::SliceRandom::shuffle(items, &mut self.0);
+    }
+
+    pub(crate) fn up_to(&mut self, longest: Duration) -> Duration {
+        longest.mul_f64(self.fraction())
+    }
+
+    /// Each tenfold range over three decades is as likely as any other, so that both tight races
+    /// and long waits come up.
+    pub(crate) fn any_scale_up_to(&mut self, longest: Duration) -> Duration {
+        longest.div_f64(1_000_f64.powf(self.fraction()))
+    }
+
+    pub(crate) fn exponential(&mut self, mean: Duration) -> Duration {
+        mean.mul_f64(-(1.0 - self.fraction()).ln())
+    }
+}

@@ -1,0 +1,185 @@
+//! Searches one layout, and keeps what the verdicts need of it.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde::{Deserialize, Serialize};
+
+use super::atomic::AtomicModel;
+use crate::cluster::Instance;
+use crate::property::{Finding, Findings, Impurity, Property};
+use crate::search::counterexample::{Judged, aim_for, counterexamples, shortest};
+use crate::search::graph::{CANDIDATES_PER_BATCH, Cutoff, Exploration, Supervisor, explore_with};
+use crate::search::{Counterexample, Reductions, Space};
+use crate::step::Bounds;
+
+/// What a second search gets, if the first had fewer.
+const SECOND_SEARCH_STATES: usize = 2_000_000;
+const ENDLESS_PILE: &str = "copies of a message pile up without end while they cannot arrive, \
+                            and the search could not show that their number makes no difference";
+
+/// How to search.
+#[derive(Clone, Copy)]
+#[non_exhaustive]
+pub struct SearchOptions<'a> {
+    /// The search stops once it has more states than this, over all instances.
+    pub max_states: usize,
+    /// May stop it sooner.
+    pub supervisor: Supervisor<'a>,
+    /// What it may leave out.
+    pub reductions: Reductions,
+    /// After a reduced search, the one for a shortest counterexample gets this many states, or as
+    /// many as found the violation. With `None` there is no such search.
+    pub shortening: Option<usize>,
+}
+
+impl SearchOptions<'_> {
+    /// With no limit.
+    pub fn new(reductions: Reductions) -> Self {
+        Self {
+            max_states: usize::MAX,
+            supervisor: &|_| None,
+            reductions,
+            shortening: Some(SECOND_SEARCH_STATES),
+        }
+    }
+}
+
+/// What the search of one layout found. It can be stored, and read by another process.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Searched {
+    pub(crate) states: usize,
+    pub(crate) cutoff: Option<Cutoff>,
+    pub(crate) was_stopped: bool,
+    pub(crate) depth_covered: Option<usize>,
+    pub(crate) exercised: BTreeSet<String>,
+    pub(crate) situations: BTreeSet<String>,
+    pub(crate) beyond_assumptions: BTreeSet<String>,
+    /// By property, why it cannot be said to hold.
+    pub(crate) undecided: BTreeMap<String, String>,
+    /// By property, the number of states in which it is off.
+    pub(crate) suspended: BTreeMap<String, usize>,
+    pub(crate) left_out: BTreeSet<String>,
+    pub(crate) rations_timers: bool,
+    /// Each with the name of its property. Of equally short ones, the earlier is preferred.
+    pub(crate) violations: Vec<(String, Counterexample)>,
+    /// The limit on states that it had.
+    room: usize,
+    /// From this limit up, the limit plays no part in the search.
+    ample_room: usize,
+}
+
+impl Searched {
+    /// Whether a search with the limit on states of `options` would find exactly the same.
+    pub fn stands_for(&self, options: &SearchOptions<'_>) -> bool {
+        self.room == options.max_states || self.room.min(options.max_states) >= self.ample_room
+    }
+
+    /// Whether it ran out of time or memory, so that another attempt might get further.
+    pub fn depends_on_the_machine(&self) -> bool {
+        matches!(self.cutoff, Some(Cutoff::TimeLimit | Cutoff::MemoryLimit))
+    }
+
+    fn note(&mut self, finding: &Finding) {
+        let (names, name) = match *finding {
+            Finding::Exercised(name) => (&mut self.exercised, name),
+            Finding::Situation(name) => (&mut self.situations, name),
+            Finding::BeyondAssumptions(name) => (&mut self.beyond_assumptions, name),
+            Finding::LeftOut(what) => (&mut self.left_out, what),
+            Finding::Undecided(name, why) => {
+                return drop(self.undecided.insert(name.to_owned(), why.to_owned()));
+            }
+            _ => return,
+        };
+        if !names.contains(name) {
+            names.insert(name.to_owned());
+        }
+    }
+}
+
+fn count_suspended<M: Judged>(space: &M, graph: &Exploration<'_, M>) -> BTreeMap<String, usize> {
+    let mut counts = BTreeMap::<&str, usize>::new();
+    if space.ever_suspends() {
+        for state in graph.each_state() {
+            space.suspended(&state).iter().for_each(|it| *counts.entry(it.name).or_default() += 1);
+        }
+    }
+    counts.into_iter().map(|(name, count)| (name.to_owned(), count)).collect()
+}
+
+pub(super) fn search_layout(
+    instance: &Instance,
+    bounds: &Bounds,
+    options: SearchOptions<'_>,
+) -> Result<Searched, Impurity> {
+    if let Some(spec) = &instance.protocol.atomic_spec(bounds) {
+        return search_graph(instance, &AtomicModel(spec), || AtomicModel(spec), options);
+    }
+    let space = |reductions| Space::reduced(instance, bounds, reductions);
+    search_graph(instance, &space(options.reductions), || space(Reductions::NONE).exact(), options)
+}
+
+/// `space` is the graph of `instance`. `exact` gives it again, with every run a real one.
+fn search_graph<M: Judged>(
+    instance: &Instance,
+    space: &M,
+    exact: impl FnOnce() -> M,
+    SearchOptions { max_states: room, supervisor, shortening, .. }: SearchOptions<'_>,
+) -> Result<Searched, Impurity> {
+    let (properties, (_, starts)) = (instance.properties(), instance.start());
+    let declared = instance.protocol.protocol_type().properties;
+    starts.iter().try_for_each(|report| report.findings.check_names(declared))?;
+    let graph = explore_with(&mut *space.guide(), space, aim_for(&properties), room, supervisor);
+    space.impurity().map_or(Ok(()), Err)?;
+    let (states, was_stopped) = (graph.states(), graph.was_stopped());
+    // Only option 0 of a founder's first choices is searched.
+    let is_partial = starts.iter().any(|it| it.panicked() || !it.step.choices.is_empty());
+    let mut searched = Searched {
+        states,
+        cutoff: graph.cutoff().or(is_partial.then_some(Cutoff::Declined)),
+        was_stopped,
+        depth_covered: graph.depth_covered(),
+        suspended: count_suspended(space, &graph),
+        rations_timers: space.rations_timers(),
+        room,
+        ample_room: states + CANDIDATES_PER_BATCH,
+        ..Searched::default()
+    };
+    let met: Vec<_> = graph.labels().map(|label| space.findings(label)).collect();
+    let all = starts.iter().map(|report| &report.findings).chain(&met);
+    all.flat_map(Findings::iter).for_each(|finding| searched.note(finding));
+
+    let mut found = counterexamples(&properties, space, &graph);
+    let is_reduced = graph.is_reduced();
+    drop(graph);
+    let mut search_again = |wanted: &[Property], space: &M, least: usize| {
+        searched.ample_room = searched.ample_room.max(least);
+        shortest(wanted, space, room.min(states.max(least)), &|_| supervisor(states))
+    };
+    if let Some(least) = shortening.filter(|_| is_reduced && !found.is_empty()) {
+        let broken: Vec<_> = found.iter().map(|(property, _)| *property).collect();
+        found.splice(..0, search_again(&broken, space, least).0);
+    }
+    space.impurity().map_or(Ok(()), Err)?;
+    let is_in_doubt = |property: &&Property| match found.iter().find(|(it, _)| it == *property) {
+        Some((_, best)) => best.is_none(),
+        None => !was_stopped && !space.covers_every_run(),
+    };
+    let in_doubt: Vec<_> = properties.iter().filter(is_in_doubt).copied().collect();
+    if !in_doubt.is_empty() {
+        let exact = exact();
+        let (confirmed, is_whole) = search_again(&in_doubt, &exact, SECOND_SEARCH_STATES);
+        exact.impurity().map_or(Ok(()), Err)?;
+        found.splice(..0, confirmed);
+        let undecided = in_doubt.iter().filter(|_| !is_whole);
+        searched.undecided.extend(undecided.map(|it| (it.name.into(), ENDLESS_PILE.into())));
+    }
+    let at_once = starts.iter().flat_map(|report| report.findings.violations());
+    let no_step = || Counterexample { steps: Vec::new(), repeats_from: None };
+    searched.violations = at_once
+        .map(|(name, _)| (name.to_owned(), no_step()))
+        .chain(
+            found.into_iter().filter_map(|(property, run)| Some((property.name.to_owned(), run?))),
+        )
+        .collect();
+    Ok(searched)
+}

@@ -1,0 +1,234 @@
+//! The short way to a [`Protocol`]: an actor and its properties, with no specification.
+
+use derive_where::derive_where;
+use replicheck_impl::{Actor, Effect, Event, Host, NodeId};
+use serde::de::DeserializeOwned;
+
+use super::history::{History, REPEATS_LEFT_OUT, REPEATS_MATTER};
+use crate::property::{Finding, Findings, Operation, Property, PropertyKind};
+use crate::spec::{Exchange, FixInfo, Invalid, Observation, Plan, Protocol, World};
+
+/// All that a property of a [`Checkable`] actor can look at.
+#[derive_where(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Sight<A: Actor> {
+    hosts: Vec<Host<A>>,
+    history: History<A>,
+}
+
+impl<A: Actor> Sight<A> {
+    fn new(hosts: &[Host<A>], history: Vec<Exchange<A>>) -> Self {
+        Self { hosts: hosts.to_vec(), history: history.into() }
+    }
+
+    /// Every node, stopped ones and spares included.
+    pub fn hosts(&self) -> &[Host<A>] {
+        &self.hosts
+    }
+
+    /// The requests and replies so far, in order, equal ones included.
+    ///
+    /// So that retries do not make a search endless, a reply that already outnumbers the requests
+    /// is listed again only if that could change some property's judgement. If the copies that were
+    /// left out come to matter later, that property's verdict is `incomplete`.
+    pub fn history(&self) -> &[Exchange<A>] {
+        &self.history.listed
+    }
+
+    /// The replies in the [`history`](Self::history).
+    pub fn replies(&self) -> impl Iterator<Item = &A::Reply> {
+        self.history().iter().filter_map(|exchange| match exchange {
+            Exchange::Answered(_, reply) => Some(reply),
+            Exchange::Asked(..) => None,
+        })
+    }
+}
+
+/// `None` if the situation that a property is about has not arisen, or else whether it is kept,
+/// and how it is broken if not. A property that is never more than `None` is vacuous.
+pub type Judgement = Option<Result<(), String>>;
+
+/// An actor with properties. That makes it a [`Protocol`].
+///
+/// The actor is read from a scenario's `[params]`, so with no parameters write `struct Name {}`.
+/// Each step looks at the whole cluster; implement [`Protocol`] itself for a specification, for
+/// ring addresses, or for runs of many nodes.
+pub trait Checkable: Actor + Clone + DeserializeOwned {
+    /// The value of a scenario's `protocol`.
+    const NAME: &'static str;
+    /// The keys of `[workload]`.
+    const REQUESTS: &'static [&'static str];
+    /// What the actor promises.
+    const PROPERTIES: &'static [Property];
+    /// The keys of `[fixes]`. [`configure`](Self::configure) is told which are on.
+    const FIXES: &'static [FixInfo] = &[];
+
+    /// Every request of `kind` that `node` could get after `serial` others of that kind.
+    fn requests(&self, kind: &str, serial: u32, node: NodeId) -> Vec<Self::Request>;
+
+    /// Judges one of the [`PROPERTIES`](Self::PROPERTIES) in one state.
+    fn judge(&self, property: Property, sight: &Sight<Self>) -> Judgement;
+
+    /// Whether a property is switched off in one state, for the reason that
+    /// [`Property::suspended_while`] gives. It is then not judged, and its verdict says so.
+    fn is_suspended(&self, _property: Property, _sight: &Sight<Self>) -> bool {
+        false
+    }
+
+    /// Whether `reply` ends `request`. The simulator then reports latency.
+    fn answers(_reply: &Self::Reply, _request: &Self::Request) -> bool {
+        false
+    }
+
+    /// The JSON Schema of `[params]`, as for [`Protocol::params_schema`].
+    fn params_schema() -> Option<serde_json::Value> {
+        None
+    }
+
+    /// Fits the actor to the rest of the scenario, or objects to a parameter.
+    fn configure(self, _plan: &Plan) -> Result<Self, Invalid> {
+        Ok(self)
+    }
+
+    /// A node's state in a few characters, for a transcript. By default, its records.
+    fn sketch(&self, host: &Host<Self>) -> String {
+        itertools::join(host.disk().iter().map(|(_, record)| format!("{record:?}")), ",")
+    }
+}
+
+fn judge_if_on<A: Checkable>(actor: &A, property: Property, sight: &Sight<A>) -> Judgement {
+    (!actor.is_suspended(property, sight)).then(|| actor.judge(property, sight))?
+}
+
+fn are_judged_alike<A: Checkable>(actor: &A, property: Property, sights: [&Sight<A>; 2]) -> bool {
+    let [one, other] = sights.map(|sight| judge_if_on(actor, property, sight).map(|it| it.is_ok()));
+    one == other
+}
+
+fn depends_on_what_is_left_out<A: Checkable>(
+    actor: &A,
+    property: Property,
+    sight: &Sight<A>,
+) -> bool {
+    let mut longer = sight.history.longer().map(|history| Sight::new(&sight.hosts, history));
+    longer.any(|longer| !are_judged_alike(actor, property, [sight, &longer]))
+}
+
+fn operation(place_in_history: usize) -> Operation {
+    Operation { kind: "request", serial: place_in_history as u64 }
+}
+
+/// The place in `history` of the earliest request that `reply` is the first answer to.
+fn answered<A: Checkable>(history: &[Exchange<A>], reply: &A::Reply) -> Option<usize> {
+    let mut open = Vec::new();
+    let close = |open: &mut Vec<(usize, &A::Request)>, reply| {
+        let found = open.iter().position(|(_, request)| A::answers(reply, request))?;
+        Some(open.remove(found).0)
+    };
+    for (place, exchange) in history.iter().enumerate() {
+        match exchange {
+            Exchange::Asked(_, request) => open.push((place, request)),
+            Exchange::Answered(_, earlier) => drop(close(&mut open, earlier)),
+        }
+    }
+    close(&mut open, reply)
+}
+
+impl<A: Checkable> Protocol for A {
+    type Actor = Self;
+    type Params = Self;
+    type Watch = Sight<Self>;
+
+    const NAME: &'static str = <Self as Checkable>::NAME;
+    const REQUESTS: &'static [&'static str] = <Self as Checkable>::REQUESTS;
+    const PROPERTIES: &'static [Property] = <Self as Checkable>::PROPERTIES;
+
+    fn fixes() -> Vec<FixInfo> {
+        Self::FIXES.to_vec()
+    }
+
+    fn params_schema() -> Option<serde_json::Value> {
+        <Self as Checkable>::params_schema()
+    }
+
+    fn new(params: Self, plan: &Plan) -> Result<Self, Invalid> {
+        params.configure(plan)
+    }
+
+    fn actor(&self) -> &Self {
+        self
+    }
+
+    fn requests(&self, kind: &str, serial: u32, node: NodeId) -> Vec<A::Request> {
+        Checkable::requests(self, kind, serial, node)
+    }
+
+    fn watch(&self, hosts: &[Host<Self>]) -> Sight<Self> {
+        Sight::new(hosts, Vec::new())
+    }
+
+    fn observe(&self, sight: &mut Sight<Self>, seen: Observation<'_, Self>, found: &mut Findings) {
+        let Some(host) = seen.host else { return };
+        let (has_changed, exchanges) =
+            (sight.hosts[host.id().index()] != *host, sight.history().len());
+        sight.hosts[host.id().index()].clone_from(host);
+        for effect in seen.effects {
+            match effect {
+                Effect::Handled(Event::Request(request)) => {
+                    found.push(Finding::Began(operation(sight.history().len())));
+                    sight.history.listed.push(Exchange::Asked(host.id(), request.clone()));
+                }
+                Effect::Reply(reply) => {
+                    if let Some(place) = answered(sight.history(), reply) {
+                        found.push(Finding::Succeeded(operation(place)));
+                    }
+                    let Sight { hosts, history } = &mut *sight;
+                    let can_tell = |listed: &[Exchange<A>], longer| {
+                        let sights = [listed.to_vec(), longer].map(|it| Sight::new(hosts, it));
+                        let differs =
+                            |it: &Property| !are_judged_alike(self, *it, sights.each_ref());
+                        <Self as Checkable>::PROPERTIES.iter().any(differs)
+                    };
+                    if !history.add_reply(Exchange::Answered(host.id(), reply.clone()), can_tell) {
+                        found.push(Finding::LeftOut(REPEATS_LEFT_OUT));
+                    }
+                }
+                _ => {}
+            }
+        }
+        for &property in <Self as Checkable>::PROPERTIES {
+            if depends_on_what_is_left_out(self, property, sight) {
+                found.push(Finding::Undecided(property.name, REPEATS_MATTER));
+                continue;
+            }
+            match (judge_if_on(self, property, sight), property.kind) {
+                (None, _) => {}
+                (Some(Err(how)), PropertyKind::Liveness) => {
+                    found.judge(property, None);
+                    // The simulator cannot look at every state of a large cluster.
+                    if has_changed || sight.history().len() > exchanges {
+                        found.push(Finding::Unsettled(property.name, how));
+                    }
+                }
+                (Some(result), _) => found.judge(property, result.err()),
+            }
+        }
+    }
+
+    fn unmet(&self, goal: &Property, world: &World<Self>) -> Option<String> {
+        let how = judge_if_on(self, *goal, world.watch())?.err()?;
+        (!depends_on_what_is_left_out(self, *goal, world.watch())).then_some(how)
+    }
+
+    fn suspended(&self, sight: &Sight<Self>) -> Vec<Property> {
+        let properties = <Self as Checkable>::PROPERTIES.iter().copied();
+        properties.filter(|&property| self.is_suspended(property, sight)).collect()
+    }
+
+    fn picture(&self, sight: &Sight<Self>) -> String {
+        let cell = |host: &Host<Self>| match self.sketch(host) {
+            sketch if sketch.is_empty() => format!("{}:.", host.id()),
+            sketch => format!("{}:{sketch}", host.id()),
+        };
+        itertools::join(sight.hosts.iter().map(cell), " ")
+    }
+}

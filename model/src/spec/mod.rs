@@ -1,0 +1,22 @@
+//! What a protocol's author implements, and what one step does to a cluster of that protocol.
+//!
+//! This is the only code of the engine that is compiled for each protocol, so it is kept small.
+
+mod atomic;
+mod checkable;
+pub(crate) mod guard;
+mod history;
+pub mod params;
+mod plan;
+mod popularity;
+mod protocol;
+mod world;
+
+pub use atomic::{AtomicGraph, AtomicSpec};
+pub use checkable::{Checkable, Judgement, Sight};
+pub use history::Exchange;
+pub use plan::{Engine, FixInfo, Invalid, Plan};
+pub use popularity::Popularity;
+pub use protocol::{Draw, Observation, Protocol, Session, Symmetry};
+pub use world::{Report, World};
+pub(crate) use world::{judge, run_node, with_replies_cut};

@@ -1,0 +1,201 @@
+//! The nodes, their environment and the watching specification: a cluster less its network.
+
+use std::sync::Arc;
+
+use derive_where::derive_where;
+use replicheck_impl::{Actor, Choice, Chooser, Disk, Effect, Host, Key, NodeId, Output, Ring};
+
+use super::{Observation, Protocol, guard};
+use crate::property::{Finding, Findings, NO_PANIC};
+use crate::step::{Action, Blocked, Envelope, Environment, Power, Step};
+
+/// What came of one step.
+#[derive_where(Clone, Debug, PartialEq, Eq)]
+pub struct Report<A: Actor> {
+    /// The step, with the choices that were really made.
+    pub step: Step<A>,
+    /// What the node did.
+    pub effects: Vec<Effect<A>>,
+    /// What the specification made of it.
+    pub findings: Findings,
+}
+
+impl<A: Actor> Report<A> {
+    /// The messages that the step gave to the network.
+    pub fn sent(&self) -> impl Iterator<Item = Envelope<A>> {
+        sent(&self.step.action, &self.effects)
+    }
+
+    /// Whether the actor panicked, after which the run cannot go on.
+    pub fn panicked(&self) -> bool {
+        self.findings.violation(NO_PANIC.name).is_some()
+    }
+}
+
+fn sent<A: Actor>(action: &Action<A>, effects: &[Effect<A>]) -> impl Iterator<Item = Envelope<A>> {
+    let rerouted = match action {
+        Action::Reroute(envelope, to) => Some(Envelope { to: *to, ..envelope.clone() }),
+        _ => None,
+    };
+    rerouted.into_iter().chain(effects.iter().filter_map(|effect| match effect {
+        Effect::Send(to, message, _) => {
+            Some(Envelope { from: action.node()?, to: *to, message: message.clone() })
+        }
+        _ => None,
+    }))
+}
+
+fn count_replies<A: Actor>(effects: &[Effect<A>]) -> usize {
+    effects.iter().filter(|effect| matches!(effect, Effect::Reply(_))).count()
+}
+
+/// The effects of a step of which only the first `kept` replies leave its node.
+pub(crate) fn with_replies_cut<A: Actor>(effects: &[Effect<A>], kept: usize) -> Vec<Effect<A>> {
+    let mut places = 0..;
+    let cut = |effect: &Effect<A>| match effect {
+        Effect::Reply(reply) if places.next() >= Some(kept) => Effect::ReplyLost(reply.clone()),
+        other => other.clone(),
+    };
+    effects.iter().map(cut).collect()
+}
+
+/// Gives a node its part of `action`, where `environment` has already had its own.
+/// Returns what it did, and its panic message if it has one.
+pub(crate) fn run_node<A: Actor>(
+    actor: &A,
+    host: &mut Host<A>,
+    action: &Action<A>,
+    environment: &Environment,
+    chooser: &mut Chooser<'_>,
+) -> (Output<A>, Option<String>) {
+    let mut output = Output::default();
+    let Some(input) = environment.input(action) else { return (output, None) };
+    let mut input = Some(input);
+    let panic = guard::panic_in(&mut || {
+        if let Some(input) = input.take() {
+            host.apply(actor, input, chooser, &mut output);
+        }
+    });
+    if environment.is_stalled(host.id()) {
+        let options = count_replies(&output.effects);
+        let choice = (options > 1).then(|| Choice { picked: chooser(options), options });
+        output.choices.extend(choice);
+        output.effects = with_replies_cut(&output.effects, choice.map_or(0, |it| it.picked));
+    }
+    let stray = sent(action, &output.effects)
+        .find(|envelope| envelope.to.index() >= environment.nodes().len());
+    let panic = panic
+        .or(stray.map(|envelope| format!("sent a message to {}, which is no node", envelope.to)));
+    (output, panic)
+}
+
+/// Shows a step to the specification. A step that panicked is half done, and is not shown.
+pub(crate) fn judge<P: Protocol>(
+    protocol: &P,
+    watch: &mut P::Watch,
+    seen: Observation<'_, P::Actor>,
+    panic: Option<&str>,
+) -> Findings {
+    let mut findings = Findings::default();
+    match panic {
+        Some(message) => {
+            findings.push(Finding::Violated(NO_PANIC.name, format!("panicked: {message}")))
+        }
+        None => {
+            protocol.observe(watch, seen, &mut findings);
+            findings.take_upset_invariants_as_broken(P::PROPERTIES);
+            for property in protocol.suspended(watch) {
+                findings.push(Finding::Suspended(property.name));
+            }
+        }
+    }
+    findings
+}
+
+/// A cluster whose messages are somebody else's to carry.
+#[derive_where(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct World<P: Protocol> {
+    pub(crate) environment: Environment,
+    pub(crate) hosts: Vec<Host<P::Actor>>,
+    pub(crate) watch: P::Watch,
+}
+
+impl<P: Protocol> World<P> {
+    /// Starts the founders, taking option 0 of any choice, and reports what each did.
+    pub(crate) fn found(
+        protocol: &P,
+        positions: &Arc<[Key]>,
+        ring: &Ring,
+    ) -> (Self, Vec<Report<P::Actor>>) {
+        let environment = Environment::new(positions.clone(), ring.clone(), P::READS_VIEWS);
+        let mut records = vec![Vec::new(); positions.len()];
+        for (node, key, record) in protocol.initial_records(ring) {
+            records[node.index()].push((key, record));
+        }
+        let host = |(node, records)| Host::new(node, ring.clone(), Disk::holding(records));
+        let hosts: Vec<_> = environment.nodes().zip(records).map(host).collect();
+        let founders: Vec<_> =
+            environment.nodes().filter(|&node| environment.power(node) == Power::Up).collect();
+        let mut world = Self { environment, watch: protocol.watch(&hosts), hosts };
+        let start = |node| world.run(protocol, Action::Restart(node), &mut |_| 0);
+        let reports = founders.into_iter().map(start).collect();
+        (world, reports)
+    }
+
+    /// Who is running, who is a member, what is cut.
+    pub fn environment(&self) -> &Environment {
+        &self.environment
+    }
+
+    /// Every node, spares included.
+    pub fn hosts(&self) -> &[Host<P::Actor>] {
+        &self.hosts
+    }
+
+    /// What the specification remembers.
+    pub fn watch(&self) -> &P::Watch {
+        &self.watch
+    }
+
+    /// Whether `action` can happen, supposing that its message, if any, is in flight.
+    #[doc(hidden)]
+    pub fn admits(&self, action: &Action<P::Actor>) -> Result<(), Blocked> {
+        let is_running =
+            |node: NodeId, timer: &_| self.hosts[node.index()].timers().contains(timer);
+        self.environment.admits_with_timers(action, is_running)
+    }
+
+    /// Takes one step. If it is blocked, nothing changes.
+    #[doc(hidden)]
+    pub fn apply(
+        &mut self,
+        protocol: &P,
+        action: Action<P::Actor>,
+        chooser: &mut Chooser<'_>,
+    ) -> Result<Report<P::Actor>, Blocked> {
+        self.admits(&action)?;
+        self.environment.apply(&action)?;
+        Ok(self.run(protocol, action, chooser))
+    }
+
+    /// Takes a step that the environment has already taken its part of.
+    pub(crate) fn run(
+        &mut self,
+        protocol: &P,
+        action: Action<P::Actor>,
+        chooser: &mut Chooser<'_>,
+    ) -> Report<P::Actor> {
+        let around = &self.environment;
+        let mut host = action.node().map(|node| &mut self.hosts[node.index()]);
+        let ran =
+            host.as_mut().map(|host| run_node(protocol.actor(), host, &action, around, chooser));
+        let (Output { mut effects, choices, .. }, panic) = ran.unwrap_or_default();
+        let seen = Observation { action: &action, effects: &effects, host: host.as_deref() };
+        let findings = judge(protocol, &mut self.watch, seen, panic.as_deref());
+        if panic.is_some() {
+            effects.retain(|effect| !matches!(effect, Effect::Send(..)));
+        }
+        let choices = choices.iter().map(|choice| choice.picked).collect();
+        Report { step: Step { action, choices }, effects, findings }
+    }
+}
