@@ -6,6 +6,7 @@ use std::path::Path;
 
 use crate::api::Executable;
 use crate::api::{Purpose, select};
+use crate::report::fitted;
 use crate::report::trace::saved_under;
 use crate::{
     CheckOptions, Error, Expectation, Harness, ReplayEngine, Report, Scenario, SimOptions, Status,
@@ -53,11 +54,9 @@ impl Harness {
             let trace = or_fail(Trace::read(&path));
             let replayed = or_fail(self.replay(&trace, &[], ReplayEngine::Model));
             let failure = match or_fail(trace.expectation()) {
-                Expectation::Violated => {
-                    replayed.difference.is_some().then(|| replayed.to_string())
-                }
+                Expectation::Violated => replayed.difference.is_some().then(|| fitted(&replayed)),
                 Expectation::Holds => {
-                    or_fail(self.recurrence(&trace, &[])).map(|found| found.transcript)
+                    or_fail(self.recurrence(&trace, &[])).map(|found| fitted(&found.story))
                 }
             };
             if let Some(story) = failure {
@@ -83,10 +82,10 @@ impl Harness {
             for violation in report.surprises() {
                 let saved = violation.trace.save(&self.root().join(super::OUT));
                 let hint = saved.map_or_else(|error| error.to_string(), |path| replay_hint(&path));
-                let _ = writeln!(failures, "\n{}\n{hint}", violation.transcript);
+                let _ = writeln!(failures, "\n{}\n{hint}", fitted(&violation.story));
             }
             if report.status() != Status::AsExpected {
-                let _ = writeln!(failures, "\n{report}");
+                let _ = writeln!(failures, "\n{}", fitted(&report));
             }
             reports.push(report);
         }
@@ -99,8 +98,8 @@ impl Harness {
         let Some(path) = std::env::var_os(REPLAY) else { return };
         let trace = or_fail(Trace::read(Path::new(&path)));
         let replayed = or_fail(self.replay(&trace, &[], ReplayEngine::Model));
-        assert!(replayed.difference.is_some(), "\n{replayed}");
-        println!("{replayed}");
+        assert!(replayed.difference.is_some(), "\n{}", fitted(&replayed));
+        println!("{}", fitted(&replayed));
     }
 }
 

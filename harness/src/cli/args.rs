@@ -8,6 +8,7 @@ use clap::{Args, Parser, Subcommand, ValueEnum};
 use replicheck_model::{Reduction, Reductions};
 use serde::{Deserialize, Serialize};
 
+use super::present::Form;
 use super::review_args::ReviewArgs;
 use crate::run::shard::Shard;
 use crate::{CheckOptions, DateOrder, Decimal, Override, ReplayEngine, Unit};
@@ -155,6 +156,8 @@ pub(super) struct DataArgs {
 }
 
 #[derive(Debug, Args)]
+// A study always prints all that it has.
+#[command(mut_arg("verbose", |verbose| verbose.hide(true)))]
 pub(super) struct StudyArgs {
     /// Which study [default: list them]
     pub(super) name: Option<String>,
@@ -276,6 +279,19 @@ pub(super) struct OutputArgs {
     /// Print one JSON object
     #[arg(long)]
     pub(super) json: bool,
+    /// For several scenarios, print each one's verdicts and bounds, and more counterexamples
+    #[arg(long, short)]
+    verbose: bool,
+}
+
+impl OutputArgs {
+    pub(super) fn form(&self) -> Form {
+        match (self.json, self.verbose) {
+            (true, _) => Form::Json,
+            (false, true) => Form::Verbose,
+            (false, false) => Form::Brief,
+        }
+    }
 }
 
 fn parse_seeds(text: &str) -> Result<Range<u64>, &'static str> {

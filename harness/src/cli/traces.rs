@@ -7,6 +7,7 @@ use serde_json::json;
 use super::args::{Format, ReplayArgs};
 use super::{Exit, one_scenario, print};
 use crate::api::quoted;
+use crate::report::fitted;
 use crate::{
     CheckOptions, Coverage, Error, Expectation, Harness, InputError, Override, ReplayEngine,
     Replayed, Story, Trace,
@@ -40,7 +41,12 @@ pub(super) fn replay(harness: &Harness, args: &ReplayArgs) -> Result<Exit, Error
             return Err(InputError::new("--engine and --set", cause).into());
         }
         let report = harness.replay_logs(&crate::Logs::read(&args.paths)?);
-        return super::present::present([report].into_iter(), &args.out, args.json);
+        use super::present::{Form, present};
+        return present(
+            [report].into_iter(),
+            &args.out,
+            if args.json { Form::Json } else { Form::Brief },
+        );
     }
     match &args.paths[..] {
         [path] => replay_trace(harness, path, &args.overrides, args.engine, args.json),
@@ -68,7 +74,7 @@ fn replay_trace(
         });
         format!("{object:#}\n")
     } else {
-        replayed.to_string()
+        fitted(&replayed)
     };
     print(&text)?;
     Ok((&replayed).into())
@@ -88,7 +94,7 @@ pub(super) fn show(
     };
     if !is_scenario(harness, path) {
         let replayed = harness.replay(&Trace::read(path)?, overrides, ReplayEngine::Model)?;
-        return render(&replayed.story, replayed.to_string()).map(|()| (&replayed).into());
+        return render(&replayed.story, fitted(&replayed)).map(|()| (&replayed).into());
     }
     let scenario = one_scenario(harness, &path.to_string_lossy(), overrides)?;
     let report = scenario
@@ -97,7 +103,7 @@ pub(super) fn show(
         .transpose()?;
     match report.as_ref().map(|report| (&report.coverage, report.status())) {
         Some((Coverage::Script(story), status)) => {
-            render(story, story.to_string()).map(|()| status.into())
+            render(story, fitted(story)).map(|()| status.into())
         }
         _ => Err(InputError::new(
             path.display(),

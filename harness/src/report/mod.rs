@@ -3,8 +3,10 @@
 mod json;
 pub(crate) mod page;
 pub(crate) mod story;
+mod suite;
 mod suspension;
 mod sweep;
+mod terminal;
 mod text;
 pub(crate) mod trace;
 
@@ -16,12 +18,13 @@ use replicheck_model::Property;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::json::to_json;
+pub(crate) use self::suite::{by_protocol, by_scenario};
 pub use self::suspension::{Measure, Suspension};
 pub(crate) use self::sweep::Cost;
 pub use self::sweep::Sweep;
 #[cfg(madsim)]
 pub(crate) use self::sweep::{Cause, Membership, Name, Tally};
-pub(crate) use self::text::summary;
+pub(crate) use self::terminal::{fitted, output_width};
 use crate::input::printable;
 use crate::scenario::{Setup, Variant};
 use crate::{Expectation, Story, Trace};
@@ -200,6 +203,8 @@ pub enum Coverage {
 pub struct Report {
     /// The scenario's name.
     pub name: String,
+    /// The name of the protocol.
+    pub protocol: &'static str,
     /// The scenario's description.
     pub description: String,
     /// The bounds within which the verdicts were reached.
@@ -225,6 +230,7 @@ impl Report {
     ) -> Self {
         Self {
             name: setup.scenario.name().to_owned(),
+            protocol: setup.protocol.protocol_type().name,
             description: printable(setup.settings.description.trim()),
             bounds: setup.describe_bounds(),
             coverage,

@@ -18,27 +18,44 @@ pub(crate) struct Frequency {
     pub(crate) seeds: u64,
 }
 
-/// Counts of named events.
+/// Counts of named events, in order of their names.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Counts(BTreeMap<Name, Frequency>);
+pub(crate) struct Counts(Vec<(Name, Frequency)>);
 
 impl Counts {
     /// Counts an event within one seed.
     pub(crate) fn count(&mut self, name: &'static str) {
-        self.0.entry(name.into()).or_insert(Frequency { times: 0, seeds: 1 }).times += 1;
+        // Every step counts several events, and addresses compare faster than texts.
+        let frequency = match self.0.iter().position(|(known, _)| std::ptr::eq(&**known, name)) {
+            Some(place) => &mut self.0[place].1,
+            None => self.entry(name.into()),
+        };
+        *frequency = Frequency { times: frequency.times + 1, seeds: frequency.seeds.max(1) };
+    }
+
+    fn place(&self, name: &str) -> Result<usize, usize> {
+        self.0.binary_search_by(|(known, _)| (**known).cmp(name))
+    }
+
+    fn entry(&mut self, name: Name) -> &mut Frequency {
+        let place = self.place(&name).unwrap_or_else(|place| {
+            self.0.insert(place, (name, Frequency::default()));
+            place
+        });
+        &mut self.0[place].1
     }
 
     pub(crate) fn of(&self, name: &str) -> Frequency {
-        self.0.get(name).copied().unwrap_or_default()
+        self.place(name).map(|place| self.0[place].1).unwrap_or_default()
     }
 
     pub(crate) fn names(&self) -> Vec<&str> {
-        self.0.keys().map(AsRef::as_ref).collect()
+        self.0.iter().map(|(name, _)| &**name).collect()
     }
 
     fn merge(&mut self, other: Self) {
         for (name, theirs) in other.0 {
-            let ours = self.0.entry(name).or_default();
+            let ours = self.entry(name);
             ours.times += theirs.times;
             ours.seeds += theirs.seeds;
         }

@@ -1,4 +1,4 @@
-//! Reports as people read them.
+//! One scenario's report, as people read it.
 
 use std::fmt::{self, Display, Formatter};
 
@@ -10,18 +10,17 @@ use super::sweep::Cause;
 use super::{Coverage, PropertyReport, Report, Status, Sweep, Untraced, Verdict};
 use crate::Expectation;
 use crate::input::printable;
-use crate::report::story::steps;
+use crate::report::story::{TRANSCRIPT_WIDTH, steps};
 
 const WIDTH: usize = 100;
-/// A caveat of more scenarios than this gives only their number.
-const MOST_NAMED: usize = 4;
 
 /// Writes `text` after `label`, wrapped, with later lines indented to match.
-fn paragraph(f: &mut Formatter<'_>, label: &str, text: &str) -> fmt::Result {
+pub(super) fn paragraph(f: &mut Formatter<'_>, label: &str, text: &str) -> fmt::Result {
     let indent = label.chars().count();
+    let width = f.width().map_or(WIDTH, |asked| asked.min(WIDTH));
     let mut line = label.to_owned();
     for (position, word) in text.split_whitespace().enumerate() {
-        if position > 0 && line.chars().count() + word.chars().count() >= WIDTH {
+        if position > 0 && line.chars().count() + word.chars().count() >= width {
             writeln!(f, "{line}")?;
             line = " ".repeat(indent);
         } else if position > 0 {
@@ -33,7 +32,7 @@ fn paragraph(f: &mut Formatter<'_>, label: &str, text: &str) -> fmt::Result {
 }
 
 impl Coverage {
-    fn extent(&self) -> String {
+    pub(super) fn extent(&self) -> String {
         match self {
             Self::Search { states, layouts: 1, .. } => {
                 format!("{} states", HumanCount(*states as u64))
@@ -51,7 +50,7 @@ impl Coverage {
 }
 
 impl PropertyReport {
-    fn remark(&self) -> &'static str {
+    pub(super) fn remark(&self) -> &'static str {
         match (self.status(), self.expected) {
             (Status::Unexpected, Expectation::Holds) => ", UNEXPECTED",
             (Status::Unexpected, Expectation::Violated) => ", but a violation was EXPECTED",
@@ -60,7 +59,7 @@ impl PropertyReport {
         }
     }
 
-    fn qualification(&self) -> Option<String> {
+    pub(super) fn qualification(&self) -> Option<String> {
         self.is_qualified().then(|| match self.suspended.is_empty() {
             true => "with an exception".to_owned(),
             false => format!("but off in {}", self.suspended.iter().join(" and ")),
@@ -104,7 +103,7 @@ impl PropertyReport {
 }
 
 /// The exceptions to the properties that were not violated.
-fn exceptions<'a>(
+pub(super) fn exceptions<'a>(
     f: &mut Formatter<'_>,
     properties: impl Iterator<Item = &'a PropertyReport>,
 ) -> fmt::Result {
@@ -124,7 +123,7 @@ fn exceptions<'a>(
     Ok(())
 }
 
-fn caveats(f: &mut Formatter<'_>, caveats: impl Iterator<Item = String>) -> fmt::Result {
+pub(super) fn caveats(f: &mut Formatter<'_>, caveats: impl Iterator<Item = String>) -> fmt::Result {
     for (place, caveat) in caveats.enumerate() {
         if place == 0 {
             writeln!(f, "\n  caveats")?;
@@ -151,7 +150,9 @@ impl Display for Report {
         caveats(f, self.caveats.iter().cloned())?;
         match &self.coverage {
             Coverage::Sweep(sweep) => sweep.fmt(f),
-            Coverage::Script(story) => write!(f, "\n{}", story.table()),
+            Coverage::Script(story) => {
+                write!(f, "\n{}", story.table(f.width().unwrap_or(TRANSCRIPT_WIDTH)))
+            }
             Coverage::Search { cut_short, situations, beyond_assumptions, .. } => {
                 remarks(f, situations, beyond_assumptions, cut_short.as_ref())
             }
@@ -186,7 +187,7 @@ impl Sweep {
         (self.not_run > 0).then(|| format!("the sweep was interrupted with {left} seeds to go"))
     }
 
-    fn write_causes(&self, f: &mut Formatter<'_>, indent: usize) -> fmt::Result {
+    pub(super) fn write_causes(&self, f: &mut Formatter<'_>, indent: usize) -> fmt::Result {
         self.causes.iter().try_for_each(|Cause { properties, seeds, seed, how, .. }| {
             let (names, count) = (properties.join(", "), HumanCount(*seeds));
             let text = format!("{names}: {how} (in {count} of the seeds; soonest in seed {seed})");
@@ -284,61 +285,4 @@ impl Display for Sweep {
         }
         Ok(())
     }
-}
-
-/// Each qualification of a report's verdicts, with the properties that have it.
-fn qualifications(report: &Report) -> impl Iterator<Item = String> {
-    report.properties.iter().filter_map(PropertyReport::qualification).unique().map(|words| {
-        let having =
-            report.properties.iter().filter(|it| it.qualification().as_ref() == Some(&words));
-        let names = having.map(|found| found.property.name).join(", ");
-        format!("{}: {names}", words.trim_start_matches("but "))
-    })
-}
-
-/// A table of several scenarios: for each, its verdicts on one line and its bounds on the next.
-pub(crate) fn summary(reports: &[Report]) -> impl Display {
-    fmt::from_fn(move |f| {
-        let name_width =
-            reports.iter().map(|report| report.name.chars().count()).max().unwrap_or(0);
-        for report in reports {
-            let groups = report
-                .properties
-                .iter()
-                .into_group_map_by(|found| (found.verdict.to_string(), found.remark()));
-            let parts = groups.into_iter().sorted_by_key(|(key, _)| key.clone()).map(
-                |((verdict, remark), found)| match (found[0].verdict, found[0].status()) {
-                    (Verdict::Holds, Status::AsExpected) => format!("{} hold", found.len()),
-                    (Verdict::NotViolated, Status::AsExpected) | (Verdict::Incomplete, _) => {
-                        format!("{} {verdict}", found.len())
-                    }
-                    _ => format!(
-                        "{verdict}{remark}: {}",
-                        found.iter().map(|found| found.property.name).join(", ")
-                    ),
-                },
-            );
-            let verdicts = parts.chain(qualifications(report)).join("; ");
-            paragraph(f, &format!("{:name_width$}  ", report.name), &verdicts)?;
-            paragraph(
-                f,
-                &" ".repeat(name_width + 4),
-                &format!("{}; {}", report.coverage.extent(), report.bounds),
-            )?;
-            if let (Coverage::Sweep(sweep), Status::Unexpected) =
-                (&report.coverage, report.status())
-            {
-                sweep.write_causes(f, name_width + 4)?;
-            }
-        }
-        exceptions(f, reports.iter().flat_map(|report| &report.properties))?;
-        let with_its_scenarios = |caveat: &String| {
-            let having = reports.iter().filter(|report| report.caveats.contains(caveat));
-            match having.map(|report| &report.name).collect_vec() {
-                names if names.len() > MOST_NAMED => format!("{} scenarios: {caveat}", names.len()),
-                names => format!("{}: {caveat}", names.iter().join(", ")),
-            }
-        };
-        caveats(f, reports.iter().flat_map(|it| &it.caveats).unique().map(with_its_scenarios))
-    })
 }

@@ -28,7 +28,7 @@ pub struct Replayed {
 
 impl fmt::Display for Replayed {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.transcript)?;
+        self.story.fmt(f)?;
         let Some((step, how)) = &self.difference else { return Ok(()) };
         writeln!(f, "\nThe first difference is at step {step}: {}.", printable(how))
     }

@@ -18,6 +18,15 @@ pub(super) trait Measurement: Serialize + DeserializeOwned + Send {}
 
 impl<T: Serialize + DeserializeOwned + Send> Measurement for T {}
 
+/// Not generic, so that rayon's machinery is compiled once and not for each kind of run.
+fn in_parallel(count: usize, work: &(dyn Fn(usize) + Sync)) {
+    (0..count).into_par_iter().with_max_len(1).for_each(work);
+}
+
+fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 pub(super) struct Runs<'a> {
     options: &'a StudyOptions<'a>,
     done: AtomicU64,
@@ -41,7 +50,7 @@ impl<'a> Runs<'a> {
     }
 
     pub(super) fn notes(&self) -> MutexGuard<'_, BTreeSet<String>> {
-        self.notes.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.notes)
     }
 
     /// Does `work` for each point, and keeps the order. A shard does only its share and gets
@@ -65,8 +74,9 @@ impl<'a> Runs<'a> {
             result
         };
         // All are collected first, so that the error is the same for any number of threads.
-        let results: Vec<_> = ours.into_par_iter().with_max_len(1).map(run).collect();
-        let results = results.into_iter().collect::<Result<_, _>>()?;
+        let results: Vec<_> = ours.iter().map(|_| Mutex::new(None)).collect();
+        in_parallel(ours.len(), &|place| *lock(&results[place]) = Some(run(ours[place])));
+        let results = results.iter().filter_map(|it| lock(it).take()).collect::<Result<_, _>>()?;
         Ok(if part.is_some_and(|part| part.journal.is_partial()) { Vec::new() } else { results })
     }
 

@@ -44,12 +44,12 @@ fn copy_of_the_repository() -> Shell {
     ] {
         copy(&in_repository(name), &shell.path(name));
     }
-    shell.edit("Cargo.toml", "replicheck.opt-level = 1", "replicheck.opt-level = 0");
     shell.edit("harness/Cargo.toml", "\"protocols\", \"studies\", \"node\"", "\"protocols\"");
-    let is_wanted = |line: &&str| !line.contains(".with::<") || line.contains("ReplicaEnumeration");
-    let protocols = shell.read("harness/src/built_in.rs").replace(".with::<Caching>();", ";");
+    let is_wanted =
+        |line: &&str| !line.contains("ProtocolType::of::<") || line.contains("ReplicaEnumeration");
+    let protocols = shell.read("model/src/protocols/mod.rs");
     shell.write(
-        "harness/src/built_in.rs",
+        "model/src/protocols/mod.rs",
         &protocols.lines().filter(is_wanted).collect::<Vec<_>>().join("\n"),
     );
     shell.commit();
@@ -67,9 +67,9 @@ fn removed_guard_is_named_with_its_trace() {
     };
     review().assert(0, &["## No change\n"]);
 
-    shell.edit("impl/src/re/delete.rs", "self.fixed(Fix::Fencing)", "false");
+    shell.edit("impl/src/protocols/re/delete.rs", "self.fixed(Fix::Fencing)", "false");
     review().assert(1, &["## Regression", "| contiguous |", "```mermaid", "← x#3 without #2"]);
-    assert_eq!(shell.git("status --porcelain --ignored"), " M impl/src/re/delete.rs\n");
+    assert_eq!(shell.git("status --porcelain --ignored"), " M impl/src/protocols/re/delete.rs\n");
 }
 
 /// Each fenced block of the tutorial, with the line that introduces it.

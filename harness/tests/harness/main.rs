@@ -10,6 +10,7 @@ mod engines;
 mod formats;
 mod inputs;
 mod latency_files;
+mod layout;
 mod library;
 #[cfg(madsim)]
 mod madsim_facts;
@@ -29,6 +30,7 @@ mod suite;
 mod suspensions;
 mod sweeps;
 mod traces;
+mod transcripts;
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};

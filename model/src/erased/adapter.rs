@@ -235,6 +235,10 @@ impl<P: Protocol> DynWorld for WorldAdapter<P> {
         self.protocol.0.picture(&self.world.watch)
     }
 
+    fn picture_parts(&self) -> Vec<String> {
+        self.protocol.0.picture_parts(&self.world.watch)
+    }
+
     fn shared_watch(&self) -> AnyWatch {
         Erased(Arc::new(self.world.watch.clone()))
     }

@@ -1,36 +1,52 @@
 //! Reads JSON whose names have had their letter case changed.
+//!
+//! Each type that is read is compiled once for each deserializer that reads it, and a protocol has
+//! many types. So this one never hands a visitor on to serde_json's own.
 
-use serde::de::value::{MapDeserializer, SeqDeserializer};
 use serde::de::{
-    DeserializeOwned, DeserializeSeed, Deserializer, EnumAccess, IntoDeserializer, VariantAccess,
-    Visitor,
+    DeserializeOwned, DeserializeSeed, Deserializer, EnumAccess, Error as _, MapAccess, SeqAccess,
+    Unexpected, VariantAccess, Visitor,
 };
 use serde_json::{Error, Value};
 
+use super::wide_integers::parse_exactly;
+
 /// Reads `text` as a `T`, whatever the letter case of its fields and variants.
 pub fn parse_in_any_case<T: DeserializeOwned>(text: &str) -> Result<T, Error> {
-    serde_json::from_str(text).or_else(|error| {
-        serde_json::from_str(text)
-            .and_then(|value| T::deserialize(AnyCase(value)))
-            .map_err(|_| error)
-    })
+    T::deserialize(AnyCase(parse_exactly(text)?))
 }
 
 /// Gives each name as the type that is being read spells it.
 struct AnyCase(Value);
 
-fn spelt(name: String, known: &[&str]) -> AnyCase {
+fn spelt(name: String, known: &[&str]) -> String {
     let found = known.iter().find(|known| known.eq_ignore_ascii_case(&name));
-    AnyCase(
-        found.filter(|_| !known.contains(&name.as_str())).map_or(name, ToString::to_string).into(),
-    )
+    found.filter(|_| !known.contains(&name.as_str())).map_or(name, ToString::to_string)
 }
 
-impl IntoDeserializer<'_, Error> for AnyCase {
-    type Deserializer = Self;
+impl AnyCase {
+    fn with_keys_spelt_as(self, fields: &[&str]) -> Self {
+        let is_exact = |key: &String| fields.contains(&key.as_str());
+        match self.0 {
+            Value::Object(entries) if !entries.keys().all(is_exact) => {
+                Self(entries.into_iter().map(|(key, value)| (spelt(key, fields), value)).collect())
+            }
+            other => Self(other),
+        }
+    }
 
-    fn into_deserializer(self) -> Self {
-        self
+    fn into_variant(self, variants: &[&str]) -> Result<Variant, Error> {
+        let (name, content) = match self.0 {
+            Value::String(name) => (name, Value::Null),
+            Value::Object(entries) if entries.len() == 1 => {
+                entries.into_iter().next().unwrap_or_default()
+            }
+            other => {
+                let expected = &"a name, or an object with a name as its only key";
+                return Err(Error::invalid_value(Unexpected::Other(&other.to_string()), expected));
+            }
+        };
+        Ok(Variant(Self(spelt(name, variants).into()), Self(content)))
     }
 }
 
@@ -38,7 +54,24 @@ impl<'de> Deserializer<'de> for AnyCase {
     type Error = Error;
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-        self.deserialize_struct("", &[], visitor)
+        match self.0 {
+            Value::Null => visitor.visit_unit(),
+            Value::Bool(truth) => visitor.visit_bool(truth),
+            Value::Number(number) => match (number.as_u64(), number.as_i64()) {
+                (Some(whole), _) => visitor.visit_u64(whole),
+                (_, Some(negative)) => visitor.visit_i64(negative),
+                _ => visitor.visit_f64(number.as_f64().unwrap_or(f64::NAN)),
+            },
+            Value::String(text) => visitor.visit_str(&text),
+            Value::Array(items) => {
+                let mut items = Items(items.into_iter());
+                let read = visitor.visit_seq(&mut items)?;
+                items.end().map(|()| read)
+            }
+            Value::Object(entries) => {
+                visitor.visit_map(Entries { rest: entries.into_iter(), value: Value::Null })
+            }
+        }
     }
 
     fn deserialize_struct<V: Visitor<'de>>(
@@ -47,33 +80,16 @@ impl<'de> Deserializer<'de> for AnyCase {
         fields: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, Error> {
-        match self.0 {
-            Value::Array(items) => {
-                SeqDeserializer::new(items.into_iter().map(Self)).deserialize_any(visitor)
-            }
-            Value::Object(entries) => {
-                let entries =
-                    entries.into_iter().map(|(key, value)| (spelt(key, fields), Self(value)));
-                MapDeserializer::new(entries).deserialize_any(visitor)
-            }
-            other => other.deserialize_any(visitor),
-        }
+        self.with_keys_spelt_as(fields).deserialize_any(visitor)
     }
 
     fn deserialize_enum<V: Visitor<'de>>(
         self,
-        name: &'static str,
+        _: &'static str,
         variants: &'static [&'static str],
         visitor: V,
     ) -> Result<V::Value, Error> {
-        let (variant, content) = match self.0 {
-            Value::String(variant) => (variant, Value::Null),
-            Value::Object(entries) if entries.len() == 1 => {
-                entries.into_iter().next().unwrap_or_default()
-            }
-            other => return other.deserialize_enum(name, variants, visitor),
-        };
-        visitor.visit_enum(Variant(spelt(variant, variants), Self(content)))
+        visitor.visit_enum(self.into_variant(variants)?)
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
@@ -88,9 +104,126 @@ impl<'de> Deserializer<'de> for AnyCase {
         visitor.visit_newtype_struct(self)
     }
 
+    fn deserialize_u128<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
+        match self.0.as_str().and_then(|digits| digits.parse().ok()) {
+            Some(wide) => visitor.visit_u128(wide),
+            None => self.deserialize_any(visitor),
+        }
+    }
+
+    fn deserialize_i128<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
+        match self.0.as_str().and_then(|digits| digits.parse().ok()) {
+            Some(wide) => visitor.visit_i128(wide),
+            None => self.deserialize_any(visitor),
+        }
+    }
+
     serde::forward_to_deserialize_any! {
-        bool i8 i16 i32 i64 i128 u8 u16 u32 u64 u128 f32 f64 char str string bytes byte_buf unit
+        bool i8 i16 i32 i64 u8 u16 u32 u64 f32 f64 char str string bytes byte_buf unit
         unit_struct seq tuple tuple_struct map identifier ignored_any
+    }
+}
+
+/// The rest of an array.
+struct Items(std::vec::IntoIter<Value>);
+
+impl Items {
+    fn end(self) -> Result<(), Error> {
+        match self.0.len() {
+            0 => Ok(()),
+            more => Err(Error::custom(format!("a list has {more} more items than expected"))),
+        }
+    }
+}
+
+impl<'de> SeqAccess<'de> for Items {
+    type Error = Error;
+
+    fn next_element_seed<S: DeserializeSeed<'de>>(
+        &mut self,
+        seed: S,
+    ) -> Result<Option<S::Value>, Error> {
+        self.0.next().map(|item| seed.deserialize(AnyCase(item))).transpose()
+    }
+}
+
+/// The rest of an object, and the value of the key that was read last.
+struct Entries {
+    rest: serde_json::map::IntoIter,
+    value: Value,
+}
+
+impl<'de> MapAccess<'de> for Entries {
+    type Error = Error;
+
+    fn next_key_seed<S: DeserializeSeed<'de>>(
+        &mut self,
+        seed: S,
+    ) -> Result<Option<S::Value>, Error> {
+        let Some((key, value)) = self.rest.next() else { return Ok(None) };
+        self.value = value;
+        seed.deserialize(Key(key)).map(Some)
+    }
+
+    fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, Error> {
+        seed.deserialize(AnyCase(self.value.take()))
+    }
+}
+
+/// An object's key. JSON writes a number or a truth value there as text.
+struct Key(String);
+
+impl Key {
+    fn unquoted(self) -> AnyCase {
+        AnyCase(parse_exactly(&self.0).unwrap_or(Value::String(self.0)))
+    }
+}
+
+macro_rules! read_unquoted {
+    ($($method:ident)*) => {$(
+        fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
+            self.unquoted().$method(visitor)
+        }
+    )*};
+}
+
+impl<'de> Deserializer<'de> for Key {
+    type Error = Error;
+
+    fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
+        visitor.visit_str(&self.0)
+    }
+
+    fn deserialize_enum<V: Visitor<'de>>(
+        self,
+        name: &'static str,
+        variants: &'static [&'static str],
+        visitor: V,
+    ) -> Result<V::Value, Error> {
+        AnyCase(self.0.into()).deserialize_enum(name, variants, visitor)
+    }
+
+    fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
+        visitor.visit_some(self)
+    }
+
+    fn deserialize_newtype_struct<V: Visitor<'de>>(
+        self,
+        _: &str,
+        visitor: V,
+    ) -> Result<V::Value, Error> {
+        visitor.visit_newtype_struct(self)
+    }
+
+    read_unquoted! {
+        deserialize_bool deserialize_f32 deserialize_f64
+        deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64 deserialize_i128
+        deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64 deserialize_u128
+    }
+
+    serde::forward_to_deserialize_any! {
+        char str string bytes byte_buf unit unit_struct seq tuple tuple_struct map struct
+        identifier ignored_any
     }
 }
 
@@ -110,7 +243,7 @@ impl<'de> VariantAccess<'de> for AnyCase {
     type Error = Error;
 
     fn unit_variant(self) -> Result<(), Error> {
-        serde_json::from_value(self.0)
+        serde::Deserialize::deserialize(self)
     }
 
     fn newtype_variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<S::Value, Error> {
@@ -127,5 +260,73 @@ impl<'de> VariantAccess<'de> for AnyCase {
         visitor: V,
     ) -> Result<V::Value, Error> {
         self.deserialize_struct("", fields, visitor)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use serde::{Deserialize, Serialize};
+
+    use super::parse_in_any_case;
+
+    #[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+    struct Id(u16);
+
+    #[derive(Debug, PartialEq, Serialize, Deserialize)]
+    #[serde(tag = "kind")]
+    enum Tagged {
+        Count { of: i8 },
+    }
+
+    #[derive(Debug, PartialEq, Serialize, Deserialize)]
+    enum Shape {
+        Unit,
+        Wrapped(Option<Id>),
+        Tuple(i64, f64, char, (), u128),
+        Maps { by_id: BTreeMap<Id, bool>, by_text: BTreeMap<String, Vec<u8>> },
+        Tagged(Tagged),
+        Wide(String, BTreeMap<u128, i128>, u128),
+    }
+
+    fn maps() -> Shape {
+        Shape::Maps { by_id: [(Id(7), true)].into(), by_text: [("7".into(), vec![1])].into() }
+    }
+
+    #[test]
+    fn reads_whatever_serde_json_writes() {
+        let shapes = vec![
+            Shape::Unit,
+            Shape::Wrapped(None),
+            Shape::Wrapped(Some(Id(1))),
+            Shape::Tuple(-3, 0.5, 'é', (), u64::MAX.into()),
+            maps(),
+            Shape::Wide(
+                format!("\\\"é {} \\", u128::MAX),
+                [(u128::MAX, i128::MIN)].into(),
+                1 << 64,
+            ),
+            Shape::Tagged(Tagged::Count { of: -1 }),
+        ];
+        let text = serde_json::to_string(&shapes).unwrap();
+        assert_eq!(parse_in_any_case::<Vec<Shape>>(&text).unwrap(), shapes);
+    }
+
+    #[test]
+    fn names_may_be_in_any_case_but_must_be_known() {
+        let shouted =
+            serde_json::to_string(&maps()).unwrap().to_uppercase().replace("TRUE", "true");
+        assert_eq!(parse_in_any_case::<Shape>(&shouted).unwrap(), maps());
+        for (text, cause) in [
+            (r#""units""#, "unknown variant `units`"),
+            (r#"{"Unit": 1}"#, "expected unit"),
+            (r#"{"Tuple": [1, 1, "a", null, 1, 1]}"#, "1 more items"),
+            (r#"{"Wrapped": 70000}"#, "expected u16"),
+            ("[1]", "expected a name"),
+        ] {
+            let error = parse_in_any_case::<Shape>(text).unwrap_err().to_string();
+            assert!(error.contains(cause), "{error}");
+        }
     }
 }

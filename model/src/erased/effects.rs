@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use replicheck_impl::{Actor, Effect, Event, Key, NodeId};
+use smallvec::SmallVec;
 
 use super::value::{AnyValue, DynEq, Erased, digest, erase_value};
 use super::{Action, Envelope, Step};
@@ -49,7 +50,7 @@ pub struct Effects {
     /// `None` if there are none.
     typed: Option<Erased<dyn DynEffects>>,
     /// In order.
-    pub commands: Vec<Command>,
+    pub commands: SmallVec<[Command; 2]>,
     /// How many replies reach the client.
     pub replies: usize,
     /// Whether a crash keeps a reply from the client.

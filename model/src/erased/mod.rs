@@ -11,6 +11,7 @@ mod host;
 mod protocol;
 mod protocol_type;
 mod value;
+mod wide_integers;
 mod world;
 
 pub use any_case::parse_in_any_case;

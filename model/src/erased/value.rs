@@ -13,6 +13,7 @@ use rustc_hash::FxHasher;
 use serde::ser::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::wide_integers::parse_exactly;
 use crate::step::Conversion;
 
 /// From a state of zero, this hasher would not notice leading zeros.
@@ -69,14 +70,14 @@ impl<T: Value> DynOrd for T {
 /// [`Named`] for trait objects.
 pub trait DynNamed: DynOrd + Display {
     /// Its form in a trace.
-    fn to_json(&self) -> serde_json::Result<serde_json::Value>;
+    fn to_json(&self) -> serde_json::Result<String>;
     /// Whether `other` is the same variant of the same enum. A struct has only one.
     fn has_variant_of(&self, other: &dyn Any) -> bool;
 }
 
 impl<T: Value + Display + Serialize> DynNamed for T {
-    fn to_json(&self) -> serde_json::Result<serde_json::Value> {
-        serde_json::to_value(self)
+    fn to_json(&self) -> serde_json::Result<String> {
+        serde_json::to_string(self)
     }
 
     fn has_variant_of(&self, other: &dyn Any) -> bool {
@@ -111,12 +112,12 @@ impl AnyValue {
     }
 
     pub(super) fn json_size(&self) -> usize {
-        serde_json::to_vec(self).map_or(0, |json| json.len())
+        (*self.0).to_json().map_or(0, |json| json.len())
     }
 
     /// Whether the two are the same variant of an enum.
     pub fn is_same_variant(&self, other: &Self) -> bool {
-        self.has_variant_of((*other.0).as_any())
+        (*self.0).has_variant_of((*other.0).as_any())
     }
 }
 
@@ -174,7 +175,8 @@ impl Display for AnyValue {
 
 impl Serialize for AnyValue {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        (*self.0).to_json().map_err(S::Error::custom)?.serialize(serializer)
+        let json = (*self.0).to_json().and_then(|text| parse_exactly(&text));
+        json.map_err(S::Error::custom)?.serialize(serializer)
     }
 }
 

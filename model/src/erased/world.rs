@@ -25,6 +25,8 @@ pub trait DynWorld: Send + Sync {
     fn unmet(&self, goal: &Property) -> Option<String>;
     /// One short line for a transcript's state column.
     fn picture(&self) -> String;
+    /// The same, in parts.
+    fn picture_parts(&self) -> Vec<String>;
     /// A copy of what the specification remembers.
     fn shared_watch(&self) -> AnyWatch;
     /// The [`World`], for downcasting.

@@ -225,10 +225,14 @@ impl<A: Checkable> Protocol for A {
     }
 
     fn picture(&self, sight: &Sight<Self>) -> String {
+        self.picture_parts(sight).join(" ")
+    }
+
+    fn picture_parts(&self, sight: &Sight<Self>) -> Vec<String> {
         let cell = |host: &Host<Self>| match self.sketch(host) {
             sketch if sketch.is_empty() => format!("{}:.", host.id()),
             sketch => format!("{}:{sketch}", host.id()),
         };
-        itertools::join(sight.hosts.iter().map(cell), " ")
+        sight.hosts.iter().map(cell).collect()
     }
 }

@@ -244,4 +244,10 @@ pub trait Protocol: Clone + Send + Sync + 'static {
     fn picture(&self, _watch: &Self::Watch) -> String {
         String::new()
     }
+
+    /// The [`picture`](Self::picture) in parts, such as one for each node, always in the same order.
+    /// Where the whole is too wide for a transcript, a step shows only the parts that it changed.
+    fn picture_parts(&self, watch: &Self::Watch) -> Vec<String> {
+        vec![self.picture(watch)]
+    }
 }

@@ -50,8 +50,10 @@ function describeEnding({ repeats_after: stem, lines }) {
 
 function drawRow(story, step, indent) {
   const line = story.lines[step - 1];
-  // A message that arrives or is lost has an arrow and a row of its own.
-  const isNews = ({ flight }) => flight === null || story.flights[flight].ended_at === null;
+  // A message that arrives or is lost has an arrow and a row of its own. But if one of a step's
+  // messages must be named then all are, or the others would seem not to have been sent.
+  const hasNoArrow = ({ flight }) => flight !== null && story.flights[flight].ended_at === null;
+  const isNews = ({ flight }) => flight === null || line.clauses.some(hasNoArrow);
   const news = line?.clauses.filter(isNews).map((clause) => clause.text);
   const words = line ? [line.what, ...news] : ["at the start"];
   const mark = story.marks[step];

@@ -2,7 +2,7 @@
 
 use maud::{Markup, PreEscaped, html};
 
-use super::Story;
+use super::{Story, TRANSCRIPT_WIDTH};
 use crate::Error;
 use crate::report::page::{page, with_code};
 
@@ -29,7 +29,7 @@ impl Story {
         let data = serde_json::json!(self).to_string().replace('<', "\\u003c");
         html! {
             div .viewer {
-                pre { (self.table()) }
+                pre { (self.table(TRANSCRIPT_WIDTH)) }
                 @if self.node_states.is_some() { script type="application/json" { (PreEscaped(data)) } }
             }
         }

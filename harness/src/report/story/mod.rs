@@ -5,6 +5,7 @@ mod itf;
 mod mermaid;
 mod narration;
 mod node_states;
+mod picture;
 mod text;
 mod words;
 
@@ -15,9 +16,12 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use self::node_states::NodeState;
 use self::node_states::NodeStates;
+use self::picture::PictureChanges;
+pub(crate) use self::text::WIDTH as TRANSCRIPT_WIDTH;
 pub(crate) use self::words::{describe, narrate, steps};
 
-/// A run, step by step. `Display` gives its transcript.
+/// A run, step by step. `Display` gives its transcript, in at most 120 columns or in the width that
+/// the format asks for, as in `{story:80}`.
 ///
 /// Steps are numbered from 1, and step 0 stands for the start.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -33,6 +37,9 @@ pub struct Story {
     order: Option<String>,
     picture_title: String,
     opening_picture: String,
+    /// Empty in a story from a build that had none.
+    #[serde(default)]
+    picture_changes: PictureChanges,
     lines: Vec<Line>,
     flights: Vec<Flight>,
     /// What is wrong after a step.
@@ -109,12 +116,14 @@ impl Story {
         self.lines.iter().map(tell).collect()
     }
 
-    /// What came of `step`, less the sending of a message that the very next step is about.
+    /// What came of `step`. If it sends just one message, and the very next step is about that, the
+    /// sending goes without saying. Of several, none is left out: it would seem not to have been sent.
     fn news(&self, step: usize) -> impl Iterator<Item = &str> {
         let next = self.lines.get(step).and_then(|line| line.flight);
         let clauses = self.lines[step - 1].clauses.iter();
+        let sends_only_that = clauses.clone().filter_map(|clause| clause.flight).eq(next);
         clauses
-            .filter(move |clause| next.is_none() || clause.flight != next)
+            .filter(move |clause| !(sends_only_that && clause.flight.is_some()))
             .map(|clause| clause.text.as_str())
     }
 

@@ -9,6 +9,7 @@ use replicheck_model::engine::{
 };
 
 use super::node_states::NodeStates;
+use super::picture::PictureChanges;
 use super::words::{clause, introduce};
 use super::{Clause, Flight, Kind, Line, Story};
 use crate::input::printable;
@@ -41,6 +42,7 @@ impl Story {
             },
             picture_title: protocol.picture_title(),
             opening_picture: cluster.world().picture(),
+            picture_changes: PictureChanges::new(cluster.world().picture_parts()),
             lines: Vec::new(),
             flights: Vec::new(),
             marks: BTreeMap::new(),
@@ -85,6 +87,7 @@ impl Story {
             clauses: clauses.collect(),
             picture: cluster.world().picture(),
         });
+        self.picture_changes.add(cluster.world().picture_parts());
         self.node_states = self
             .node_states
             .take()

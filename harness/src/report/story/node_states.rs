@@ -8,6 +8,8 @@ use replicheck_model::engine::{Action, AnyProtocol, AnyWorld, Step};
 use replicheck_model::{Partition, Power};
 use serde::{Deserialize, Serialize};
 
+use super::picture::outermost_items;
+
 /// Past this many lines of state in all, a story is told without any.
 const MOST_ENTRIES: usize = 1_000_000;
 const MOST_ADDRESSES: usize = 64;
@@ -127,10 +129,5 @@ fn fields(value: &dyn Debug) -> Vec<String> {
     let is_name = |name: &str| name.chars().all(|letter| letter.is_alphanumeric() || letter == '_');
     let body = text.split_once(" { ").filter(|(name, _)| is_name(name));
     let Some(body) = body.and_then(|(_, rest)| rest.strip_suffix(" }")) else { return vec![text] };
-    let mut depth = 0;
-    let ends_a_field = |letter| {
-        depth += i32::from("([{".contains(letter)) - i32::from(")]}".contains(letter));
-        letter == ',' && depth == 0
-    };
-    body.split(ends_a_field).map(|field| field.trim().to_owned()).collect()
+    outermost_items(body).map(|field| field.trim().to_owned()).collect()
 }
