@@ -1,5 +1,6 @@
 //! Saves the traces of reports, and prints the reports.
 
+use std::cmp::Reverse;
 use std::fmt::Write;
 use std::path::Path;
 use std::time::Duration;
@@ -134,13 +135,18 @@ fn brief(reports: &[Report], width: usize) -> String {
     text + "To see more, add --verbose, or name one scenario. `list` names them all.\n"
 }
 
-/// The first short counterexample, from a published protocol if possible, or else the shortest.
+/// A short counterexample, if possible to the published form of the protocol with most scenarios.
 fn example(reports: &[Report]) -> Option<(&Report, &'static str)> {
+    let scenarios = reports.iter().counts_by(|report| report.protocol);
     let all =
         reports.iter().flat_map(|report| report.properties.iter().map(move |it| (report, it)));
     let ranked = all.filter_map(|(report, found)| {
         let steps = found.violation.as_ref()?.trace.step_count();
-        let rank = (steps.max(SHORT_STEPS), report.variant != Variant::Published);
+        let rank = (
+            steps.max(SHORT_STEPS),
+            report.variant != Variant::Published,
+            Reverse(scenarios[report.protocol]),
+        );
         Some((rank, (report, found.property.name)))
     });
     ranked.min_by_key(|(rank, _)| *rank).map(|(_, example)| example)

@@ -197,3 +197,39 @@ fn ctrl_c_ends_a_search_as_incomplete() {
     assert!(String::from_utf8_lossy(&output.stdout).contains("the search was interrupted"));
     assert_eq!(output.status.code(), Some(3));
 }
+
+#[test]
+fn suite_gets_a_line_a_protocol_and_one_counterexample_unless_verbose() {
+    let (shell, suite) = (Shell::new(), "check re/published- re/no-fencing dhash/published-offer");
+    let brief = shell.run(suite);
+    brief.assert(0, &["\nre  ", "\ndhash  ", "(qualified)", "add --verbose"]);
+    assert_eq!(brief.out.matches("violated in").count(), 1, "{}", brief.out);
+    assert!(brief.out.lines().count() < 35 && !brief.out.contains("re/no-fencing"));
+
+    let verbose = shell.run(&format!("{suite} --verbose"));
+    verbose.assert(0, &["\nre/no-fencing  ", "not promised"]);
+    assert!(verbose.out.matches("` violated in").count() > 2);
+}
+
+#[test]
+fn suite_tells_in_full_what_was_not_as_expected() {
+    let shell = Shell::new();
+    shell.write("a.toml", "protocol = 're'\nvariant = 'published'\nworkload.delete = 1");
+    let alone = shell.run("check a.toml").out;
+    let (report, _) = alone.split_once("\n0 of 1 as expected").unwrap();
+    let suite = shell.run("check a.toml re/published-update");
+    suite.assert(1, &[report, "NOT AS EXPECTED: a"]);
+    assert!(report.contains("`first-replica` violated") && !suite.out.contains("published-update"));
+}
+
+#[test]
+fn output_fits_the_terminal() {
+    let shell = Shell::new();
+    let widest = |ran: Ran| {
+        let told = ran.out.lines().filter(|line| !line.contains("Saved as") && line.contains("  "));
+        let steps = told.take_while(|line| !line.contains("bounds:"));
+        steps.map(|line| line.chars().count()).max().unwrap()
+    };
+    assert!(widest(shell.run("check re/no-fencing")) > 60);
+    assert!(widest(Ran::of(shell.command("check re/no-fencing").env("COLUMNS", "60"))) <= 60);
+}

@@ -1,5 +1,6 @@
 //! Tests of the search, the specifications and the protocols' parts. One binary links faster than many.
 
+mod any_case;
 mod availability;
 mod chord;
 mod fairness;

@@ -91,6 +91,9 @@ impl Story {
             .filter(|it| layout != Layout::WholeBeside && it.is_recorded());
 
         let mut rows = Vec::new();
+        if changes.is_some_and(|it| it.closing != it.opening) {
+            rows.push(remark("(a step shows only the state that it changes)"));
+        }
         if !self.picture_title.is_empty() {
             rows.push(Row { picture: Some(vec![self.picture_title.clone()]), ..remark("") });
         }
