@@ -24,7 +24,7 @@
 //! [`cli::main`] is the command line.
 //!
 //! The features `protocols`, `studies` and `node` are on by default. A crate that checks only its
-//! own protocols builds several times faster without them.
+//! own protocols builds faster without them.
 
 // A build without the simulator, the studies or the node still reads their settings and files, and
 // has no other use for them.

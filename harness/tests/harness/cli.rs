@@ -4,7 +4,7 @@ use std::process::Stdio;
 
 use serde_json::json;
 
-use crate::shell::Shell;
+use crate::shell::{Ran, Shell};
 
 #[test]
 fn exit_status_follows_the_verdicts() {

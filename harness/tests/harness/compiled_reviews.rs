@@ -44,6 +44,7 @@ fn copy_of_the_repository() -> Shell {
     ] {
         copy(&in_repository(name), &shell.path(name));
     }
+    shell.edit("Cargo.toml", "replicheck.opt-level = 1", "replicheck.opt-level = 0");
     shell.edit("harness/Cargo.toml", "\"protocols\", \"studies\", \"node\"", "\"protocols\"");
     let is_wanted =
         |line: &&str| !line.contains("ProtocolType::of::<") || line.contains("ReplicaEnumeration");
@@ -135,6 +136,8 @@ fn take_the_tutorial(source: impl FnOnce(&Shell) -> String) {
     let [bug, fix] = follow_tutorial(&shell);
     shell.write("src/lib.rs", "");
     shell.edit("Cargo.toml", "git = \"file:///path/to/replicheck\"", &source(&shell));
+    shell.edit("Cargo.toml", "opt-level = 3", "opt-level = 0");
+    shell.edit("Cargo.toml", "opt-level = 1", "opt-level = 0");
     copy(&in_repository("Cargo.lock"), &shell.path("Cargo.lock"));
     let run = |line: &str| {
         let mut command = Command::new("sh");
