@@ -1,5 +1,6 @@
 //! Real nodes: builds their actors from scenario keys, and hands their logs to the model.
 
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::pin::Pin;
 
 use replicheck_impl::runtime::{Config, Node, Service};
@@ -14,7 +15,11 @@ use crate::{Error, Harness, InputError, Logs, Override, Report, Scenario};
 
 type Stop<'a> = Pin<Box<dyn Future<Output = ()> + 'a>>;
 type Running<'a> = Pin<Box<dyn Future<Output = Result<(), Error>> + 'a>>;
-type Start = dyn for<'a> Fn(&AnyProtocol, Config, Stop<'a>) -> Running<'a> + Send + Sync;
+type Start = dyn for<'a> Fn(&AnyProtocol, Config, Stop<'a>) -> Running<'a>
+    + Send
+    + Sync
+    + UnwindSafe
+    + RefUnwindSafe;
 
 /// One protocol that can run for real, with its types erased.
 pub(crate) struct Served {

@@ -122,8 +122,7 @@ fn brief(reports: &[Report], width: usize) -> String {
         |report: &&Report| in_full(report, |it| it.status() == Status::Unexpected, width) + "\n";
     let mut text = String::new();
     if let Some((report, name)) = example(reports).filter(|_| unexpected.is_empty()) {
-        text +=
-            "Some scenarios are meant to show a defect. This is one of their counterexamples.\n\n";
+        text += "Some scenarios are meant to show a defect. Here is one:\n\n";
         text += &counterexamples(report, |it| it.property.name == name, Some(width));
     }
     match inconclusive.len() > MOST_INCONCLUSIVE_IN_FULL {

@@ -10,14 +10,14 @@ use super::sweep::Cause;
 use super::{Coverage, PropertyReport, Report, Status, Sweep, Untraced, Verdict};
 use crate::Expectation;
 use crate::input::printable;
-use crate::report::story::{TRANSCRIPT_WIDTH, steps};
+use crate::report::story::{LEAST_WIDTH, TRANSCRIPT_WIDTH, steps};
 
 const WIDTH: usize = 100;
 
 /// Writes `text` after `label`, wrapped, with later lines indented to match.
 pub(super) fn paragraph(f: &mut Formatter<'_>, label: &str, text: &str) -> fmt::Result {
     let indent = label.chars().count();
-    let width = f.width().map_or(WIDTH, |asked| asked.min(WIDTH));
+    let width = f.width().map_or(WIDTH, |asked| asked.clamp(LEAST_WIDTH, WIDTH));
     let mut line = label.to_owned();
     for (position, word) in text.split_whitespace().enumerate() {
         if position > 0 && line.chars().count() + word.chars().count() >= width {

@@ -61,8 +61,8 @@ impl CachedBase {
     /// Empties it, and drops the bases that were used longest ago. What will not go does no harm.
     fn make_room(&self) {
         let entries = self.0.parent().and_then(|bases| bases.read_dir().ok()).into_iter().flatten();
-        let shelves = entries.flatten().map(|entry| entry.path());
-        let oldest = shelves.sorted_by_key(|cached| modified(cached)).rev().skip(BASES_KEPT - 1);
+        let entries = entries.flatten().map(|entry| entry.path());
+        let oldest = entries.sorted_by_key(|cached| modified(cached)).rev().skip(BASES_KEPT - 1);
         for cached in oldest.chain([self.0.clone()]) {
             let _ = fs::remove_dir_all(cached);
         }

@@ -17,6 +17,7 @@ mod madsim_facts;
 #[cfg(all(unix, feature = "node"))]
 mod node;
 mod outside_protocol;
+mod outside_types;
 mod reductions;
 mod review;
 mod scenario_errors;

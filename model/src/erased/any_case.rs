@@ -13,83 +13,76 @@ use super::wide_integers::parse_exactly;
 
 /// Reads `text` as a `T`, whatever the letter case of its fields and variants.
 pub fn parse_in_any_case<T: DeserializeOwned>(text: &str) -> Result<T, Error> {
-    T::deserialize(AnyCase(parse_exactly(text)?))
+    T::deserialize(AnyCase(&parse_exactly(text)?))
 }
 
-/// Gives each name as the type that is being read spells it.
-struct AnyCase(Value);
+/// Gives each name as the type that is being read spells it. It lends its texts, for the types
+/// that ask for a `&str`.
+#[derive(Clone, Copy)]
+struct AnyCase<'de>(&'de Value);
 
-fn spelt(name: String, known: &[&str]) -> String {
-    let found = known.iter().find(|known| known.eq_ignore_ascii_case(&name));
-    found.filter(|_| !known.contains(&name.as_str())).map_or(name, ToString::to_string)
+type Names = &'static [&'static str];
+
+fn spelt(name: &str, known: Names) -> &str {
+    let found = known.iter().find(|known| known.eq_ignore_ascii_case(name));
+    found.filter(|_| !known.contains(&name)).map_or(name, |known| known)
 }
 
-impl AnyCase {
-    fn with_keys_spelt_as(self, fields: &[&str]) -> Self {
-        let is_exact = |key: &String| fields.contains(&key.as_str());
-        match self.0 {
-            Value::Object(entries) if !entries.keys().all(is_exact) => {
-                Self(entries.into_iter().map(|(key, value)| (spelt(key, fields), value)).collect())
+impl<'de> AnyCase<'de> {
+    fn as_variant(self, variants: Names) -> Result<Variant<'de>, Error> {
+        let only_entry =
+            self.0.as_object().filter(|it| it.len() == 1).and_then(|it| it.iter().next());
+        match (self.0, only_entry) {
+            (Value::String(name), _) => Ok(Variant(Key(spelt(name, variants)), Self(&Value::Null))),
+            (_, Some((name, content))) => Ok(Variant(Key(spelt(name, variants)), Self(content))),
+            (other, None) => {
+                let expected = &"a name, or an object with a name as its only key";
+                Err(Error::invalid_value(Unexpected::Other(&other.to_string()), expected))
             }
-            other => Self(other),
         }
     }
-
-    fn into_variant(self, variants: &[&str]) -> Result<Variant, Error> {
-        let (name, content) = match self.0 {
-            Value::String(name) => (name, Value::Null),
-            Value::Object(entries) if entries.len() == 1 => {
-                entries.into_iter().next().unwrap_or_default()
-            }
-            other => {
-                let expected = &"a name, or an object with a name as its only key";
-                return Err(Error::invalid_value(Unexpected::Other(&other.to_string()), expected));
-            }
-        };
-        Ok(Variant(Self(spelt(name, variants).into()), Self(content)))
-    }
 }
 
-impl<'de> Deserializer<'de> for AnyCase {
+impl<'de> Deserializer<'de> for AnyCase<'de> {
     type Error = Error;
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-        match self.0 {
-            Value::Null => visitor.visit_unit(),
-            Value::Bool(truth) => visitor.visit_bool(truth),
-            Value::Number(number) => match (number.as_u64(), number.as_i64()) {
-                (Some(whole), _) => visitor.visit_u64(whole),
-                (_, Some(negative)) => visitor.visit_i64(negative),
-                _ => visitor.visit_f64(number.as_f64().unwrap_or(f64::NAN)),
-            },
-            Value::String(text) => visitor.visit_str(&text),
-            Value::Array(items) => {
-                let mut items = Items(items.into_iter());
-                let read = visitor.visit_seq(&mut items)?;
-                items.end().map(|()| read)
-            }
-            Value::Object(entries) => {
-                visitor.visit_map(Entries { rest: entries.into_iter(), value: Value::Null })
-            }
-        }
+        self.deserialize_struct("", &[], visitor)
     }
 
     fn deserialize_struct<V: Visitor<'de>>(
         self,
         _: &str,
-        fields: &'static [&'static str],
+        fields: Names,
         visitor: V,
     ) -> Result<V::Value, Error> {
-        self.with_keys_spelt_as(fields).deserialize_any(visitor)
+        match self.0 {
+            Value::Null => visitor.visit_unit(),
+            Value::Bool(truth) => visitor.visit_bool(*truth),
+            Value::Number(number) => match (number.as_u64(), number.as_i64()) {
+                (Some(whole), _) => visitor.visit_u64(whole),
+                (_, Some(negative)) => visitor.visit_i64(negative),
+                _ => visitor.visit_f64(number.as_f64().unwrap_or(f64::NAN)),
+            },
+            Value::String(text) => visitor.visit_borrowed_str(text),
+            Value::Array(items) => {
+                let mut items = Items(items.iter());
+                let read = visitor.visit_seq(&mut items)?;
+                items.end().map(|()| read)
+            }
+            Value::Object(entries) => {
+                visitor.visit_map(Entries { rest: entries.iter(), fields, value: &Value::Null })
+            }
+        }
     }
 
     fn deserialize_enum<V: Visitor<'de>>(
         self,
-        _: &'static str,
-        variants: &'static [&'static str],
+        _: &str,
+        variants: Names,
         visitor: V,
     ) -> Result<V::Value, Error> {
-        visitor.visit_enum(self.into_variant(variants)?)
+        visitor.visit_enum(self.as_variant(variants)?)
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
@@ -125,9 +118,9 @@ impl<'de> Deserializer<'de> for AnyCase {
 }
 
 /// The rest of an array.
-struct Items(std::vec::IntoIter<Value>);
+struct Items<'de>(std::slice::Iter<'de, Value>);
 
-impl Items {
+impl Items<'_> {
     fn end(self) -> Result<(), Error> {
         match self.0.len() {
             0 => Ok(()),
@@ -136,7 +129,7 @@ impl Items {
     }
 }
 
-impl<'de> SeqAccess<'de> for Items {
+impl<'de> SeqAccess<'de> for Items<'de> {
     type Error = Error;
 
     fn next_element_seed<S: DeserializeSeed<'de>>(
@@ -148,12 +141,13 @@ impl<'de> SeqAccess<'de> for Items {
 }
 
 /// The rest of an object, and the value of the key that was read last.
-struct Entries {
-    rest: serde_json::map::IntoIter,
-    value: Value,
+struct Entries<'de> {
+    rest: serde_json::map::Iter<'de>,
+    fields: Names,
+    value: &'de Value,
 }
 
-impl<'de> MapAccess<'de> for Entries {
+impl<'de> MapAccess<'de> for Entries<'de> {
     type Error = Error;
 
     fn next_key_seed<S: DeserializeSeed<'de>>(
@@ -162,45 +156,42 @@ impl<'de> MapAccess<'de> for Entries {
     ) -> Result<Option<S::Value>, Error> {
         let Some((key, value)) = self.rest.next() else { return Ok(None) };
         self.value = value;
-        seed.deserialize(Key(key)).map(Some)
+        seed.deserialize(Key(spelt(key, self.fields))).map(Some)
     }
 
     fn next_value_seed<S: DeserializeSeed<'de>>(&mut self, seed: S) -> Result<S::Value, Error> {
-        seed.deserialize(AnyCase(self.value.take()))
+        seed.deserialize(AnyCase(self.value))
     }
 }
 
 /// An object's key. JSON writes a number or a truth value there as text.
-struct Key(String);
-
-impl Key {
-    fn unquoted(self) -> AnyCase {
-        AnyCase(parse_exactly(&self.0).unwrap_or(Value::String(self.0)))
-    }
-}
+struct Key<'de>(&'de str);
 
 macro_rules! read_unquoted {
-    ($($method:ident)*) => {$(
+    ($($method:ident $visit:ident),* $(,)?) => {$(
         fn $method<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-            self.unquoted().$method(visitor)
+            match self.0.to_ascii_lowercase().parse() {
+                Ok(value) => visitor.$visit(value),
+                Err(_) => self.deserialize_any(visitor),
+            }
         }
     )*};
 }
 
-impl<'de> Deserializer<'de> for Key {
+impl<'de> Deserializer<'de> for Key<'de> {
     type Error = Error;
 
     fn deserialize_any<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-        visitor.visit_str(&self.0)
+        visitor.visit_borrowed_str(self.0)
     }
 
     fn deserialize_enum<V: Visitor<'de>>(
         self,
-        name: &'static str,
-        variants: &'static [&'static str],
+        _: &str,
+        variants: Names,
         visitor: V,
     ) -> Result<V::Value, Error> {
-        AnyCase(self.0.into()).deserialize_enum(name, variants, visitor)
+        visitor.visit_enum(Variant(Key(spelt(self.0, variants)), AnyCase(&Value::Null)))
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
@@ -216,9 +207,11 @@ impl<'de> Deserializer<'de> for Key {
     }
 
     read_unquoted! {
-        deserialize_bool deserialize_f32 deserialize_f64
-        deserialize_i8 deserialize_i16 deserialize_i32 deserialize_i64 deserialize_i128
-        deserialize_u8 deserialize_u16 deserialize_u32 deserialize_u64 deserialize_u128
+        deserialize_bool visit_bool, deserialize_f32 visit_f64, deserialize_f64 visit_f64,
+        deserialize_i8 visit_i64, deserialize_i16 visit_i64, deserialize_i32 visit_i64,
+        deserialize_i64 visit_i64, deserialize_i128 visit_i128,
+        deserialize_u8 visit_u64, deserialize_u16 visit_u64, deserialize_u32 visit_u64,
+        deserialize_u64 visit_u64, deserialize_u128 visit_u128,
     }
 
     serde::forward_to_deserialize_any! {
@@ -228,18 +221,21 @@ impl<'de> Deserializer<'de> for Key {
 }
 
 /// A variant's name, and its content.
-struct Variant(AnyCase, AnyCase);
+struct Variant<'de>(Key<'de>, AnyCase<'de>);
 
-impl<'de> EnumAccess<'de> for Variant {
+impl<'de> EnumAccess<'de> for Variant<'de> {
     type Error = Error;
-    type Variant = AnyCase;
+    type Variant = AnyCase<'de>;
 
-    fn variant_seed<S: DeserializeSeed<'de>>(self, seed: S) -> Result<(S::Value, AnyCase), Error> {
+    fn variant_seed<S: DeserializeSeed<'de>>(
+        self,
+        seed: S,
+    ) -> Result<(S::Value, AnyCase<'de>), Error> {
         Ok((seed.deserialize(self.0)?, self.1))
     }
 }
 
-impl<'de> VariantAccess<'de> for AnyCase {
+impl<'de> VariantAccess<'de> for AnyCase<'de> {
     type Error = Error;
 
     fn unit_variant(self) -> Result<(), Error> {
@@ -254,11 +250,7 @@ impl<'de> VariantAccess<'de> for AnyCase {
         self.deserialize_any(visitor)
     }
 
-    fn struct_variant<V: Visitor<'de>>(
-        self,
-        fields: &'static [&'static str],
-        visitor: V,
-    ) -> Result<V::Value, Error> {
+    fn struct_variant<V: Visitor<'de>>(self, fields: Names, visitor: V) -> Result<V::Value, Error> {
         self.deserialize_struct("", fields, visitor)
     }
 }

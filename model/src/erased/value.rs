@@ -3,26 +3,23 @@
 use std::any::{Any, type_name};
 use std::cmp::Ordering;
 use std::fmt::{self, Debug, Display};
-use std::hash::{Hash, Hasher};
+use std::hash::{BuildHasher, Hash, Hasher};
 use std::mem::discriminant;
 use std::ops::Deref;
 use std::sync::Arc;
 
+use foldhash::quality::FixedState;
 use replicheck_impl::{Actor, Context, Event, Named, Value};
-use rustc_hash::FxHasher;
 use serde::ser::Error;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::wide_integers::parse_exactly;
 use crate::step::Conversion;
 
-/// From a state of zero, this hasher would not notice leading zeros.
-const DIGEST_SEED: usize = 0x243f_6a88;
-
+/// Digests stand in for values in the tests of purity and of divergence. So the hash must not be
+/// linear, as FxHash is: values that differ only in their high bits, as ring positions do, collide.
 pub(super) fn digest(value: &impl Hash) -> u64 {
-    let mut hasher = FxHasher::with_seed(DIGEST_SEED);
-    value.hash(&mut hasher);
-    hasher.finish()
+    FixedState::default().hash_one(value)
 }
 
 /// # Panics

@@ -21,7 +21,12 @@ enum Shape {
     Tuple(i64, f64, char, (), u128),
     Maps { by_id: BTreeMap<Id, bool>, by_text: BTreeMap<String, Vec<u8>> },
     Tagged(Tagged),
+    Parsed(#[serde(deserialize_with = "borrowing")] String),
     Wide(String, BTreeMap<u128, i128>, u128),
+}
+
+fn borrowing<'de, D: serde::Deserializer<'de>>(text: D) -> Result<String, D::Error> {
+    <&str>::deserialize(text).map(str::to_owned)
 }
 
 fn maps() -> Shape {
@@ -36,6 +41,7 @@ fn reads_whatever_serde_json_writes() {
         Shape::Wrapped(Some(Id(1))),
         Shape::Tuple(-3, 0.5, 'é', (), u64::MAX.into()),
         maps(),
+        Shape::Parsed("by hand".into()),
         Shape::Wide(format!("\\\"é {} \\", u128::MAX), [(u128::MAX, i128::MIN)].into(), 1 << 64),
         Shape::Tagged(Tagged::Count { of: -1 }),
     ];

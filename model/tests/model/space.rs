@@ -94,7 +94,7 @@ fn results_are_the_same_for_any_thread_count() {
     }
 }
 
-/// A search of plain clusters, which shares neither the interning nor the menus of the real one.
+/// A search of plain clusters, which shares neither interning nor enabled actions with the real one.
 #[test]
 fn naive_search_counts_the_same_states() {
     let (instances, bounds) = scenario(

@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use self::node_states::NodeState;
 use self::node_states::NodeStates;
 use self::picture::PictureChanges;
-pub(crate) use self::text::WIDTH as TRANSCRIPT_WIDTH;
+pub(crate) use self::text::{LEAST_WIDTH, WIDTH as TRANSCRIPT_WIDTH};
 pub(crate) use self::words::{describe, narrate, steps};
 
 /// A run, step by step. `Display` gives its transcript, in at most 120 columns or in the width that

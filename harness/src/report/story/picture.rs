@@ -22,7 +22,9 @@ impl PictureChanges {
     /// Adds a step that leads to a picture of these parts.
     pub(super) fn add(&mut self, parts: Vec<String>) {
         let change = |(place, new): (usize, &String)| match self.closing.get(place) {
+            _ if parts.len() != self.closing.len() => Some(new.clone()),
             Some(old) if old == new => None,
+            _ if new.is_empty() => Some("(empty)".to_owned()),
             Some(old) if parts.len() > 1 && new.len() > SHORT_PART => Some(abridged(old, new)),
             _ => Some(new.clone()),
         };
@@ -39,8 +41,8 @@ impl PictureChanges {
     }
 }
 
-/// A part of the form `label:item,item`, with `…` for the items at either end that are as in `old`.
-/// If it has lost an item it is given whole, since a gap could not show that.
+/// A part of the form `label:item,item`, with only a count of the items at either end that are as in
+/// `old`. If it has fewer items than `old` it is given whole, since the change is in none of them.
 fn abridged(old: &str, new: &str) -> String {
     let (Some((_, before)), Some((label, after))) = (old.split_once(':'), new.split_once(':'))
     else {
@@ -53,8 +55,8 @@ fn abridged(old: &str, new: &str) -> String {
     let is_same = |(was, is): &(&&str, &&str)| was == is;
     let head = before.iter().zip(&after).take_while(is_same).count();
     let tail = before[head..].iter().rev().zip(after.iter().rev()).take_while(is_same).count();
-    let gap = |items: usize| (items > 0).then_some("…");
-    let changed = after[head..after.len() - tail].iter().copied();
+    let gap = |items: usize| (items > 0).then(|| format!("({items} as before)"));
+    let changed = after[head..after.len() - tail].iter().map(ToString::to_string);
     format!("{label}:{}", gap(head).into_iter().chain(changed).chain(gap(tail)).join(","))
 }
 
@@ -74,9 +76,10 @@ mod tests {
     #[test]
     fn only_the_items_that_changed_are_spelt_out() {
         for (old, new, shown) in [
-            ("a:X(1, 2),Y,Z", "a:X(1, 2),W(3, 4),Z", "a:…,W(3, 4),…"),
-            ("a:X,Y", "a:X,Y,Y", "a:…,Y"),
-            ("a:X,Y", "a:W,X,Y", "a:W,…"),
+            ("a:X(1, 2),Y,Z", "a:X(1, 2),W(3, 4),Z", "a:(1 as before),W(3, 4),(1 as before)"),
+            ("a:X,Y", "a:X,Y,Y", "a:(2 as before),Y"),
+            ("a:X,Y", "a:X,W", "a:(1 as before),W"),
+            ("a:X,Y", "a:W,X,Y", "a:W,(2 as before)"),
             ("a:.", "a:X,Y", "a:X,Y"),
             ("a:X,Y,Z", "a:X,Z", "a:X,Z"),
             ("X,Y", "X,Z", "X,Z"),

@@ -10,7 +10,7 @@ use crate::input::printable;
 
 /// Fixed, so that a snapshot is the same on every terminal.
 pub(crate) const WIDTH: usize = 120;
-const LEAST_WIDTH: usize = 40;
+pub(crate) const LEAST_WIDTH: usize = 40;
 /// A step's clauses share a line up to this length.
 const STORY_WIDTH: usize = 60;
 const GUTTER: &str = "   ";
@@ -155,14 +155,18 @@ impl Row {
 fn beside(rows: &[Row], width: usize) -> Option<Vec<String>> {
     let head = |row: &Row| format!("{}{}", row.margin, row.lines[0]);
     let pictured = rows.iter().filter(|row| row.picture.is_some());
-    let column = pictured.map(|row| head(row).chars().count()).max().unwrap_or(0);
+    let column = pictured.map(|row| columns(&head(row))).max().unwrap_or(0);
+    if column > width {
+        return None;
+    }
     let mut text = Vec::new();
     for row in rows {
         let Some(parts) = &row.picture else {
             text.extend(row.words(0, width));
             continue;
         };
-        let with = |picture: &str| format!("{:column$}{GUTTER}{picture}", head(row));
+        let padding = " ".repeat(column - columns(&head(row)));
+        let with = |picture: &str| format!("{}{padding}{GUTTER}{picture}", head(row));
         let fits = |line: &String| columns(line.trim_end()) <= width;
         // Parts that do not fit side by side go one under another.
         let stacked = parts.len() > 1 && !fits(&with(&parts.join(" ")));
