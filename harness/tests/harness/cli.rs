@@ -218,7 +218,7 @@ fn suite_tells_in_full_what_was_not_as_expected() {
     let alone = shell.run("check a.toml").out;
     let (report, _) = alone.split_once("\n0 of 1 as expected").unwrap();
     let suite = shell.run("check a.toml re/published-update");
-    suite.assert(1, &[report, "NOT AS EXPECTED: a"]);
+    suite.assert(1, &[report, "NOT AS EXPECTED: re/a"]);
     assert!(report.contains("`first-replica` violated") && !suite.out.contains("published-update"));
 }
 
