@@ -9,15 +9,27 @@
 #SBATCH --job-name=replicheck
 #SBATCH --requeue
 #SBATCH --open-mode=append
+# Slurm does not requeue a task that reaches its time limit, so ask to be told two minutes before.
+#SBATCH --signal=B:USR1@120
 
 # Not the array's own size, if only some of its tasks are submitted again.
 shards=${SHARDS:-$SLURM_ARRAY_TASK_COUNT}
-status=0
 "${REPLICHECK:-replicheck}" "$@" --shard "$SLURM_ARRAY_TASK_ID/$shards" \
-  --threads "${SLURM_CPUS_PER_TASK:-1}" || status=$?
+  --threads "${SLURM_CPUS_PER_TASK:-1}" &
+shard=$!
+# SIGTERM has no trap, so that `scancel` ends the task for good.
+trap 'warned=yes; kill -TERM $shard' USR1
+
+# A trapped signal ends `wait` before the shard has ended.
+warned=yes
+while [ "$warned" ]; do
+  warned=
+  status=0
+  wait $shard || status=$?
+done
 
 # Interrupted or killed: the shard has saved its progress, and another attempt goes on from there.
-if { [ $status -eq 3 ] || [ $status -gt 128 ]; } && [ "${SLURM_RESTART_COUNT:-0}" -lt 3 ]; then
+if { [ "$status" -eq 3 ] || [ "$status" -gt 128 ]; } && [ "${SLURM_RESTART_COUNT:-0}" -lt "${RESTARTS:-10}" ]; then
   scontrol requeue "${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID"
 fi
-exit $status
+exit "$status"
