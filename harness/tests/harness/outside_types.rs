@@ -1,7 +1,7 @@
 //! An outside protocol whose values are awkward for engines that do not know their types.
 
 use replicheck::prelude::*;
-use replicheck::{CheckOptions, Scenario, Verdict};
+use replicheck::{CheckOptions, Scenario, SimOptions, Verdict};
 
 const ON_THE_RING: Property = Property::safety("on-the-ring", "A range ends at a quarter.");
 const QUARTER: u64 = 1 << 62;
@@ -22,6 +22,7 @@ impl Actor for Quarters {
 
     fn handle(&self, (): &mut (), event: Event<Self>, cx: &mut Context<'_, Self>) {
         let Event::Request(ends) = event else { return };
+        cx.set_timer(0, std::time::Duration::MAX);
         cx.write((), (ends / 4 * QUARTER, ends % 4 * QUARTER)).unwrap();
     }
 }
@@ -48,6 +49,14 @@ fn values_that_differ_only_in_their_high_bits_are_told_apart() {
     let harness = Harness::project("").with::<Quarters>();
     let report = harness.check(&scenario.unwrap(), &CheckOptions::default()).unwrap();
     assert_eq!(report.property(ON_THE_RING.name).unwrap().verdict, Verdict::Holds);
+}
+
+#[test]
+fn timer_of_the_greatest_length_can_be_simulated() {
+    let text = "protocol = 'quarters'\nnodes = 1\nworkload.store = 2\nfaults.drift = 1";
+    let (harness, scenario) = (Harness::project("").with::<Quarters>(), Scenario::parse("q", text));
+    let report = harness.sim(&scenario.unwrap(), &SimOptions::new(0..20)).unwrap();
+    assert_eq!(report.property(ON_THE_RING.name).unwrap().verdict, Verdict::NotViolated);
 }
 
 #[test]

@@ -58,7 +58,10 @@ impl Queue {
         for command in &report.effects.commands {
             let outdated = match command {
                 Command::SetTimer(timer, length) => {
-                    let slot = self.add(*length, Action::Fire(node, timer.clone()));
+                    let slot = self.add(
+                        super::timers::LONGEST.min(*length),
+                        Action::Fire(node, timer.clone()),
+                    );
                     self.timers[node.index()].insert(timer.clone(), slot)
                 }
                 Command::CancelTimer(timer) => self.timers[node.index()].remove(timer),

@@ -28,7 +28,7 @@ use super::injector::FaultInjector;
 use super::overlay::Overlay;
 use super::record::{CUT_OFF, RunRecord};
 use super::settling::GoalMonitor;
-use super::timers::{Timers, Waking};
+use super::timers::{LONGEST, Timers, Waking};
 
 const TAG: u64 = 0;
 /// madsim takes a millisecond each to send, to receive and to bind.
@@ -355,7 +355,7 @@ impl Simulation {
         for command in &report.effects.commands {
             match (command, &state.control) {
                 (Command::SetTimer(timer, length), Control::Seed(injector)) => {
-                    let length = injector.real_time(node, *length);
+                    let length = injector.real_time(node, LONGEST.min(*length));
                     self.arm(state, node, timer.clone(), length);
                 }
                 (Command::CancelTimer(timer), _) => state.timers.cancel(node, timer),

@@ -6,6 +6,9 @@ use std::time::Duration;
 
 use replicheck_impl::NodeId;
 
+/// A longer timer is cut to this, which no run reaches, so that adding it to a time cannot overflow.
+pub(super) const LONGEST: Duration = Duration::from_secs(1_000 * 365 * 24 * 3_600);
+
 /// Times are since the start of the run.
 struct Alarm {
     /// `None` once it is cancelled.
