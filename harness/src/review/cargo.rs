@@ -6,6 +6,7 @@ use std::process::Command;
 use cargo_metadata::{Message, MetadataCommand};
 use itertools::Itertools;
 
+use super::simulator_flag;
 use crate::Error;
 use crate::api::Executable;
 
@@ -21,7 +22,7 @@ pub(super) struct Project {
     pub(super) dependencies: Vec<PathBuf>,
 }
 
-fn cargo() -> Command {
+pub(super) fn cargo() -> Command {
     Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
 }
 
@@ -86,10 +87,8 @@ impl Project {
         ]);
         build.args(["--package", &self.package, "--profile", &self.profile]);
         build.args([&format!("--{}", self.executable.kind()), self.executable.name()]);
-        build
-            .args(["--config", r#"build.rustflags=["--cfg","madsim"]"#])
-            .arg("--target-dir")
-            .arg(target_folder);
+        build.arg("--target-dir").arg(target_folder);
+        simulator_flag::add_to(&mut build, folder, &target_folder.with_file_name("flag-trial"));
         let output = build.output().map_err(|error| format!("cargo did not start: {error}"))?;
         let (mut built, mut complaints) = (None, String::new());
         for message in Message::parse_stream(&output.stdout[..]).map_while(Result::ok) {

@@ -9,6 +9,19 @@ use super::survey::{Judged, Runs, Survey};
 use super::{Finder, Remark, Review, Turn};
 use crate::{Error, Expectation, Verdict};
 
+/// What was asked for and not run is never a pass.
+fn not_run(old: &Runs, new: &Runs) -> Option<&'static str> {
+    if new.lacks_simulator {
+        Some("no seed was run, since the build has no simulator; it needs `--cfg madsim`")
+    } else if old.lacks_simulator {
+        Some("no seed was run on the base, since its build has no simulator")
+    } else if new.checked.is_empty() && new.swept.is_empty() && new.script.is_none() {
+        Some("nothing was run: only the simulator can run it, and --seeds is 0")
+    } else {
+        None
+    }
+}
+
 impl Review {
     /// Each side comes with the words that name it.
     pub(crate) fn new(
@@ -110,6 +123,7 @@ impl Review {
         ];
         let undecided =
             undecided.into_iter().find_map(|(why, names)| Some(format!("{why}: {}", names?)));
+        let undecided = undecided.or_else(|| not_run(old, new).map(str::to_owned));
         self.inconclusive.extend(undecided.map(|why| Remark::new(name, why)));
 
         if let (Some(before), Some(after)) = (&old.situations, &new.situations)

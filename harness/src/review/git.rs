@@ -120,7 +120,14 @@ impl Repository {
         let files = output(
             self.with_own_store(scratch, &self.index, &self.root).args(listing).args(excluded),
         )?;
-        let list = fs::write(&list, files)
+        // A folder in the list is a submodule, and git refuses one that is not checked out.
+        let is_folder = |entry: &[u8]| {
+            let path = self.root.join(String::from_utf8_lossy(entry).trim_end_matches('\0'));
+            path.symlink_metadata().is_ok_and(|it| it.is_dir())
+        };
+        let entries = files.split_inclusive(|&byte| byte == 0);
+        let files: Vec<_> = entries.filter(|entry| !is_folder(entry)).collect();
+        let list = fs::write(&list, files.concat())
             .and_then(|()| File::open(&list))
             .map_err(Error::writing(&list))?;
         // A fresh index, since the user's may say that an edited file is to be taken as unchanged.

@@ -13,6 +13,7 @@ mod mirror;
 mod outline;
 mod replays;
 mod revisions;
+mod simulator_flag;
 mod survey;
 mod weakening;
 

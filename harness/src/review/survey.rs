@@ -94,6 +94,9 @@ pub(super) struct Runs {
     /// One for each seed.
     pub(super) costs: Vec<Cost>,
     pub(super) script: Option<Behaviour>,
+    /// Whether seeds were asked for, of a build that has no simulator.
+    #[serde(default)]
+    pub(super) lacks_simulator: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -224,8 +227,10 @@ impl Runs {
                 Coverage::Sweep(_) | Coverage::Logs { .. } => {}
             }
         }
-        if request.seeds == 0 || scenario.is_scripted() || cfg!(not(madsim)) {
+        if request.seeds == 0 || scenario.is_scripted() {
             return Ok(runs);
+        } else if cfg!(not(madsim)) {
+            return Ok(Self { lacks_simulator: true, ..runs });
         }
         // Shrinking is slow, and is of use only where the checker has nothing to show.
         let wants_trace = |property: &str| {

@@ -261,3 +261,42 @@ fn one_cache_serves_a_repository_and_then_its_dependency_without_touching_either
     }
     assert_eq!(shell.read("dep/src/lib.rs"), "// An edit that is not committed.");
 }
+
+#[test]
+fn scenario_of_which_nothing_ran_is_undecided() {
+    Shell::new()
+        .run("review re/churn --deep --seeds 0 --base-set variant=hardened")
+        .assert(3, &["nothing was run"]);
+}
+
+#[test]
+fn each_side_is_built_with_the_simulator_and_the_flags_of_the_user() {
+    let in_table = |table| format!("[{table}]\nrustflags = ['--cfg', 'theirs']");
+    for (variable, config) in [
+        (Some(("RUSTFLAGS", "--cfg theirs")), String::new()),
+        (Some(("CARGO_ENCODED_RUSTFLAGS", "--cfg\x1ftheirs")), String::new()),
+        (None, in_table("build")),
+        (None, in_table("target.'cfg(all())'")),
+        (None, in_table("target.'cfg(any(unix, windows))'")),
+    ] {
+        let shell = repository();
+        shell.write("Cargo.toml", "[package]\nname = 'tool'\nedition = '2024'\n[workspace]");
+        shell.write("src/main.rs", "#[cfg(all(madsim, theirs))] fn main() {}");
+        shell.write(".cargo/config.toml", &config);
+        shell.commit();
+        let mut review = shell.command("review --base HEAD --bin tool");
+        review.env_remove("RUSTFLAGS").env_remove("CARGO_ENCODED_RUSTFLAGS").envs(variable);
+        // Only a program that has been built can be found to lack the command.
+        crate::shell::Ran::of(&mut review).assert(2, &["its harness has no `review`"]);
+    }
+}
+
+#[test]
+fn submodule_that_is_not_checked_out_is_passed_over() {
+    let shell = repository();
+    let commit = shell.git("rev-parse HEAD");
+    shell.git(&format!("update-index --add --cacheinfo 160000,{},vendor", commit.trim()));
+    std::fs::create_dir(shell.path("vendor")).unwrap();
+    shell.git("commit --quiet --message=submodule");
+    shell.run("review --base HEAD").assert(0, &["## No change"]);
+}

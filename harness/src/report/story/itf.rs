@@ -1,4 +1,4 @@
-//! A story in the Informal Trace Format, which Apalache, Quint and their tools read.
+//! A story in the Informal Trace Format, for the libraries and viewers that read it.
 
 use std::collections::BTreeMap;
 
