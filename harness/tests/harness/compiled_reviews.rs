@@ -136,8 +136,8 @@ fn take_the_tutorial(source: impl FnOnce(&Shell) -> String) {
     let [bug, fix] = follow_tutorial(&shell);
     shell.write("src/lib.rs", "");
     shell.edit("Cargo.toml", "git = \"file:///path/to/replicheck\"", &source(&shell));
-    shell.edit("Cargo.toml", "opt-level = 3", "opt-level = 0");
-    shell.edit("Cargo.toml", "opt-level = 1", "opt-level = 0");
+    let manifest = shell.read("Cargo.toml").replace("level = 3", "level = 0");
+    shell.write("Cargo.toml", &manifest.replace("level = 1", "level = 0"));
     copy(&in_repository("Cargo.lock"), &shell.path("Cargo.lock"));
     let run = |line: &str| {
         let mut command = Command::new("sh");
