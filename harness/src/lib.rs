@@ -55,7 +55,10 @@ pub mod cli;
 
 pub use api::Harness;
 pub use error::{Error, InputError};
-pub use input::{Availability, DateOrder, Decimal, Notation, RoundTrips, Unit};
+pub use input::{
+    Availability, ChurnForm, ChurnRole, ChurnShape, Columns, Content, DateOrder, Decimal,
+    LatencyRole, Notation, Reading, RoundTrips, Unit,
+};
 pub use replicheck_impl as actor;
 pub use replicheck_model as model;
 pub use report::story::Story;

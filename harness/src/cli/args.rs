@@ -11,7 +11,10 @@ use serde::{Deserialize, Serialize};
 use super::present::Form;
 use super::review_args::ReviewArgs;
 use crate::run::shard::Shard;
-use crate::{CheckOptions, DateOrder, Decimal, Override, ReplayEngine, Unit};
+use crate::{
+    CheckOptions, ChurnForm, ChurnRole, Columns, DateOrder, Decimal, LatencyRole, Override,
+    ReplayEngine, Unit,
+};
 
 const MOST_THREADS: usize = 1_024;
 const EXIT_STATUS: &str =
@@ -138,16 +141,25 @@ pub(super) struct DataArgs {
     /// Drive membership from an availability trace
     #[arg(long, value_name = "FILE")]
     pub(super) churn: Option<PathBuf>,
+    /// Its columns, by heading or number, as in node=instance,start=2,length=3 [default: by its header]
+    #[arg(long, value_name = "ROLE=COLUMN,...", requires = "churn")]
+    pub(super) churn_columns: Option<Columns<ChurnRole>>,
+    /// What its rows say, if it leaves that open
+    #[arg(long, value_name = "FORM", requires = "churn", ignore_case = true)]
+    pub(super) churn_form: Option<ChurnForm>,
     /// The unit of its times, unless they are timestamps [default: the header's, or s]
     #[arg(long, value_name = "UNIT", requires = "churn", ignore_case = true)]
     pub(super) churn_unit: Option<Unit>,
     /// The order of its dates, if they leave that open
     #[arg(long, value_name = "ORDER", requires = "churn", ignore_case = true)]
     pub(super) date_order: Option<DateOrder>,
-    /// Take delays from a matrix of round-trip times
+    /// Take delays from round-trip times, in a matrix or a list of pairs
     #[arg(long, value_name = "FILE")]
     pub(super) latency: Option<PathBuf>,
-    /// The unit of that matrix [default: the title's, or ms]
+    /// The columns of such a list, as in from=src,to=dst,rtt=avg [default: by its header]
+    #[arg(long, value_name = "ROLE=COLUMN,...", requires = "latency")]
+    pub(super) latency_columns: Option<Columns<LatencyRole>>,
+    /// The unit of its times [default: the title's, or ms]
     #[arg(long, value_name = "UNIT", requires = "latency", ignore_case = true)]
     pub(super) latency_unit: Option<Unit>,
     /// What marks decimals in these files, if they leave that open

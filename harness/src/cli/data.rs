@@ -4,12 +4,16 @@ use std::hash::Hash;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
 
 use super::args::DataArgs;
+use crate::report::{Paragraph, output_width};
 use crate::run::shard::digest;
-use crate::{Availability, InputError, Notation, RoundTrips};
+use crate::{
+    Availability, ChurnShape, Columns, InputError, LatencyRole, Notation, Reading, RoundTrips,
+};
 
-type Read<T> = fn(&Path, Notation) -> Result<T, InputError>;
+type Read<'a, T> = &'a dyn Fn(&Path, Notation) -> Result<T, InputError>;
 
 #[derive(Clone, Serialize, Deserialize)]
 struct DataFile {
@@ -24,6 +28,10 @@ struct DataFile {
 pub(super) struct DataFiles {
     churn: Option<DataFile>,
     latency: Option<DataFile>,
+    #[serde(default)]
+    churn_shape: ChurnShape,
+    #[serde(default)]
+    latency_columns: Option<Columns<LatencyRole>>,
 }
 
 /// What the files say.
@@ -33,11 +41,37 @@ pub(super) struct Data {
     pub(super) latency: Option<RoundTrips>,
 }
 
+impl Data {
+    fn readings(&self) -> impl Iterator<Item = (&'static str, &Reading)> {
+        let churn = self.churn.as_ref().and_then(Availability::reading).map(|it| ("churn", it));
+        churn.into_iter().chain(self.latency.as_ref().map(|it| ("latency", it.reading())))
+    }
+
+    /// How the files were read, with an empty line after it if there are any.
+    pub(super) fn describe(&self) -> String {
+        let (mut text, width) = (String::new(), output_width());
+        for (kind, reading) in self.readings() {
+            text +=
+                &format!("{:width$}", Paragraph(&format!("{kind} file: "), &reading.to_string()));
+            for warning in &reading.warnings {
+                text += &format!("{:width$}", Paragraph("  warning: ", warning));
+            }
+        }
+        if text.is_empty() { text } else { text + "\n" }
+    }
+
+    /// Adds the same to the object that `--json` prints.
+    pub(super) fn add_to(&self, mut object: Value) -> Value {
+        self.readings().for_each(|(kind, reading)| object["files"][kind] = json!(reading));
+        object
+    }
+}
+
 impl DataFile {
     fn read<T: Hash>(
         path: Option<&PathBuf>,
         notation: Notation,
-        read: Read<T>,
+        read: Read<'_, T>,
     ) -> Result<(Option<Self>, Option<T>), InputError> {
         let Some(path) = path else { return Ok((None, None)) };
         let data = read(path, notation)?;
@@ -49,7 +83,7 @@ impl DataFile {
     fn read_again<T: Hash>(
         file: Option<&Self>,
         (option, moved): (&str, Option<&PathBuf>),
-        read: Read<T>,
+        read: Read<'_, T>,
     ) -> Result<Option<T>, InputError> {
         let Some(Self { path, notation, digest: known }) = file else {
             return moved
@@ -69,14 +103,28 @@ impl DataFile {
 impl DataFiles {
     pub(super) fn read(args: &DataArgs) -> Result<(Self, Data), InputError> {
         let notation = |unit| Notation { unit, decimal: args.decimal, date_order: args.date_order };
+        let mut files = Self {
+            churn_shape: ChurnShape { form: args.churn_form, columns: args.churn_columns.clone() },
+            latency_columns: args.latency_columns.clone(),
+            ..Self::default()
+        };
         let churn =
-            DataFile::read(args.churn.as_ref(), notation(args.churn_unit), Availability::read)?;
-        let latency =
-            DataFile::read(args.latency.as_ref(), notation(args.latency_unit), RoundTrips::read)?;
-        Ok((
-            Self { churn: churn.0, latency: latency.0 },
-            Data { churn: churn.1, latency: latency.1 },
-        ))
+            DataFile::read(args.churn.as_ref(), notation(args.churn_unit), &files.churn_reader())?;
+        let latency = DataFile::read(
+            args.latency.as_ref(),
+            notation(args.latency_unit),
+            &files.latency_reader(),
+        )?;
+        (files.churn, files.latency) = (churn.0, latency.0);
+        Ok((files, Data { churn: churn.1, latency: latency.1 }))
+    }
+
+    fn churn_reader(&self) -> impl Fn(&Path, Notation) -> Result<Availability, InputError> {
+        |path, notation| Availability::read_as(path, notation, &self.churn_shape)
+    }
+
+    fn latency_reader(&self) -> impl Fn(&Path, Notation) -> Result<RoundTrips, InputError> {
+        |path, notation| RoundTrips::read_as(path, notation, self.latency_columns.as_ref())
     }
 
     /// From where they were, unless they have moved.
@@ -89,12 +137,12 @@ impl DataFiles {
             churn: DataFile::read_again(
                 self.churn.as_ref(),
                 ("--churn", churn),
-                Availability::read,
+                &self.churn_reader(),
             )?,
             latency: DataFile::read_again(
                 self.latency.as_ref(),
                 ("--latency", latency),
-                RoundTrips::read,
+                &self.latency_reader(),
             )?,
         })
     }

@@ -114,7 +114,7 @@ impl Job {
         match shard.filter(|_| is_finished) {
             Some(shard) if output.json => print(&format!(
                 "{:#}\n",
-                json!({ "shard": shard, "file": path.to_string_lossy() })
+                data.add_to(json!({ "shard": shard, "file": path.to_string_lossy() }))
             ))?,
             Some(shard) => print(&format!(
                 "Shard {shard} is saved as {}. `merge` gives the result.\n",
@@ -136,6 +136,10 @@ impl Job {
     ) -> Result<Exit, Error> {
         let (overrides, pool) = (&self.overrides, thread_pool(output.threads)?);
         let worker = Worker { harness, overrides, data, journal, interrupted, pool, output };
+        // Before the run, which may be long, so that a user can stop one that misreads its files.
+        if !output.json {
+            print(&data.describe())?;
+        }
         match &self.task {
             Task::Check { scenarios, limits } => suite::check(&worker, scenarios, limits),
             Task::Sim { scenarios, seeds } => suite::sim(&worker, scenarios, seeds.as_ref()),

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use itertools::Itertools;
 
+use super::data::Data;
 use super::{Exit, print};
 use crate::api::{Executable, quoted};
 use crate::report::{by_protocol, by_scenario, output_width, to_json};
@@ -29,6 +30,7 @@ pub(super) enum Form {
 /// Saves each report's traces under `out` as soon as it is made, and then prints them all.
 pub(super) fn present(
     made: impl Iterator<Item = Result<Report, Error>>,
+    data: &Data,
     out: &Path,
     form: Form,
 ) -> Result<Exit, Error> {
@@ -46,7 +48,7 @@ pub(super) fn present(
     }
     let width = output_width();
     print(&match (form, &reports[..]) {
-        (Form::Json, _) => format!("{:#}\n", to_json(&reports)),
+        (Form::Json, _) => format!("{:#}\n", data.add_to(to_json(&reports))),
         (_, [report]) => in_full(report, |_| true, width) + &conclusion(&reports),
         (Form::Verbose, _) => verbose(&reports, width) + &conclusion(&reports),
         (Form::Brief, _) => brief(&reports, width) + &conclusion(&reports),

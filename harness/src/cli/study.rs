@@ -44,7 +44,7 @@ pub(super) fn study(worker: &Worker<'_>, name: &str, is_full: bool) -> Result<Ex
     // The results are printed even if they cannot be saved.
     let saved = results.save(&worker.output.out);
     if worker.output.json {
-        print(&format!("{:#}\n", results.to_json()))?;
+        print(&format!("{:#}\n", worker.data.add_to(results.to_json())))?;
     } else {
         let place = saved.as_ref().map(|page| {
             format!("\nThe plots are in {}, with CSV, JSON and SVG beside it.\n", page.display())

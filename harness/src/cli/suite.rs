@@ -80,5 +80,5 @@ fn run(
     if worker.journal.is_partial() {
         return reports.try_for_each(|report| report.map(drop)).map(|()| Exit::AsExpected);
     }
-    present(reports, &worker.output.out, worker.output.form())
+    present(reports, worker.data, &worker.output.out, worker.output.form())
 }

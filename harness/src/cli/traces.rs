@@ -44,6 +44,7 @@ pub(super) fn replay(harness: &Harness, args: &ReplayArgs) -> Result<Exit, Error
         use super::present::{Form, present};
         return present(
             [report].into_iter(),
+            &super::data::Data::default(),
             &args.out,
             if args.json { Form::Json } else { Form::Brief },
         );

@@ -1,25 +1,23 @@
 //! Reads the files that users bring.
 
-mod availability;
-mod churn_columns;
-mod churn_file;
+mod churn;
 mod files;
-mod grid;
 mod json;
+mod latency;
 mod notation;
-mod numbers;
-mod round_trips;
-mod rows;
+mod reading;
+mod table;
 mod text;
-mod timestamps;
 
-pub use availability::Availability;
 #[cfg(madsim)]
-pub(crate) use availability::Session;
+pub(crate) use churn::Session;
+pub use churn::{Availability, ChurnForm, ChurnRole, ChurnShape};
 pub(crate) use files::{files_under, write_whole};
 pub(crate) use json::{json_lines, not_a, parse_line};
+pub use latency::{LatencyRole, RoundTrips};
 pub use notation::{DateOrder, Decimal, Notation, Unit};
-pub use round_trips::RoundTrips;
+pub use reading::{Content, Reading};
+pub use table::Columns;
 pub(crate) use text::{MIB, printable, read_text};
 
 /// The most nodes that a scenario or an availability trace may have.

@@ -1,5 +1,6 @@
 //! What a table of numbers may leave open, and its reader can be told.
 
+use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
 /// A unit of time.
@@ -36,11 +37,28 @@ impl Unit {
         }
     }
 
-    /// The unit in a title such as `RTT (ms)` or `rtt_ms`. In capitals, `US` is a place.
-    pub(super) fn bracketed_in(title: &str) -> Option<Self> {
-        let words =
+    /// The unit in a title such as `RTT (ms)`, `rtt_ms` or `Times in hours`. In capitals, `US` is a
+    /// place.
+    pub(super) fn in_title(title: &str) -> Option<Self> {
+        let bracketed =
             title.split(['(', '[', '_']).skip(1).filter_map(|rest| rest.split([')', ']']).next());
-        words.filter(|word| *word != "US").find_map(|word| Self::named(&word.to_lowercase()))
+        let words =
+            title.split(|letter: char| !letter.is_alphanumeric()).filter(|it| !it.is_empty());
+        let is_lead = |word: &str| ["in", "unit", "units"].contains(&&*word.to_lowercase());
+        let led = words.clone().tuple_windows().filter(|(lead, _)| is_lead(lead)).map(|it| it.1);
+        // A title may well speak of 30 days, but these can only be the unit.
+        let fine = words.filter(|word| {
+            word.len() > 1
+                && Self::named(&word.to_lowercase())
+                    .is_some_and(|it| it.is_fraction() && *word != "us")
+        });
+        let all = bracketed.chain(led).chain(fine);
+        all.filter(|word| *word != "US").find_map(|word| Self::named(&word.to_lowercase()))
+    }
+
+    /// Whether it is less than a second.
+    fn is_fraction(self) -> bool {
+        self.in_seconds(1.0) < 1.0
     }
 
     /// The unit that `word`, in lower case, stands for.
@@ -49,12 +67,27 @@ impl Unit {
             "d" | "day" | "days" => Self::D,
             "h" | "hr" | "hrs" | "hour" | "hours" => Self::H,
             "min" | "mins" | "minute" | "minutes" => Self::Min,
-            "s" | "sec" | "secs" | "seconds" => Self::S,
-            "ms" | "msec" | "millis" | "milliseconds" => Self::Ms,
-            "us" | "µs" | "μs" | "usec" | "micros" | "microseconds" => Self::Us,
-            "ns" | "nanos" | "nanoseconds" => Self::Ns,
+            "s" | "sec" | "secs" | "second" | "seconds" => Self::S,
+            "ms" | "msec" | "msecs" | "millis" | "millisecond" | "milliseconds" => Self::Ms,
+            "us" | "µs" | "μs" | "usec" | "usecs" | "micros" | "microsecond" | "microseconds" => {
+                Self::Us
+            }
+            "ns" | "nsec" | "nsecs" | "nanos" | "nanosecond" | "nanoseconds" => Self::Ns,
             _ => return None,
         })
+    }
+
+    /// Its name in a sentence.
+    pub(super) fn plural(self) -> &'static str {
+        match self {
+            Self::D => "days",
+            Self::H => "hours",
+            Self::Min => "minutes",
+            Self::S => "seconds",
+            Self::Ms => "milliseconds",
+            Self::Us => "microseconds",
+            Self::Ns => "nanoseconds",
+        }
     }
 }
 

@@ -25,6 +25,7 @@ pub use self::sweep::Sweep;
 #[cfg(madsim)]
 pub(crate) use self::sweep::{Cause, Membership, Name, Tally};
 pub(crate) use self::terminal::{fitted, output_width};
+pub(crate) use self::text::Paragraph;
 use crate::input::printable;
 use crate::scenario::{Setup, Variant};
 use crate::{Expectation, Story, Trace};

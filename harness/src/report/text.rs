@@ -31,6 +31,15 @@ pub(super) fn paragraph(f: &mut Formatter<'_>, label: &str, text: &str) -> fmt::
     writeln!(f, "{}", line.trim_end())
 }
 
+/// A label and a text, which `Display` wraps at the formatter's width.
+pub(crate) struct Paragraph<'a>(pub(crate) &'a str, pub(crate) &'a str);
+
+impl Display for Paragraph<'_> {
+    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
+        paragraph(f, self.0, self.1)
+    }
+}
+
 impl Coverage {
     pub(super) fn extent(&self) -> String {
         match self {

@@ -28,6 +28,8 @@ pub(crate) struct Setup {
     pub(crate) protocol: AnyProtocol,
     pub(crate) nodes: Headcount,
     pub(crate) bounds: Bounds,
+    /// Whether nodes come and go all through a run, which no budget of faults counts.
+    pub(crate) is_under_churn: bool,
 }
 
 impl Setup {
@@ -48,6 +50,7 @@ impl Setup {
         known_keys("expect", &settings.expect, names).map_err(blame)?;
         Ok(Self {
             scenario: scenario.clone(),
+            is_under_churn: engine == Engine::Churn && settings.sim.churn.is_some(),
             settings,
             protocol: built,
             nodes,
@@ -124,8 +127,12 @@ impl Setup {
                 .collect(),
             "no requests",
         );
+        let none = if self.is_under_churn { "no other faults" } else { "no faults" };
         let mut struck =
-            list(Fault::ALL.map(|fault| (fault.name(), faults.of(fault))).into(), "no faults");
+            list(Fault::ALL.map(|fault| (fault.name(), faults.of(fault))).into(), none);
+        if self.is_under_churn {
+            struck = format!("churn, and {struck}");
+        }
         if faults.total() < Fault::ALL.iter().map(|&fault| faults.of(fault)).sum() {
             struck += &format!(" ({} in all)", faults.total());
         }

@@ -43,7 +43,7 @@ impl Population {
 
     /// Up to `length` of a trace.
     pub(super) fn measured(trace: &Availability, length: Duration) -> Self {
-        let (Availability { nodes }, length) = trace.window(length);
+        let (Availability { nodes, .. }, length) = trace.window(length);
         Self::new(
             if nodes.is_empty() { vec![Vec::new()] } else { nodes },
             length.max(Duration::from_secs(1)),

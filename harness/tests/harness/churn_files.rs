@@ -45,7 +45,7 @@ fn intervals_read_alike_however_they_are_written() {
         &[
             "p,0,10.5\np,20,3600\nq,5,3600",
             "node\tstart\tend\nQ\t5\t3600\t\nP\t\t20\t3600\np\t0\t10.5",
-            "Uptime 2024\n\nKnoten;Beginn;Ende\np;0;10,5;\np;20;3.600\nq;5;3600",
+            "Uptime 2024\n\nNode;Begin;End\np;0;10,5;\np;20;3.600\nq;5;3600",
             "Exported,2024-03-01\nEnd,Region,Host,Start\n10.5,eu,p,0\n3600,eu,p,20\n3600,us,q,5",
             "sep=,\nnode,start,end\n\"p, the first\",0,10.5\n\"p, the first\",20,\nnode,start,end\nq,5,3600",
             "host #1,20,100\nhost #2,5,3600\nhost #1,50,3600\nhost #1,0,10.5\nhost #1,30,40",
@@ -67,8 +67,8 @@ fn events_read_alike_in_any_order_and_with_repeats() {
         PLAIN,
         &[
             "p,0,up\nq,5,up\np,10.5,down\np,20,up\np,3600,down\nq,3600,down",
-            "q;3600;DOWN\np;20;Up\nq;0;down\np;10,5;down\nq;5;up\nq;6;up\np;0;up\nr;9;down",
-            "node,time,up|down\np,0,online\nq,5,online\nq,7,offline\nq,7,online\np,10.5,offline\np,20,online\nr,3600,offline",
+            "q;3600;DOWN\np;20;Up\nq;0;down\np;10,5;down\nq;5;up\nq;6;up\np;0;up\nr;0;down",
+            "node,time,up|down\np,0,online\nq,5,online\nq,7,offline\nq,7,online\np,10.5,offline\np,20,online\nq,3600,offline",
             "p 0 up\nq 5 up\np 10.5 down\np\t20\tup\np\t3600\tdown",
             "event_id,node,event_time,event_type\n1,p,0,up\n2,q,5,up\n3,p,10.5,down\n4,p,20,up\n5,p,3600,down",
             "Timestamp\tNode\tUp\n0\tp\t1\n5\tq\t1\n10.5\tp\t0\n20\tp\t1\n3600\tp\t0",
@@ -131,7 +131,6 @@ fn mistake_is_refused_with_its_line() {
         ("p 1 0 5\nP 1 6 7", "c:2: node `P` has a line already"),
         ("p,x,5\nq,0,5", "c:1: field 2 is `x`"),
         ("p,0,5\nTotal,0,5", "c:2: field 1 is `Total`, which looks like a sum"),
-        ("run,rack,start,end\n1,a,0,5", "c:1: `run` or `rack` could be the node"),
         ("node,start,end\np,0,3,600", "c:2: has 4 fields, and the rows above have 3"),
         ("node,start_s,end_ms\np,0,5", "c:1: gives its times in two units"),
         ("p,0,5\nq,0", "c:2: field 3 is empty"),
@@ -139,11 +138,6 @@ fn mistake_is_refused_with_its_line() {
         ("node,start,end\n,0,5", "c:2: field 1 is empty, but must name a node"),
         ("p,0,1\np,9,0", "c:2: ends before it starts; if 1 and 0 mean up and down"),
         ("p,0,up\np,9,away", "c:2: field 3 is `away`, but must be `up` or `down`"),
-        ("node,start,duration\np,5,10", "c:1: gives the length of each stay"),
-        (
-            "node,start date,start time,end\np,1,2,3",
-            "c:1: `start date` or `start time` could be the start",
-        ),
         ("p,2024-01-01,2024-02-30", "c:1: field 3 is `2024-02-30`, which is not a time"),
         (
             "p,0,2024-01-01",
@@ -161,7 +155,7 @@ fn mistake_is_refused_with_its_line() {
 
 #[test]
 fn half_a_million_nodes_are_read_and_one_more_is_refused() {
-    let text = (0..=500_000).fold(String::new(), |text, node| text + &format!("{node},0,1\n"));
+    let text = (0..=500_000).fold(String::new(), |text, node| text + &format!("n{node},0,1\n"));
     assert_eq!(read(&text).unwrap_err(), "c:500001: is past the limit of 500000 nodes");
 }
 
@@ -184,7 +178,7 @@ proptest! {
     }
 
     #[test]
-    fn no_text_makes_a_reader_panic(text in r#"([0-9]{1,4}|[-/.,;:"\t\n #+TZé٣]|up|node|start|end|NA|Feb){0,40}"#) {
+    fn no_text_makes_a_reader_panic(text in r#"([0-9]{1,4}|[-/.,;:"\t\n #+TZé٣]|[|{}\[\]]|up|node|time|start|end|from|to|NA|ms|Feb){0,40}"#) {
         for error in [read(&text).err(), replicheck::RoundTrips::parse("c", &text, Notation::default()).err().map(|it| it.to_string())] {
             prop_assert!(error.is_none_or(|error| error.starts_with("c:")));
         }

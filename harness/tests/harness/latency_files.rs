@@ -44,6 +44,54 @@ fn labels_titles_and_missing_pairs_change_nothing() {
 }
 
 #[test]
+fn pairs_json_and_units_in_fields_mean_what_a_matrix_does() {
+    let pairs = "a,b,10.5\na,c,20\nb,c,30\nc,a,21";
+    for text in [
+        pairs.to_owned(),
+        format!("from,to,rtt_ms\n{pairs}\nb,a,NULL"),
+        format!("Probes of May\nSource region,Target region,Mean latency\n{pairs}\nb,c,29\nb,c,900"),
+        "at,rtt (seconds),dst,src\n7,0.0105,2,1\n7,0.02,3,1\n7,0.03,3,2\n7,0.021,1,3".into(),
+        r#"{"a": {"c": 20, "b": 10.5}, "b": {"c": 30}, "c": {"a": 21, "c": null}}"#.into(),
+        r#"{"unit": "us", "rtt": [[0, 10500, 20000], [10500, 0, 30000], [21000, 30000, 0]]}"#.into(),
+        r#"{"hosts": ["a", "b", "c"], "rtt": [[0, 10.5, 20], [10.5, 0, 30], [21, 30, 0]]}"#.into(),
+        r#"[{"from": "a", "to": "b", "ms": 10.5}, {"from": "a", "to": "c", "ms": 20}, {"from": "b", "to": "c", "ms": 30}, {"from": "c", "to": "a", "ms": 21}]"#.into(),
+        "Measured on 3 hosts:\n\n| | a | b | c |\n|---|--:|--:|--:|\n| **a** | - | 10.5 | 20 |\n| **b** | 10.5 | - | 30 |\n| **c** | 21 | 30 | |".into(),
+        ",a,b,c\na,0ms,10.5 ms,0.02s\nb,10500us,0,30ms\nc,21ms,30ms,0ms".into(),
+        "rtt_min,a,b,c\na,0,10.5,20\nb,10.5,0,30\nc,21,30,0".into(),
+        "# Round trips in microseconds\n0 10500 20000\n10500 0 30000\n21000 30000 0".into(),
+    ] {
+        assert_eq!(read_in(&text, None), Ok(vec![0.0, 10.5, 20.0, 10.5, 0.0, 30.0, 21.0, 30.0, 0.0]), "{text}");
+    }
+}
+
+#[test]
+fn uncertain_list_of_pairs_is_refused_until_its_columns_are_named() {
+    for (text, columns) in [
+        ("from,to,rtt_min,rtt_avg\na,b,1,10\na,c,1,20\nb,c,1,30", "from=from,to=to,rtt=rtt_avg"),
+        ("from,to,delay\na,b,5\na,c,10\nb,c,15", "from=1,to=2,one-way=delay"),
+        ("von,nach,Zeit\na,b,10\na,c,20\nb,c,30", "from=von,to=nach,rtt=zeit"),
+        ("0 1 10\n0 2 20\n1 2 30", "from=1,to=2,rtt=3"),
+        ("0 1 10\n0 2 20\n1 2 30\n2 1 30", "from=1,to=2,rtt=3"),
+    ] {
+        let error = read_in(text, None).unwrap_err();
+        assert!(error.contains("--latency-columns") && error.contains("2 `"), "{error}");
+        let named =
+            RoundTrips::parse_as("l", text, Notation::default(), Some(&columns.parse().unwrap()));
+        assert_eq!(named, RoundTrips::parse("l", "0 10 20\n10 0 30\n20 30 0", Notation::default()));
+    }
+}
+
+#[test]
+fn implausible_file_gets_a_warning() {
+    let warnings = |text| {
+        RoundTrips::parse("l", text, Notation::default()).unwrap().reading().warnings.concat()
+    };
+    assert_eq!(warnings("0 10\n10 0"), "");
+    assert!(warnings("a,b,10\nc,d,10").starts_with("66.7% of the pairs"));
+    assert!(warnings("10.5 1\n1 10.5").starts_with("most hosts are no nearer to themselves"));
+}
+
+#[test]
 fn symmetric_matrix_with_an_empty_diagonal_has_no_labels() {
     assert_eq!(read_in(",5.5,7\n5.5,,9\n7,9,", None).unwrap().len(), 9);
 }

@@ -2,6 +2,7 @@
 //! than many.
 
 mod churn_files;
+mod churn_shapes;
 mod cli;
 mod compiled_reviews;
 mod deep;

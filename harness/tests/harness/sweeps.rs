@@ -290,10 +290,10 @@ fn files_drive_membership_and_latency() {
             "workload={lookup=200}",
         ],
     );
-    let slow_latency = |round_trip| {
+    let slow_latency = |round_trip, measure| {
         let latency = RoundTrips::parse(
             "latency",
-            &vec![[round_trip; 4].join(" "); 4].join("\n"),
+            &vec![[round_trip; 4].join(","); 4].join("\n"),
             Notation::default(),
         )
         .unwrap();
@@ -305,11 +305,13 @@ fn files_drive_membership_and_latency() {
             [2, 2, 2]
         );
         let text = report.to_string();
-        let row = text.lines().find(|line| line.contains("latency_ms")).unwrap();
-        row.split_whitespace().nth(4).unwrap().parse::<u32>().unwrap()
+        let row = text.lines().find(|line| line.contains(measure)).unwrap();
+        row.split_whitespace().nth(4).unwrap().replace(',', "").parse::<u32>().unwrap()
     };
     // The 99th percentile is a lookup that succeeds, wherever the one replica is.
     // A probe and a retrieval are two round trips, with up to a tenth more for jitter.
-    assert!((200..=225).contains(&slow_latency("100")));
-    assert!((600..=665).contains(&slow_latency("300")));
+    assert!((200..=225).contains(&slow_latency("100", "latency_ms")));
+    assert!((600..=665).contains(&slow_latency("300", "latency_ms")));
+    assert!((400..=445).contains(&slow_latency("200us", "latency_us")));
+    assert!((6_000..=6_605).contains(&slow_latency("3", "latency_us")));
 }

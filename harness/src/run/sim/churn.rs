@@ -57,10 +57,7 @@ impl Churn {
             }
             sessions
         };
-        Ok(Self {
-            availability: Availability { nodes: (0..nodes).map(sessions).collect() },
-            duration,
-        })
+        Ok(Self { availability: Availability::of((0..nodes).map(sessions).collect()), duration })
     }
 
     pub(super) fn membership(&self) -> Membership {

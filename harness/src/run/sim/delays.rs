@@ -5,11 +5,13 @@ use std::time::Duration;
 
 use replicheck_impl::NodeId;
 
+use super::clock::Resolution;
 use super::random::{Random, Stream};
 use crate::RoundTrips;
 
 /// Synthetic nodes are scattered over a unit square.
 const DELAY_ACROSS_SQUARE: Duration = Duration::from_millis(60);
+/// This is also the least that madsim can give as it is asked, at its own resolution.
 const LEAST_DELAY: Duration = Duration::from_millis(3);
 
 /// The usual one-way delays.
@@ -33,6 +35,16 @@ impl Delays {
         let mut hosts: Vec<_> = (0..nodes.max(matrix.hosts())).collect();
         random.shuffle(&mut hosts);
         Self::Measured(matrix.clone(), hosts.into())
+    }
+
+    /// The coarsest that keeps the delays apart.
+    pub(super) fn resolution(&self) -> Resolution {
+        let shortest = match self {
+            Self::Uniform(delay) => *delay,
+            Self::Square(_) => LEAST_DELAY,
+            Self::Measured(matrix, _) => matrix.shortest() / 2,
+        };
+        if shortest < LEAST_DELAY { Resolution::Microsecond } else { Resolution::Millisecond }
     }
 
     pub(crate) fn delay(&self, from: NodeId, to: NodeId) -> Duration {

@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use madsim::time::TimeHandle;
 use replicheck_impl::NodeId;
 use replicheck_model::{Fault, Faults};
 
+use super::clock::{self, Resolution};
 use super::delays::Delays;
 use super::random::{Random, Stream};
 
@@ -59,6 +59,10 @@ impl FaultInjector {
         }
     }
 
+    pub(super) fn resolution(&self) -> Resolution {
+        self.delays.resolution()
+    }
+
     /// Whether `fault` befalls the next message.
     pub(super) fn befalls(&mut self, fault: Fault) -> bool {
         let Some((chance, left)) = self.message_faults.get_mut(&fault) else { return false };
@@ -75,7 +79,7 @@ impl FaultInjector {
     /// Half of these last into any later part of the fault phase: the rarest bugs need several
     /// things to happen while one message waits.
     pub(super) fn long_delay(&mut self) -> Duration {
-        let rest_of_phase = self.phase.saturating_sub(TimeHandle::current().elapsed());
+        let rest_of_phase = self.phase.saturating_sub(clock::now());
         let longest = if self.messages.chance(0.5) { rest_of_phase } else { Duration::ZERO };
         self.messages.up_to(longest.max(self.longest_delay))
     }

@@ -4,6 +4,7 @@
 //! [`sweep`](mod@sweep) runs many seeds. A study's [`trial`] runs on it, or on a plain [`queue`].
 
 mod churn;
+mod clock;
 mod crashes;
 mod delays;
 mod fault_plan;

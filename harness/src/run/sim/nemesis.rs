@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use madsim::time::{Instant, sleep, sleep_until};
 use replicheck_impl::NodeId;
 use replicheck_model::engine::Action;
 use replicheck_model::{Direction, Draw, Fault, Partition, Power};
 
 use super::churn::seconds;
+use super::clock::{self, sleep, sleep_until};
 use super::delays::Delays;
 use super::fault_plan::{FaultPlan, Planned};
 use super::random::{Random, Stream};
@@ -75,15 +75,13 @@ impl<'a> Nemesis<'a> {
     }
 
     pub(super) async fn inject_faults(&mut self) {
-        let start = Instant::now();
+        let start = clock::now();
         while let Some((time, entry)) = self.plan.pop() {
             if self.churn.is_some_and(|(_, duration)| time > duration) {
                 break;
             }
             self.now = time;
-            if start + time > Instant::now() {
-                sleep_until(start + time).await;
-            }
+            sleep_until(start + time).await;
             match entry {
                 Planned::Fixed(Scheduled::Request(kind)) => self.request(kind).await,
                 Planned::Inject(fault) => self.inject(fault).await,

@@ -8,12 +8,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use itertools::Itertools;
-use madsim::time::sleep;
 use replicheck_impl::chord::{self, Chord, Memory, Parcel, Purpose, Tag};
 use replicheck_impl::{Disk, Effect, Epoch, Host, Input, Key, NodeId, Output};
 use replicheck_model::engine::{Action, Envelope};
 use replicheck_model::{Environment, Fault};
 
+use super::clock::sleep;
 use super::flights::MessageId;
 use super::record::CUT_OFF;
 use super::simulation::{Control, Packet, Simulation, State};

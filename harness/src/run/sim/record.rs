@@ -8,6 +8,7 @@ use std::time::Duration;
 use replicheck_model::engine::{Action, Step, StepReport};
 use replicheck_model::{Direction, Finding, Impurity, Operation};
 
+use super::clock::{self, Resolution};
 use super::meter::Meter;
 use crate::report::{Cost, Tally};
 
@@ -142,9 +143,11 @@ impl RunRecord {
                         self.tally.succeeded.count(operation.kind);
                     }
                     let Some((began, rounds)) = self.open.remove(&operation) else { continue };
-                    for (measure, value) in
-                        [("latency_ms", (now - began).as_millis() as u64), ("rounds", rounds)]
-                    {
+                    let is_fine = clock::resolution() == Resolution::Microsecond;
+                    let fine = is_fine.then(|| ("latency_us", (now - began).as_micros() as u64));
+                    let measures =
+                        [("latency_ms", (now - began).as_millis() as u64), ("rounds", rounds)];
+                    for (measure, value) in measures.into_iter().chain(fine) {
                         self.tally.histogram(operation.kind.into(), measure.into()).add(value);
                     }
                 }

@@ -1,8 +1,8 @@
 //! Replays given steps under madsim, and compares each with what the model made of it.
 
-use madsim::time::sleep;
 use replicheck_model::engine::{Instance, StepReport};
 
+use super::clock::sleep;
 use super::record::{Detail, Entry, RunRecord};
 use super::simulation::{Control, MOMENT, simulate};
 

@@ -9,7 +9,6 @@ use std::collections::BTreeSet;
 use std::hash::BuildHasher;
 use std::time::Duration;
 
-use madsim::time::{TimeHandle, sleep};
 use replicheck_impl::NodeId;
 use replicheck_model::engine::{
     Action, AnyValue, AnyWorld, Command, DynHost, Instance, StepReport,
@@ -17,6 +16,7 @@ use replicheck_model::engine::{
 use replicheck_model::{Property, PropertyKind};
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
+use super::clock::{self, sleep};
 use super::record::RunRecord;
 use super::simulation::{Simulation, State};
 
@@ -141,7 +141,7 @@ pub(super) async fn settle(sim: &Simulation, instance: &Instance, seed: u64, tim
     let mut goals = instance.properties();
     goals.retain(|property| property.kind == PropertyKind::Liveness);
     if let State { world, record: RunRecord { meter: Some(meter), .. }, .. } = &mut *sim.state() {
-        let now = TimeHandle::current().elapsed();
+        let now = clock::now();
         meter.healed(&goals, world.hosts().len(), now, time);
         meter.look(world, now);
     }

@@ -14,7 +14,6 @@ use std::time::Duration;
 use madsim::net::{Endpoint, NetSim};
 use madsim::runtime::{Handle, NodeHandle, Runtime};
 use madsim::task::NodeId as MadsimId;
-use madsim::time::{TimeHandle, sleep};
 use replicheck_impl::chord::{self, Chord};
 use replicheck_impl::{Input, NodeId};
 use replicheck_model::engine::{
@@ -22,13 +21,14 @@ use replicheck_model::engine::{
 };
 use replicheck_model::{Blocked, Power};
 
+use super::clock::{self, Resolution, now, sleep};
 use super::crashes::Crashes;
 use super::flights::{Flights, MessageId};
 use super::injector::FaultInjector;
 use super::overlay::Overlay;
 use super::record::{CUT_OFF, RunRecord};
 use super::settling::GoalMonitor;
-use super::timers::{LONGEST, Timers, Waking};
+use super::timers::{LONGEST, SHORTEST, Timers, Waking};
 
 const TAG: u64 = 0;
 /// madsim takes a millisecond each to send, to receive and to bind.
@@ -113,6 +113,10 @@ pub(super) fn simulate(
     drive: impl AsyncFnOnce(&Arc<Simulation>) + Send,
 ) -> RunRecord {
     let run = || {
+        clock::set_resolution(match &control {
+            Control::Seed(injector) => injector.resolution(),
+            Control::Script(_) => Resolution::Millisecond,
+        });
         let mut config = madsim::Config::default();
         config.net.send_latency = Duration::from_micros(1)..Duration::from_micros(100);
         Runtime::with_seed_and_config(seed, config).block_on(async {
@@ -233,7 +237,7 @@ impl Simulation {
             }
         };
         if starts {
-            sleep(HANDLING).await;
+            madsim::time::sleep(HANDLING).await;
         }
         Ok(())
     }
@@ -326,7 +330,7 @@ impl Simulation {
         };
         match applied {
             Ok(report) => {
-                state.record.record(&report, TimeHandle::current().elapsed());
+                state.record.record(&report, now());
                 state.check_names(&self.protocol, &report);
                 if let Some(goals) = &mut state.goals {
                     goals.see(&report, &state.world, &mut state.record);
@@ -336,7 +340,7 @@ impl Simulation {
                     Handle::current().metrics().num_tasks();
                 }
                 if let Some(meter) = &mut state.record.meter {
-                    meter.look(&state.world, TimeHandle::current().elapsed());
+                    meter.look(&state.world, now());
                 }
                 if let Some(probe) = &mut state.probe {
                     probe(&report, &state.world);
@@ -387,7 +391,6 @@ impl Simulation {
         length: Duration,
         fire: fn(&Arc<Self>, &mut State, NodeId, T),
     ) {
-        let now = || TimeHandle::current().elapsed();
         let mut due = now() + length;
         if !timers(state).is_some_and(|timers| timers.set(node, timer.clone(), due)) {
             return;
@@ -395,7 +398,7 @@ impl Simulation {
         let sim = self.clone();
         self.host(node).spawn(async move {
             loop {
-                sleep(due.saturating_sub(now())).await;
+                sleep(due.saturating_sub(now()).max(SHORTEST)).await;
                 let state = &mut *sim.state();
                 match timers(state).map_or(Waking::End, |timers| timers.wake(node, &timer, due)) {
                     Waking::Fire => return fire(&sim, state, node, timer),
@@ -420,8 +423,9 @@ impl Simulation {
     ) {
         let sim = self.clone();
         self.uplink(from).spawn(async move {
-            if delay > HANDLING {
-                sleep(delay - HANDLING).await;
+            let handling = clock::from_madsim(HANDLING);
+            if delay > handling {
+                sleep(delay - handling).await;
             }
             let sent = sim.wiring[from.index()]
                 .outlet

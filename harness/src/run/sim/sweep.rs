@@ -137,7 +137,8 @@ impl Sweeper {
         } else {
             Engine::Simulator
         };
-        let setup = Setup::new(protocol, &scenario, engine)?;
+        let mut setup = Setup::new(protocol, &scenario, engine)?;
+        setup.is_under_churn |= measured.is_some();
         let instance = match setup.settings.ring {
             Arrangement::All => None,
             _ => setup.instances()?.pop().map(Arc::new),

@@ -8,6 +8,8 @@ use replicheck_impl::NodeId;
 
 /// A longer timer is cut to this, which no run reaches, so that adding it to a time cannot overflow.
 pub(super) const LONGEST: Duration = Duration::from_secs(1_000 * 365 * 24 * 3_600);
+/// As under tokio. Time would hardly pass for an actor that sets a timer of no length again and again.
+pub(super) const SHORTEST: Duration = Duration::from_millis(1);
 
 /// Times are since the start of the run.
 struct Alarm {

@@ -4,12 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use madsim::time::{Instant, sleep_until};
 use replicheck_impl::chord::Chord;
 use replicheck_model::engine::{Action, AnyProtocol, AnyWorld, Instance, StepReport};
 use replicheck_model::{Draw, Faults};
 use serde::Deserialize;
 
+use super::clock::{self, sleep_until};
 use super::delays::Delays;
 use super::injector::FaultInjector;
 use super::meter::Meter;
@@ -144,13 +144,11 @@ impl Trial {
             Control::Seed(Box::new(injector)),
             record,
             async |sim| {
-                let start = Instant::now();
+                let start = clock::now();
                 sim.state().probe =
-                    Some(Box::new(move |report, world| see(start.elapsed(), report, world)));
+                    Some(Box::new(move |report, world| see(clock::now() - start, report, world)));
                 for (time, event) in schedule {
-                    if start + time > Instant::now() {
-                        sleep_until(start + time).await;
-                    }
+                    sleep_until(start + time).await;
                     let actions = source.actions(event, &sim.state().world);
                     for action in actions {
                         let _ = sim.perform(action).await;

@@ -10,13 +10,17 @@ use unicode_normalization::UnicodeNormalization;
 use crate::InputError;
 
 const LONGEST_QUOTE: usize = 40;
+/// What separates the fields of a table that has been converted.
+pub(super) const EXACT: char = '\u{1f}';
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Separator {
+pub(in crate::input) enum Separator {
     Semicolon,
     Tab,
     Comma,
     Space,
+    /// Nothing else in the row has any meaning, not even a quote or a `#`.
+    Exact,
 }
 
 impl Separator {
@@ -26,27 +30,30 @@ impl Separator {
             Self::Tab => letter == '\t',
             Self::Comma => letter == ',',
             Self::Space => letter.is_whitespace(),
+            Self::Exact => letter == EXACT,
         }
     }
 }
 
 /// A line that is neither blank nor a comment.
 #[derive(Clone)]
-pub(super) struct Row<'a> {
+pub(in crate::input) struct Row<'a> {
     place: &'a str,
     line: usize,
-    pub(super) separator: Separator,
+    pub(in crate::input) separator: Separator,
     /// Up to the last that is not empty.
-    pub(super) fields: Vec<&'a str>,
+    pub(in crate::input) fields: Vec<&'a str>,
     /// With the empty ones after that.
-    pub(super) width: usize,
+    pub(in crate::input) width: usize,
 }
 
 /// The rows of a text, one at a time, so that memory does not grow with their number.
 #[derive(Clone)]
-pub(super) struct Rows<'a> {
+pub(in crate::input) struct Rows<'a> {
     place: &'a str,
     lines: Zip<RangeFrom<usize>, Lines<'a>>,
+    /// Where each line came from, if the text has been converted.
+    origins: Option<&'a [usize]>,
     /// The separator of the last row, which is no title.
     usual: Option<Separator>,
     /// A row that this separator gives this width is split at it, whatever else is in its names.
@@ -54,40 +61,67 @@ pub(super) struct Rows<'a> {
 }
 
 impl<'a> Rows<'a> {
-    pub(super) fn new(place: &'a str, text: &'a str) -> Self {
-        let last = text.lines().rev().find_map(|line| Row::split((place, 0), line, None));
+    pub(in crate::input) fn new(
+        place: &'a str,
+        text: &'a str,
+        origins: Option<&'a [usize]>,
+    ) -> Self {
+        let last = text.lines().rev().find_map(|line| match origins {
+            Some(_) => Row::exact((place, 0), line),
+            None => Row::split((place, 0), line, None),
+        });
         let shape = last.map(|row| (row.separator, row.width));
         let expected =
             shape.filter(|&(separator, width)| separator == Separator::Comma && width > 2);
-        Self { place, lines: (1..).zip(text.lines()), usual: shape.map(|it| it.0), expected }
+        Self {
+            place,
+            lines: (1..).zip(text.lines()),
+            origins,
+            usual: shape.map(|it| it.0),
+            expected,
+        }
     }
 
-    pub(super) fn expect(&mut self, header: &Row<'_>) {
+    pub(in crate::input) fn expect(&mut self, header: &Row<'_>) {
         self.expected =
             Some((header.separator, header.width)).filter(|it| it.0 != Separator::Space);
     }
 
     /// Whether `row`, at the top of the file, is words rather than data. A title may have a number
     /// in it, but a row of data with one bad field must not pass for one.
-    pub(super) fn is_title(&self, row: &Row<'_>, is_value: fn(&str) -> bool) -> bool {
+    pub(in crate::input) fn is_title(&self, row: &Row<'_>, is_value: fn(&str) -> bool) -> bool {
         let filled = row.fields.iter().filter(|field| !field.is_empty());
         let values = filled.clone().filter(|field| is_value(field)).count();
         let words = filled.count() - values;
         let spare_words = if self.usual == Some(Separator::Space) { 2 } else { 0 };
-        values == 0 || (row.separator == Separator::Space && words >= values + spare_words)
+        let is_beside_converted = self.origins.is_some() && self.is_prose(row);
+        values == 0
+            || is_beside_converted
+            || (row.separator == Separator::Space && words >= values + spare_words)
     }
 
     /// Whether `row` has only spaces in it, and the table has another separator.
-    pub(super) fn is_prose(&self, row: &Row<'_>) -> bool {
+    pub(in crate::input) fn is_prose(&self, row: &Row<'_>) -> bool {
         row.separator == Separator::Space && self.usual != Some(Separator::Space)
     }
 
-    pub(super) fn skipping(mut self, count: usize) -> Self {
+    /// The comments above the first row, each split as a row would be.
+    pub(in crate::input) fn leading_comments(&self) -> Vec<Row<'a>> {
+        let lines = self.lines.clone().map(|(line, text)| (line, text.trim()));
+        let leading = lines.take_while(|(_, text)| text.is_empty() || text.starts_with('#'));
+        leading
+            .filter_map(|(line, text)| {
+                Row::split((self.place, line), text.trim_start_matches('#'), None)
+            })
+            .collect()
+    }
+
+    pub(in crate::input) fn skipping(mut self, count: usize) -> Self {
         self.by_ref().take(count).for_each(drop);
         self
     }
 
-    pub(super) fn error(&self, cause: impl ToString) -> InputError {
+    pub(in crate::input) fn error(&self, cause: impl ToString) -> InputError {
         InputError::on_line(self.place, self.clone().next().map_or(1, |row| row.line), cause)
     }
 }
@@ -96,12 +130,15 @@ impl<'a> Iterator for Rows<'a> {
     type Item = Row<'a>;
 
     fn next(&mut self) -> Option<Row<'a>> {
-        self.lines.find_map(|(line, text)| Row::split((self.place, line), text, self.expected))
+        self.lines.find_map(|(line, text)| match self.origins {
+            Some(origins) => Row::exact((self.place, origins[line - 1]), text),
+            None => Row::split((self.place, line), text, self.expected),
+        })
     }
 }
 
 /// What two spellings of one node's or host's name have in common.
-pub(super) fn folded(name: &str) -> String {
+pub(in crate::input) fn folded(name: &str) -> String {
     if name.is_ascii() {
         name.to_ascii_lowercase()
     } else {
@@ -171,23 +208,49 @@ impl<'a> Row<'a> {
         let is_separator = |letter: char| separator.is(letter);
         let trim = |field: &'a str| field.trim_matches(|letter| is_filler(letter) || letter == '"');
         let is_cell = |field: &&str| separator != Separator::Space || !field.is_empty();
-        let mut fields = pieces(text, is_separator).map(trim).filter(is_cell).collect_vec();
+        let fields = pieces(text, is_separator).map(trim).filter(is_cell).collect();
+        Self::of((place, line), separator, fields)
+    }
+
+    /// A line with one field is prose.
+    fn exact(origin: (&'a str, usize), text: &'a str) -> Option<Self> {
+        match text.contains(EXACT) {
+            true => Self::of(origin, Separator::Exact, text.split(EXACT).map(str::trim).collect()),
+            false => Self::of(origin, Separator::Space, text.split_whitespace().collect()),
+        }
+    }
+
+    fn of(
+        (place, line): (&'a str, usize),
+        separator: Separator,
+        mut fields: Vec<&'a str>,
+    ) -> Option<Self> {
         let width = fields.len();
         fields.truncate(fields.iter().rposition(|field| !field.is_empty())? + 1);
         Some(Self { place, line, separator, fields, width })
     }
 
-    pub(super) fn field(&self, column: usize) -> &'a str {
+    pub(in crate::input) fn field(&self, column: usize) -> &'a str {
         self.fields.get(column).copied().unwrap_or_default()
     }
 
-    pub(super) fn error(&self, cause: impl ToString) -> InputError {
+    /// Whether the row goes as far as `column`. In JSON, a key that is left out is an empty field.
+    pub(in crate::input) fn reaches(&self, column: usize) -> bool {
+        column < self.width || self.separator == Separator::Exact
+    }
+
+    /// As much of a field as a message has room for.
+    pub(in crate::input) fn quote(&self, column: usize) -> String {
+        self.field(column).chars().take(LONGEST_QUOTE).collect()
+    }
+
+    pub(in crate::input) fn error(&self, cause: impl ToString) -> InputError {
         InputError::on_line(self.place, self.line, cause)
     }
 
     /// `cause` goes on from "field 2 is `x`, ".
-    pub(super) fn blame(&self, column: usize, cause: &str) -> InputError {
-        let text: String = self.field(column).chars().take(LONGEST_QUOTE).collect();
+    pub(in crate::input) fn blame(&self, column: usize, cause: &str) -> InputError {
+        let text = self.quote(column);
         let text = if text.is_empty() { "empty".to_owned() } else { format!("`{text}`") };
         self.error(format!("field {} is {text}, {cause}", column + 1))
     }

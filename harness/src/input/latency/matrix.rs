@@ -4,32 +4,20 @@ use std::collections::HashMap;
 
 use itertools::Itertools;
 
-use super::numbers::{Numbers, is_number};
-use super::rows::{Row, Rows, Separator, folded};
-use super::{Decimal, Unit};
-use crate::InputError;
+use super::entries::{Entries, is_entry, unit_in, unit_in_title};
+use super::{MOST_HOSTS, Measured};
+use crate::input::table::{Row, Rows, Separator, folded, has_unit, is_missing, is_number, listed};
+use crate::{InputError, Unit};
 
-const MOST_HOSTS: usize = 5_000;
-const MISSING: [&str; 12] =
-    ["-", "--", "–", "?", "*", "na", "n/a", "#n/a", "nan", "null", "none", "inf"];
-
-pub(super) struct Grid<'a> {
-    /// The unit that a title names in brackets.
-    pub(super) unit: Option<Unit>,
-    pub(super) size: usize,
-    pub(super) body: Rows<'a>,
+struct Grid<'a> {
+    /// The unit that a title names.
+    unit: Option<Unit>,
+    size: usize,
+    body: Rows<'a>,
     /// 1 if the rows have labels.
     first_column: usize,
     /// For each row, the column with the same label.
     columns: Vec<usize>,
-}
-
-fn is_missing(field: &str) -> bool {
-    field.is_empty() || MISSING.iter().any(|mark| mark.eq_ignore_ascii_case(field))
-}
-
-fn is_cell(field: &str) -> bool {
-    is_missing(field) || is_number(field)
 }
 
 /// Whether `fields` count from 0 or from 1, as the labels that programs make up do.
@@ -46,12 +34,17 @@ fn is_numeric_header(
     below: &[&str],
 ) -> Result<bool, InputError> {
     let (corner, names) = (top.field(0), &top.fields[1..]);
-    if !names.iter().sorted().eq(below.iter().sorted()) || is_number(corner) || names.is_empty() {
+    if !names.iter().sorted().eq(below.iter().sorted())
+        || is_number(corner)
+        || has_unit(corner)
+        || names.is_empty()
+    {
         return Ok(top.width == below.len() && is_numbering(&top.fields));
     }
     // A symmetric matrix with no diagonal also has the same first row and column.
     let has_diagonal = next.is_some_and(|row| !is_missing(row.field(1)));
-    let is_header = has_diagonal || is_numbering(names) || !top.fields.iter().all(|it| is_cell(it));
+    let is_header =
+        has_diagonal || is_numbering(names) || !top.fields.iter().all(|it| is_entry(it));
     if !is_header && names.iter().all_unique() && names.iter().all(|it| it.parse::<u64>().is_ok()) {
         return Err(top.error("may be labels or round trips; put a word in the first cell if they are labels, and 0 if not"));
     }
@@ -76,18 +69,17 @@ fn align(header: Option<&Row<'_>>, labels: &[&str]) -> Result<Vec<usize>, InputE
 }
 
 impl<'a> Grid<'a> {
-    pub(super) fn of(rows: Rows<'a>) -> Result<Self, InputError> {
+    fn of(rows: Rows<'a>) -> Result<Self, InputError> {
         let (mut header, mut unit, mut titles) = (None::<Row<'_>>, None, 0);
-        let unit_in = |title: &Row<'_>| title.fields.iter().find_map(|it| Unit::bracketed_in(it));
-        for title in rows.clone().take_while(|row| rows.is_title(row, is_cell)) {
+        for title in rows.clone().take_while(|row| rows.is_title(row, is_entry)) {
             (unit, titles) =
-                (header.replace(title).as_ref().and_then(unit_in).or(unit), titles + 1);
+                (header.replace(title).as_ref().and_then(unit_in_title).or(unit), titles + 1);
         }
         let mut body = rows.skipping(titles);
         let mut firsts = body.clone().map(|row| row.field(0)).take(MOST_HOSTS + 2).collect_vec();
         let top = body.clone().take(2).collect_vec();
         if !top.is_empty() && is_numeric_header(&top[0], top.get(1), &firsts[1..])? {
-            unit = header.as_ref().and_then(unit_in).or(unit);
+            unit = header.as_ref().and_then(unit_in_title).or(unit);
             header = body.next();
             firsts.remove(0);
         }
@@ -97,40 +89,38 @@ impl<'a> Grid<'a> {
                 .skipping(MOST_HOSTS)
                 .error(format!("is past the limit of {MOST_HOSTS} hosts")));
         }
-        let has_labels = firsts.first().is_some_and(|first| !is_cell(first))
+        let has_labels = firsts.first().is_some_and(|first| !is_entry(first))
             || ((header.is_some() || is_numbering(&firsts))
                 && body.clone().any(|row| row.fields.len() > size)
                 && firsts.iter().all_unique());
         // A host's label may end like a unit, so of a row that could be labels only a corner counts.
         let named = header.as_ref().and_then(|row| match row.fields.len().checked_sub(size) {
             Some(0) if row.separator != Separator::Space || has_labels => None,
-            Some(1) if has_labels => Unit::bracketed_in(row.field(0)),
-            _ => unit_in(row),
+            Some(1) if has_labels => unit_in(row.field(0)),
+            _ => unit_in_title(row),
         });
         let unit = named.or(unit);
         let columns = align(header.as_ref().filter(|_| has_labels), &firsts)?;
         Ok(Self { unit, size, body, first_column: has_labels.into(), columns })
     }
+}
 
-    /// Each row with its cells, in the order of the rows.
-    pub(super) fn rows(
-        &self,
-        decimal: Option<Decimal>,
-    ) -> impl Iterator<Item = Result<(Row<'a>, Vec<Option<f64>>), InputError>> {
-        let (numbers, size) = (Numbers::new(self.body.clone(), decimal), self.size);
-        self.body.clone().map(move |row| {
-            if !(row.fields.len()..=row.width).contains(&(self.first_column + size)) {
-                return Err(row.error(format!(
-                    "has {} entries, but the matrix has {size} rows and must be square",
-                    row.fields.len() - self.first_column
-                )));
-            }
-            let cell = |column: usize| {
-                (!is_missing(row.field(column))).then(|| numbers.read(&row, column)).transpose()
-            };
-            let cells =
-                self.columns.iter().map(|column| cell(self.first_column + column)).try_collect()?;
-            Ok((row, cells))
-        })
+pub(super) fn read<'a>(rows: Rows<'a>, entries: &mut Entries<'a>) -> Result<Measured, InputError> {
+    let Grid { unit, size, body, first_column, columns } = Grid::of(rows)?;
+    entries.begin(body.clone(), unit);
+    let mut seconds = Vec::new();
+    for row in body {
+        let width = first_column + size;
+        if row.fields.len() > width || !row.reaches(width - 1) {
+            return Err(row.error(format!(
+                "has {} entries, but the matrix has {size} rows and must be square. The row has {}. If each row is a pair of hosts, say so as in --latency-columns from=1,to=2,rtt=3",
+                row.fields.len() - first_column,
+                listed(&row)
+            )));
+        }
+        for column in &columns {
+            seconds.push(entries.read(&row, first_column + column)?);
+        }
     }
+    Ok(Measured { hosts: size, seconds, form: "matrix", columns: Vec::new(), ignored: Vec::new() })
 }

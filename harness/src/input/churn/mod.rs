@@ -1,34 +1,74 @@
 //! Availability traces: when each node is online.
 
+mod headings;
+mod history;
+mod roles;
+mod shape;
+mod stays;
+mod times;
+
 use std::ops::Range;
 use std::path::Path;
 use std::time::Duration;
 
+use derive_where::derive_where;
 use itertools::Itertools;
 
-use super::{MIB, Notation, churn_file, read_text};
+pub use self::roles::{ChurnForm, ChurnRole, ChurnShape};
+use super::{MIB, Notation, Reading, read_text};
 use crate::InputError;
 
 /// A stretch of time for which a node is online.
 pub(crate) type Session = Range<Duration>;
 
-/// When each node is online.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+/// When each node is online. Two that say the same are equal, however they were written.
+#[derive(Clone)]
+#[derive_where(Debug, PartialEq, Eq, Hash)]
 pub struct Availability {
     /// For each node, its sessions in order, none empty and no two touching.
     pub(crate) nodes: Vec<Vec<Session>>,
+    #[derive_where(skip)]
+    reading: Option<Box<Reading>>,
 }
 
 impl Availability {
-    /// Reads a file with rows of `node,start,end`, of `node,time,up|down`, or of
-    /// `id count start1 end1 ... startN endN`. Times are timestamps, or by default seconds.
-    pub fn read(path: &Path, notation: Notation) -> Result<Self, InputError> {
-        Self::parse(&path.display().to_string(), &read_text(path, 256 * MIB)?, notation)
+    pub(crate) fn of(nodes: Vec<Vec<Session>>) -> Self {
+        Self { nodes, reading: None }
     }
 
-    /// Parses the text of such a file. `place` names it in errors.
+    /// Reads a file in any of the [forms](ChurnForm), if it is certain which. Times are timestamps,
+    /// or by default seconds.
+    pub fn read(path: &Path, notation: Notation) -> Result<Self, InputError> {
+        Self::read_as(path, notation, &ChurnShape::default())
+    }
+
+    /// Reads a file whose shape has to be given.
+    pub fn read_as(
+        path: &Path,
+        notation: Notation,
+        shape: &ChurnShape,
+    ) -> Result<Self, InputError> {
+        Self::parse_as(&path.display().to_string(), &read_text(path, 256 * MIB)?, notation, shape)
+    }
+
+    /// Parses the text of a file. `place` names it in errors.
     pub fn parse(place: &str, text: &str, notation: Notation) -> Result<Self, InputError> {
-        churn_file::parse(place, text, notation)
+        Self::parse_as(place, text, notation, &ChurnShape::default())
+    }
+
+    /// Parses the text of a file whose shape has to be given.
+    pub fn parse_as(
+        place: &str,
+        text: &str,
+        notation: Notation,
+        shape: &ChurnShape,
+    ) -> Result<Self, InputError> {
+        stays::parse(place, text, notation, shape)
+    }
+
+    /// How its file was read.
+    pub fn reading(&self) -> Option<&Reading> {
+        self.reading.as_deref()
     }
 
     /// Up to `length` of the trace, with its length and with time counted from its start.
@@ -63,7 +103,7 @@ impl Availability {
         let mut nodes =
             self.nodes.iter().map(clipped).filter(|sessions| !sessions.is_empty()).collect_vec();
         nodes.sort_by_key(|sessions| !sessions[0].start.is_zero());
-        (Self { nodes }, end - start)
+        (Self::of(nodes), end - start)
     }
 
     /// How many nodes are online at time 0.

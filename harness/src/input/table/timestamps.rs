@@ -6,18 +6,17 @@ use itertools::Itertools;
 use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, Time};
 
-use super::DateOrder;
 use super::rows::{Row, Rows};
-use crate::InputError;
+use crate::{DateOrder, InputError};
 
 const ORDERS: [DateOrder; 3] = [DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd];
 const CLOCKS: [&str; 4] = ["%H:%M:%S%.f", "%H:%M", "%I:%M:%S%.f %p", "%I:%M %p"];
 const EXPECTED: &str = "which is not a time; expected seconds, or the like of 2024-01-31 10:00:00";
 
 /// A moment, counted from 1970.
-pub(super) struct Stamp {
-    pub(super) since_epoch: SignedDuration,
-    pub(super) has_zone: bool,
+pub(in crate::input) struct Stamp {
+    pub(in crate::input) since_epoch: SignedDuration,
+    pub(in crate::input) has_zone: bool,
 }
 
 /// The three parts of the date, and what follows it.
@@ -77,12 +76,12 @@ fn clock(text: &str) -> Option<(Time, Option<SignedDuration>)> {
 }
 
 /// Whether `text` has the shape of a timestamp.
-pub(super) fn is_timestamp(text: &str) -> bool {
+pub(in crate::input) fn is_timestamp(text: &str) -> bool {
     split(text).is_some_and(|(parts, _)| ORDERS.iter().any(|&order| date(parts, order).is_some()))
 }
 
 /// Reads the timestamps of one table.
-pub(super) struct Timestamps<'a> {
+pub(in crate::input) struct Timestamps<'a> {
     table: Rows<'a>,
     columns: Vec<usize>,
     given: Option<DateOrder>,
@@ -91,7 +90,11 @@ pub(super) struct Timestamps<'a> {
 }
 
 impl<'a> Timestamps<'a> {
-    pub(super) fn new(table: Rows<'a>, columns: Vec<usize>, given: Option<DateOrder>) -> Self {
+    pub(in crate::input) fn new(
+        table: Rows<'a>,
+        columns: Vec<usize>,
+        given: Option<DateOrder>,
+    ) -> Self {
         Self { table, columns, given, possible: OnceCell::new() }
     }
 
@@ -109,7 +112,7 @@ impl<'a> Timestamps<'a> {
         })
     }
 
-    pub(super) fn read(&self, row: &Row<'_>, column: usize) -> Result<Stamp, InputError> {
+    pub(in crate::input) fn read(&self, row: &Row<'_>, column: usize) -> Result<Stamp, InputError> {
         let (text, blame) = (row.field(column), |cause: &str| row.blame(column, cause));
         let (parts, rest) = split(text).ok_or_else(|| blame(EXPECTED))?;
         let (time, offset) = clock(rest).ok_or_else(|| blame(EXPECTED))?;

@@ -4,9 +4,34 @@ use std::cell::OnceCell;
 
 use itertools::Itertools;
 
-use super::Decimal;
 use super::rows::{Row, Rows, Separator};
-use crate::InputError;
+use crate::{Decimal, InputError, Unit};
+
+const MISSING: [&str; 14] =
+    ["-", "--", "–", "?", "*", "na", "n/a", "#n/a", "nan", "null", "none", "inf", "nat", "\\n"];
+
+/// Whether a field is empty, or has one of the marks that programs write for no value.
+pub(in crate::input) fn is_missing(field: &str) -> bool {
+    field.is_empty() || MISSING.iter().any(|mark| mark.eq_ignore_ascii_case(field))
+}
+
+/// The numbers and units of a field such as `41ms`, `1.5 hours` or `1h30m`.
+fn with_units(field: &str) -> Option<Vec<(&str, Unit)>> {
+    let (mut rest, mut parts) = (field, Vec::new());
+    while !rest.is_empty() {
+        let (number, tail) = rest.split_at(rest.find(char::is_alphabetic)?);
+        let (word, tail) =
+            tail.split_at(tail.find(|it: char| !it.is_alphabetic()).unwrap_or(tail.len()));
+        let unit = if word == "m" { Unit::Min } else { Unit::named(&word.to_lowercase())? };
+        parts.push((Some(number.trim()).filter(|it| is_number(it))?, unit));
+        rest = tail;
+    }
+    Some(parts).filter(|parts| !parts.is_empty())
+}
+
+pub(in crate::input) fn has_unit(field: &str) -> bool {
+    field.ends_with(char::is_alphabetic) && with_units(field).is_some()
+}
 
 fn read_as(text: &str, decimal: Decimal) -> Option<f64> {
     let (mark, other) = if decimal == Decimal::Point { ('.', ',') } else { (',', '.') };
@@ -28,12 +53,12 @@ fn readings(text: &str) -> [Option<f64>; 2] {
 }
 
 /// An IPv4 address is a name, though its points could mark thousands.
-pub(super) fn is_number(text: &str) -> bool {
+pub(in crate::input) fn is_number(text: &str) -> bool {
     readings(text) != [None, None] && text.parse::<std::net::Ipv4Addr>().is_err()
 }
 
 /// Reads the numbers of one table.
-pub(super) struct Numbers<'a> {
+pub(in crate::input) struct Numbers<'a> {
     table: Rows<'a>,
     given: Option<Decimal>,
     /// The mark of the numbers that can be read in only one way, if they agree.
@@ -41,8 +66,13 @@ pub(super) struct Numbers<'a> {
 }
 
 impl<'a> Numbers<'a> {
-    pub(super) fn new(table: Rows<'a>, given: Option<Decimal>) -> Self {
+    pub(in crate::input) fn new(table: Rows<'a>, given: Option<Decimal>) -> Self {
         Self { table, given, shown: OnceCell::new() }
+    }
+
+    /// Reads those of another table, in the same notation.
+    pub(in crate::input) fn of_table(&self, table: Rows<'a>) -> Self {
+        Self::new(table, self.given)
     }
 
     fn shown(&self) -> Option<Decimal> {
@@ -52,11 +82,27 @@ impl<'a> Numbers<'a> {
             _ => None,
         };
         let fields = self.table.clone().flat_map(|row| row.fields);
+        let fields = fields.map(|field| with_units(field).map_or(field, |parts| parts[0].0));
         *self.shown.get_or_init(|| fields.filter_map(evidence).all_equal_value().ok())
     }
 
-    pub(super) fn read(&self, row: &Row<'_>, column: usize) -> Result<f64, InputError> {
-        let text = row.field(column);
+    pub(in crate::input) fn read(&self, row: &Row<'_>, column: usize) -> Result<f64, InputError> {
+        self.read_part(row, column, row.field(column))
+    }
+
+    /// The seconds in a field that has its own units, if it is one.
+    pub(in crate::input) fn read_with_units(
+        &self,
+        row: &Row<'_>,
+        column: usize,
+    ) -> Result<Option<f64>, InputError> {
+        let field = Some(row.field(column)).filter(|it| it.ends_with(char::is_alphabetic));
+        let seconds =
+            |(text, unit): (&str, Unit)| Ok(unit.in_seconds(self.read_part(row, column, text)?));
+        field.and_then(with_units).map(|parts| parts.into_iter().map(seconds).sum()).transpose()
+    }
+
+    fn read_part(&self, row: &Row<'_>, column: usize, text: &str) -> Result<f64, InputError> {
         if let Ok(whole) = text.parse::<u32>() {
             return Ok(whole.into());
         }

@@ -1,0 +1,65 @@
+//! What churn and latency files have in common: rows of fields, with numbers and times in them.
+
+mod columns;
+mod json;
+mod numbers;
+mod pipes;
+mod rows;
+mod timestamps;
+
+pub use columns::Columns;
+pub(super) use columns::{label, listed, words};
+pub(super) use numbers::{Numbers, has_unit, is_missing, is_number};
+pub(super) use rows::{Row, Rows, Separator, folded};
+pub(super) use timestamps::{Timestamps, is_timestamp};
+
+use crate::InputError;
+
+/// A file's text, ready to be split into rows.
+pub(super) enum Table<'a> {
+    Delimited(&'a str),
+    Converted(Converted),
+}
+
+/// A table that was written in another syntax, with [`Separator::Exact`] between its fields.
+#[derive(Default)]
+pub(super) struct Converted {
+    text: String,
+    /// For each line of `text`, the line of the file that it came from.
+    lines: Vec<usize>,
+    /// Whether the first field of each row is a key of a JSON object, as are the headings.
+    is_keyed: bool,
+}
+
+impl Converted {
+    fn push(&mut self, line: usize, fields: impl IntoIterator<Item = impl AsRef<str>>) {
+        for (column, field) in fields.into_iter().enumerate() {
+            self.text.extend((column > 0).then_some(rows::EXACT));
+            self.text
+                .extend(field.as_ref().chars().map(|it| if it.is_control() { ' ' } else { it }));
+        }
+        self.text.push('\n');
+        self.lines.push(line);
+    }
+}
+
+impl<'a> Table<'a> {
+    pub(super) fn of(place: &str, text: &'a str) -> Result<Self, InputError> {
+        let converted = match json::convert(place, text)? {
+            None => pipes::convert(place, text)?,
+            json => json,
+        };
+        Ok(converted.map_or(Self::Delimited(text), Self::Converted))
+    }
+
+    pub(super) fn rows(&'a self, place: &'a str) -> Rows<'a> {
+        match self {
+            Self::Delimited(text) => Rows::new(place, text, None),
+            Self::Converted(Converted { text, lines, .. }) => Rows::new(place, text, Some(lines)),
+        }
+    }
+
+    pub(super) fn is_keyed(&self) -> bool {
+        matches!(self, Self::Converted(Converted { is_keyed: true, .. }))
+    }
+}
