@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use crate::error::suggest;
 use crate::run::logs::{Merge, judge, merge};
-use crate::scenario::Setup;
+use crate::scenario::{Setup, Variant};
 use crate::{Error, Harness, InputError, Logs, Override, Report, Scenario};
 
 type Stop<'a> = Pin<Box<dyn Future<Output = ()> + 'a>>;
@@ -20,12 +20,15 @@ type Start = dyn for<'a> Fn(&AnyProtocol, Config, Stop<'a>) -> Running<'a>
     + Sync
     + UnwindSafe
     + RefUnwindSafe;
+type Comparison =
+    dyn Fn(&AnyProtocol, &AnyProtocol) -> bool + Send + Sync + UnwindSafe + RefUnwindSafe;
 
 /// One protocol that can run for real, with its types erased.
 pub(crate) struct Served {
     protocol: ProtocolType,
     defaults: &'static str,
     start: Box<Start>,
+    is_same_actor: Box<Comparison>,
     merge: Merge,
 }
 
@@ -61,7 +64,8 @@ impl Harness {
         self.served.retain(|served| served.protocol.name != protocol.name);
         let start: Box<Start> =
             Box::new(move |built, config, stop| run(actor(built), config, stop));
-        self.served.push(Served { protocol, defaults, start, merge: merge::<A> });
+        let is_same_actor: Box<Comparison> = Box::new(move |a, b| actor(a).is_same_as(&actor(b)));
+        self.served.push(Served { protocol, defaults, start, is_same_actor, merge: merge::<A> });
         self
     }
 
@@ -106,17 +110,28 @@ impl Harness {
             "protocol = '{}'\nvariant = 'hardened'\n{}",
             served.protocol.name, served.defaults
         );
-        let scenario = Scenario::parse(served.protocol.name, &text)?.with(overrides)?;
-        let protocol = Setup::new(&served.protocol, &scenario, Engine::Simulator)?.protocol;
-        Ok(NodeProtocol { served, scenario, protocol })
+        let plain = Scenario::parse(served.protocol.name, &text)?;
+        let set_up = |overrides: &[Override]| {
+            Setup::new(&served.protocol, &plain.with(overrides)?, Engine::Simulator)
+        };
+        let (setup, mut needed) = (set_up(overrides)?, overrides.to_vec());
+        for place in (0..needed.len()).rev() {
+            let fewer = [&needed[..place], &needed[place + 1..]].concat();
+            if set_up(&fewer).is_ok_and(|it| (served.is_same_actor)(&it.protocol, &setup.protocol))
+            {
+                needed = fewer;
+            }
+        }
+        Ok(NodeProtocol { served, shortest: set_up(&needed)?, setup })
     }
 }
 
 /// A protocol with its parameters, ready to run as a node.
 pub(crate) struct NodeProtocol<'h> {
     served: &'h Served,
-    scenario: Scenario,
-    protocol: AnyProtocol,
+    setup: Setup,
+    /// The same, without the keys that were given their defaults.
+    shortest: Setup,
 }
 
 impl NodeProtocol<'_> {
@@ -125,7 +140,14 @@ impl NodeProtocol<'_> {
         mut config: Config,
         stop: impl Future<Output = ()>,
     ) -> Result<(), Error> {
-        config.settings = settings(&self.scenario);
-        (self.served.start)(&self.protocol, config, Box::pin(stop)).await
+        let variant = self.shortest.describe_variant();
+        if variant != Variant::Hardened.name() {
+            tracing::warn!(
+                "runs the variant \"{variant}\", which has known defects and may lose writes"
+            );
+        }
+        config.settings = settings(&self.shortest.scenario);
+        config.equivalent_settings = vec![settings(&self.setup.scenario)];
+        (self.served.start)(&self.setup.protocol, config, Box::pin(stop)).await
     }
 }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use itertools::Itertools;
 use replicheck_impl::NodeId;
-use replicheck_impl::runtime::Client;
+use replicheck_impl::runtime::{Client, Status};
 
 use super::node::signalled;
 use super::node_args::{ClusterArgs, FIRST_ADDRESS};
@@ -58,6 +58,8 @@ impl Process {
             if args.step_logs {
                 command.arg("--step-log").arg(file(".steps.jsonl"));
             }
+            command.args(args.rotate_logs.map(|mib| format!("--rotate-logs={mib}")));
+            command.args(args.restore.then_some("--restore"));
             let errors = File::options().create(true).append(true).open(&messages)?;
             command.stdin(Stdio::piped()).stderr(errors).spawn()
         };
@@ -75,31 +77,51 @@ impl Process {
         InputError::new(format!("node {}", self.node), last.trim_start_matches("error: "))
     }
 
-    async fn is_ready(&self) -> bool {
-        let Ok(client) = Client::connect(self.address, None).await else { return false };
-        client
-            .status()
-            .await
-            .is_ok_and(|status| status.node == self.node && !status.view.is_empty())
+    async fn status(&self) -> Option<Status> {
+        let status = Client::connect(self.address, None).await.ok()?.status().await.ok()?;
+        Some(status).filter(|it| it.node == self.node)
     }
+}
+
+/// Whether a node is in a ring, and reaches each of `processes` where that listens.
+fn is_ready(status: &Status, processes: &[Process]) -> bool {
+    let is_reached = |it: &Process| {
+        status.members.contains(&(it.node, it.address))
+            && status.out_of_reach.iter().all(|(node, _)| *node != it.node)
+    };
+    !status.view.is_empty() && processes.iter().all(is_reached)
 }
 
 impl Processes {
     async fn become_ready(&mut self) -> Result<(), InputError> {
         let began = Instant::now();
-        for process in &mut self.0 {
-            loop {
-                // The pause comes first: if the port is taken, whoever has it may answer.
-                tokio::time::sleep(BETWEEN_LOOKS).await;
-                if process.has_ended() || began.elapsed() > MOST_TIME_TO_START {
+        loop {
+            // The pause comes first: if a port is taken, whoever has it may answer.
+            tokio::time::sleep(BETWEEN_LOOKS).await;
+            let mut statuses = Vec::new();
+            for process in &mut self.0 {
+                statuses.push(process.status().await);
+                if process.has_ended() {
                     return Err(process.failure());
                 }
-                if process.is_ready().await && !process.has_ended() {
-                    break;
+            }
+            let named =
+                statuses.iter().flatten().filter_map(|it| Some((it.node, it.cluster.as_ref()?)));
+            if let Some(((one, _), (other, _))) = named.tuple_windows().find(|(a, b)| a.1 != b.1) {
+                let cause = format!(
+                    "nodes {one} and {other} are of different clusters; another may be using these ports, or the stores may be mixed"
+                );
+                return Err(InputError::new("cluster", cause));
+            }
+            match statuses.iter().position(|it| it.as_ref().is_none_or(|it| !is_ready(it, &self.0)))
+            {
+                None => return Ok(()),
+                Some(late) if began.elapsed() > MOST_TIME_TO_START => {
+                    return Err(self.0[late].failure());
                 }
+                Some(_) => {}
             }
         }
-        Ok(())
     }
 
     async fn watch(&mut self) -> Result<(), Error> {
@@ -143,11 +165,21 @@ pub(super) async fn run(harness: &Harness, args: &ClusterArgs) -> Result<(), Err
     let ports = args.port..args.port + args.nodes;
     let addresses = ports.map(|port| SocketAddr::from((Ipv4Addr::LOCALHOST, port))).collect_vec();
     let (signal, mut processes) = (signalled()?, Processes(Vec::new()));
-    for node in NodeId::first(addresses.len()) {
-        processes.0.push(Process::start(args, node, &addresses)?);
-    }
+    // A node with no store is new to a cluster that has some, and must find the others running.
+    let has_store = |node: &NodeId| args.data.join(node.to_string()).join("store.redb").exists();
+    let (old, new): (Vec<_>, Vec<_>) = NodeId::first(addresses.len()).partition(has_store);
+    let groups = match old.is_empty() {
+        true => vec![new],
+        false => [old].into_iter().chain(new.into_iter().map(|node| vec![node])).collect(),
+    };
     let supervise = async {
-        processes.become_ready().await?;
+        for group in groups {
+            for node in group {
+                processes.0.push(Process::start(args, node, &addresses)?);
+            }
+            processes.become_ready().await?;
+        }
+        processes.0.sort_by_key(|process| process.node);
         print(&directions(args, &processes.0))?;
         processes.watch().await
     };

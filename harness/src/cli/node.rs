@@ -1,18 +1,23 @@
 //! `node`, its clients, and `credentials`.
 
 use std::io::{self, IsTerminal, Read};
+use std::num::NonZeroU64;
 use std::time::Duration;
 
 use itertools::Itertools;
+use replicheck_impl::NodeId;
 use replicheck_impl::runtime::{
-    Client, ClientError, Cluster, Config, Credentials, Status, issue_credentials, limits,
+    Client, Cluster, Config, Credentials, Status, issue_credentials, limits,
 };
 
 use super::node_args::{NodeArgs, NodeCommand, Through};
+use super::terminal::progress_bar;
 use super::{Exit, cluster, print, print_bytes};
 use crate::api::quoted;
-use crate::input::printable;
+use crate::input::{MIB, printable};
 use crate::{Error, Harness, InputError};
+
+const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
 
 pub(super) fn run(harness: &Harness, command: NodeCommand) -> Result<Exit, Error> {
     // The actor is one task and the store has a thread of its own, so more threads would only contend.
@@ -26,20 +31,25 @@ async fn carry_out(harness: &Harness, command: NodeCommand) -> Result<Exit, Erro
         NodeCommand::Node(args) => serve(harness, *args).await?,
         NodeCommand::Put { key, value, through } => {
             let value = value.map_or_else(standard_input, |text| Ok(text.into_bytes()))?;
-            connect(&through).await?.put(&key, value).await?;
+            check_length("value", value.len(), limits::VALUE)?;
+            connect_for(&key, &through).await?.put(&key, value).await?;
         }
-        NodeCommand::Delete { key, through } => connect(&through).await?.delete(&key).await?,
-        NodeCommand::Get { key, through } => match connect(&through).await?.get(&key).await? {
-            Some(value) if io::stdout().is_terminal() => print(&format!(
-                "{}\n",
-                printable(String::from_utf8_lossy(&value).trim_end_matches('\n'))
-            ))?,
-            Some(value) => print_bytes(&value)?,
-            None => {
-                super::complain(&format!("`{key}` has no value"));
-                return Ok(Exit::Unexpected);
+        NodeCommand::Delete { key, through } => {
+            connect_for(&key, &through).await?.delete(&key).await?
+        }
+        NodeCommand::Get { key, through } => {
+            match connect_for(&key, &through).await?.get(&key).await? {
+                Some(value) if io::stdout().is_terminal() => print(&format!(
+                    "{}\n",
+                    printable(String::from_utf8_lossy(&value).trim_end_matches('\n'))
+                ))?,
+                Some(value) => print_bytes(&value)?,
+                None => {
+                    super::complain(&format!("`{key}` has no value"));
+                    return Ok(Exit::Unexpected);
+                }
             }
-        },
+        }
         NodeCommand::Status { through, json } => {
             let status = connect(&through).await?.status().await?;
             print(&if json {
@@ -48,6 +58,8 @@ async fn carry_out(harness: &Harness, command: NodeCommand) -> Result<Exit, Erro
                 describe(&status)
             })?;
         }
+        NodeCommand::Drain { node, credentials } => drain(&Through { node, credentials }).await?,
+        NodeCommand::Forget { name, through } => connect(&through).await?.forget(name).await?,
         NodeCommand::Credentials { folder, nodes } => {
             let made = issue_credentials(&folder, &nodes)?;
             let lines: String =
@@ -58,16 +70,53 @@ async fn carry_out(harness: &Harness, command: NodeCommand) -> Result<Exit, Erro
     Ok(Exit::AsExpected)
 }
 
-fn standard_input() -> Result<Vec<u8>, Error> {
+/// Up to one byte more than a value may have.
+fn standard_input() -> Result<Vec<u8>, InputError> {
     let mut value = Vec::new();
     let read = io::stdin().take(limits::VALUE as u64 + 1).read_to_end(&mut value);
-    read.map_err(|cause| InputError::new("standard input", cause))?;
-    if value.len() > limits::VALUE { Err(ClientError::TooLarge.into()) } else { Ok(value) }
+    read.map(|_| value).map_err(|cause| InputError::new("standard input", cause))
+}
+
+fn check_length(what: &str, bytes: usize, most: usize) -> Result<(), InputError> {
+    match bytes > most {
+        true => Err(InputError::new(
+            format!("the {what}"),
+            format!("is too long; a {what} has at most {most} bytes"),
+        )),
+        false => Ok(()),
+    }
 }
 
 async fn connect(through: &Through) -> Result<Client, Error> {
     let credentials = through.credentials.as_deref().map(Credentials::read).transpose()?;
     Ok(Client::connect(through.node, credentials.as_ref()).await?)
+}
+
+/// A node that is cut off from its cluster still answers, so its client is told.
+async fn connect_for(key: &str, through: &Through) -> Result<Client, Error> {
+    check_length("key", key.len(), limits::KEY)?;
+    let client = connect(through).await?;
+    for warning in client.status().await.into_iter().flat_map(|status| status.warnings) {
+        super::complain(&format!("warning: {warning}"));
+    }
+    Ok(client)
+}
+
+async fn drain(through: &Through) -> Result<(), Error> {
+    let client = connect(through).await?;
+    let Status { node, values, .. } = client.status().await?;
+    let bar = progress_bar("handed over", Some(values), "{prefix} {wide_bar} {pos}/{len}");
+    let show = async {
+        while let Ok(status) = client.status().await {
+            bar.set_position(values.saturating_sub(status.values));
+            tokio::time::sleep(BETWEEN_LOOKS).await;
+        }
+        std::future::pending().await
+    };
+    let drained = tokio::select! { drained = client.drain() => drained, never = show => never };
+    bar.finish_and_clear();
+    drained?;
+    print(&format!("Node {node} has handed all its values over, and has left its cluster.\n"))
 }
 
 fn describe(status: &Status) -> String {
@@ -76,16 +125,38 @@ fn describe(status: &Status) -> String {
     } else {
         status.view.iter().join(" ")
     };
-    let members = status.members.iter().map(|(node, address)| format!("{node} at {address}"));
-    let rows = [
+    let member = |(node, address): &(NodeId, _)| {
+        format!(
+            "{node} at {address}{}",
+            if status.draining.contains(node) { " (draining)" } else { "" }
+        )
+    };
+    let cluster = status.cluster.as_ref().map(ToString::to_string);
+    let mut rows = vec![
         ("node", status.node.to_string()),
-        ("settings", printable(&status.settings)),
+        ("cluster", cluster.unwrap_or_else(|| "no name; --cluster gives it one".to_owned())),
+    ];
+    rows.extend(status.store.map(|store| ("store", store.to_string())));
+    rows.extend([
+        ("settings", status.settings.clone()),
         ("ring", view),
-        ("members", members.format(", ").to_string()),
+        ("members", status.members.iter().map(member).join(", ")),
+    ]);
+    rows.extend(
+        status.out_of_reach.iter().map(|(node, why)| ("unreached", format!("{node}: {why}"))),
+    );
+    rows.extend([
         ("values", format!("{}, deletions included", status.values)),
         ("writes", format!("{} in {} commits, since it started", status.writes, status.commits)),
-    ];
-    rows.iter().map(|(name, value)| format!("{name:<10}{value}\n")).collect()
+    ]);
+    if status.damaged + status.repaired > 0 {
+        rows.push((
+            "damaged",
+            format!("{} now, and {} repaired since it started", status.damaged, status.repaired),
+        ));
+    }
+    rows.extend(status.warnings.iter().map(|warning| ("warning", warning.clone())));
+    rows.iter().map(|(name, value)| format!("{name:<10}{}\n", printable(value))).collect()
 }
 
 /// SIGTERM or Ctrl-C. Both are caught from the call on, and not only from the first poll.
@@ -124,7 +195,10 @@ async fn serve(harness: &Harness, args: NodeArgs) -> Result<(), Error> {
     config.advertise = args.advertise;
     config.cluster = args.join.map_or(Cluster::Found(args.founders), Cluster::Join);
     config.credentials = args.credentials.as_deref().map(Credentials::read).transpose()?;
+    (config.cluster_name, config.restore) = (args.cluster, args.restore);
     config.step_log = args.step_log;
+    config.step_log_piece =
+        args.rotate_logs.and_then(|mib| NonZeroU64::new(u64::from(mib.get()) * MIB));
     config.chord.successors = args.chord_successors.map_or(config.chord.successors, usize::from);
     config.chord.timeout =
         args.chord_timeout_ms.map_or(config.chord.timeout, |ms| Duration::from_millis(ms.into()));
@@ -132,6 +206,13 @@ async fn serve(harness: &Harness, args: NodeArgs) -> Result<(), Error> {
     let logger = tracing_subscriber::fmt().with_max_level(args.log_level).with_target(false);
     // An embedding program may have a subscriber of its own.
     let _ = logger.with_ansi(false).log_internal_errors(false).with_writer(io::stderr).try_init();
+    match rlimit::increase_nofile_limit(limits::FILES) {
+        Ok(limits::FILES..) => {}
+        Ok(files) => {
+            tracing::warn!("may open only {files} files, so clients could shut its peers out")
+        }
+        Err(cause) => tracing::warn!("cannot raise its limit on open files: {cause}"),
+    }
     let signal = signalled()?;
     let stop = async {
         tokio::select! { () = signal => {}, () = end_of_input(), if args.until_eof => {} }

@@ -4,6 +4,8 @@ mod churn;
 mod files;
 mod json;
 mod latency;
+#[cfg(feature = "node")]
+mod lines;
 mod notation;
 mod reading;
 mod table;
@@ -15,6 +17,8 @@ pub use churn::{Availability, ChurnForm, ChurnRole, ChurnShape};
 pub(crate) use files::{files_under, write_whole};
 pub(crate) use json::{json_lines, not_a, parse_line};
 pub use latency::{LatencyRole, RoundTrips};
+#[cfg(feature = "node")]
+pub(crate) use lines::Lines;
 pub use notation::{DateOrder, Decimal, Notation, Unit};
 pub use reading::{Content, Reading};
 pub use table::Columns;

@@ -11,8 +11,8 @@ use crate::InputError;
 
 pub(crate) const MIB: u64 = 1 << 20;
 /// A line is parsed whole, into many times its size.
-const LONGEST_LINE: u64 = 16 * MIB;
-pub(crate) const GZIP: &[u8] = b"\x1f\x8b";
+pub(super) const LONGEST_LINE: u64 = 16 * MIB;
+pub(super) const GZIP: &[u8] = b"\x1f\x8b";
 /// How other files that are not text begin, and what to say of them.
 const PACKED: [(&[u8], &str); 5] = [
     (b"PK\x03\x04", "is a zip archive or a workbook; unpack it, or save the sheet as CSV"),
@@ -72,7 +72,7 @@ fn read_within(source: impl Read, limit: u64) -> std::io::Result<Option<Vec<u8>>
 
 /// A byte-order mark overrides this. Only comments, descriptions and labels can hold anything but
 /// ASCII, so a wrong guess at a legacy code page changes no result.
-fn encoding_of(bytes: &[u8]) -> &'static Encoding {
+pub(super) fn encoding_of(bytes: &[u8]) -> &'static Encoding {
     match bytes {
         [1..=u8::MAX, 0, ..] => UTF_16LE,
         [0, 1..=u8::MAX, ..] => UTF_16BE,

@@ -32,6 +32,17 @@ impl Service for Storage {
         })
     }
 
+    fn successors_needed(&self) -> usize {
+        match self.scheme {
+            storage::Scheme::Dhash(dhash) => dhash.successors,
+            storage::Scheme::Dynamic(_) => 0,
+        }
+    }
+
+    fn is_same_as(&self, other: &Self) -> bool {
+        self == other
+    }
+
     fn carried(message: &storage::Message) -> Vec<ValueId> {
         use storage::Message;
         match message {
@@ -85,6 +96,10 @@ impl Service for Re {
             }
             _ => None,
         }
+    }
+
+    fn is_same_as(&self, other: &Self) -> bool {
+        self == other
     }
 
     fn carried(message: &re::Message) -> Vec<ValueId> {

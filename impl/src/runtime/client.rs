@@ -9,9 +9,10 @@ use bytes::Bytes;
 use tokio::sync::{mpsc, oneshot};
 
 use super::connection::{Reader, Writer};
-use super::dial::dial;
+use super::dial::{Connection, dial};
 use super::wire::{Frame, Request, Response, garbage};
 use super::{ClientError, Credentials, Status, limits};
+use crate::NodeId;
 
 type Call = (Request, oneshot::Sender<Response>);
 
@@ -26,7 +27,8 @@ impl Client {
         credentials: Option<&Credentials>,
     ) -> Result<Self, ClientError> {
         let dialled = dial(address, credentials, None).await;
-        let (reader, writer, _) = dialled.map_err(|cause| ClientError::Connect(address, cause))?;
+        let Connection { reader, writer, .. } =
+            dialled.map_err(|cause| ClientError::Connect(address, cause))?;
         let (calls, queue) = mpsc::channel(limits::REQUESTS_PER_CLIENT);
         tokio::spawn(converse(reader, writer, queue));
         Ok(Self(calls))
@@ -58,35 +60,50 @@ impl Client {
         }
     }
 
+    /// Has the node hand all its values over, leave its cluster for good, and stop. This waits for as
+    /// long as that takes, and the node goes on with it even if the client does not.
+    pub async fn drain(&self) -> Result<(), ClientError> {
+        done(self.call_without_limit(Request::Drain).await?)
+    }
+
+    /// Takes `node` off the list of members, which the node asked must not be able to reach.
+    pub async fn forget(&self, node: NodeId) -> Result<(), ClientError> {
+        done(self.call(Request::Forget(node)).await?)
+    }
+
     async fn write(&self, key: &str, value: Option<Bytes>) -> Result<(), ClientError> {
-        match self.call(Request::Write(key.to_owned(), value)).await? {
-            Response::Written => Ok(()),
-            other => Err(failure(other)),
-        }
+        done(self.call(Request::Write(key.to_owned(), value)).await?)
     }
 
     async fn call(&self, request: Request) -> Result<Response, ClientError> {
         if !request.is_within_limits() {
             return Err(ClientError::TooLarge);
         }
+        let answered =
+            tokio::time::timeout(2 * limits::REQUEST_TIME, self.call_without_limit(request));
+        answered.await.map_err(|_| ClientError::Unknown("the node does not answer".to_owned()))?
+    }
+
+    async fn call_without_limit(&self, request: Request) -> Result<Response, ClientError> {
         let (answer, response) = oneshot::channel();
         let call = async {
             self.0.send((request, answer)).await.ok()?;
             response.await.ok()
         };
-        match tokio::time::timeout(2 * limits::REQUEST_TIME, call).await {
-            Ok(Some(response)) => Ok(response),
-            Ok(None) => Err(ClientError::Unknown("the connection was lost".to_owned())),
-            Err(_) => Err(ClientError::Unknown("the node does not answer".to_owned())),
-        }
+        call.await.ok_or_else(|| ClientError::Unknown("the connection was lost".to_owned()))
     }
 }
 
+fn done(response: Response) -> Result<(), ClientError> {
+    if response == Response::Written { Ok(()) } else { Err(failure(response)) }
+}
+
 fn failure(response: Response) -> ClientError {
-    ClientError::Unknown(match response {
-        Response::Unknown(why) => why,
-        _ => "the node answered another question".to_owned(),
-    })
+    match response {
+        Response::Refused(why) => ClientError::Refused(why),
+        Response::Unknown(why) => ClientError::Unknown(why),
+        _ => ClientError::Unknown("the node answered another question".to_owned()),
+    }
 }
 
 /// Ends when the connection breaks or the last client goes, and with it every call in hand.

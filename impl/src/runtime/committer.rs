@@ -1,9 +1,7 @@
 //! Storage as the actor's task sees it: changes go in, and what was waiting for them comes out.
 
 use std::collections::HashMap;
-use std::fs::File;
-use std::io::{self, Write};
-use std::path::PathBuf;
+use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::thread::JoinHandle;
@@ -12,6 +10,7 @@ use tokio::sync::Notify;
 
 use super::journal::{Gate, Journal};
 use super::log::{self, StepId, Synced};
+use super::log_file::LogFile;
 use super::store::{Change, Store};
 use super::value::Value;
 use super::{Error, ValueId};
@@ -46,11 +45,9 @@ pub(super) struct Committer<Output> {
 }
 
 impl Shared {
-    fn commit(&self, batch: &[Change], mut log: Option<&mut (PathBuf, File)>) -> Result<(), Error> {
+    fn commit(&self, batch: &[Change], mut log: Option<&mut LogFile>) -> Result<(), Error> {
         let mut append = |lines: &dyn Fn() -> io::Result<Vec<u8>>| match &mut log {
-            Some((path, file)) => {
-                lines().and_then(|it| file.write_all(&it)).map_err(|cause| Error::file(path, cause))
-            }
+            Some(log) => log.append(lines()),
             None => Ok(()),
         };
         append(&|| Ok(batch.iter().flat_map(|change| &change.log_line).copied().collect()))?;
@@ -71,7 +68,7 @@ impl<Output> Committer<Output> {
     pub(super) fn start(
         store: Store,
         held: impl Iterator<Item = ValueId>,
-        mut log: Option<(PathBuf, File)>,
+        mut log: Option<LogFile>,
     ) -> Self {
         let (journal, progress) = (Journal::new(), Notify::new());
         let shared =
@@ -129,6 +126,24 @@ impl<Output> Committer<Output> {
             self.gate.submit(&self.shared.journal, change);
         }
         stored.into_iter().for_each(|id| self.gate.hold(Held::Value(id)));
+    }
+
+    /// Whether some record holds `id`.
+    pub(super) fn holds(&self, id: ValueId) -> bool {
+        self.uses.get(&id).is_some_and(|it| it.records > 0)
+    }
+
+    pub(super) fn held(&self) -> Vec<ValueId> {
+        self.uses.keys().copied().collect()
+    }
+
+    /// Writes the bytes of a value that some record holds again.
+    pub(super) fn replace(&mut self, id: ValueId, value: Value) {
+        self.amend(id, |uses| uses.uncommitted += 1);
+        self.uncommitted.insert(id, value.clone());
+        let change = Change { values: vec![(id, Some(value))], ..Change::default() };
+        self.gate.submit(&self.shared.journal, change);
+        self.gate.hold(Held::Value(id));
     }
 
     fn amend(&mut self, id: ValueId, change: impl FnOnce(&mut Use)) -> Use {

@@ -47,7 +47,11 @@ impl Reader {
     /// The end of the stream is an error too.
     pub(super) async fn bytes(&mut self) -> io::Result<BytesMut> {
         let closed = || io::Error::new(io::ErrorKind::UnexpectedEof, "the connection was closed");
-        self.0.next().await.ok_or_else(closed)?
+        // rustls calls a close without its farewell an error, but a frame shows any truncation.
+        let plain = |error: io::Error| {
+            if error.kind() == io::ErrorKind::UnexpectedEof { closed() } else { error }
+        };
+        self.0.next().await.ok_or_else(closed)?.map_err(plain)
     }
 
     /// Until this is called, a frame may be only as long as a greeting.

@@ -5,32 +5,86 @@ use std::net::SocketAddr;
 
 use serde::{Deserialize, Serialize};
 
-use super::limits;
-use crate::{Epoch, Member, NodeId, Ring};
+use super::{StoreId, limits};
+use crate::{Epoch, Key, Member, NodeId, Ring};
 
+/// Whether a node is still part of its cluster.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Standing {
+    #[default]
+    Member,
+    /// It has left the ring, and is handing its values over.
+    Draining,
+    /// It has been drained or forgotten. Its name can come back only by joining anew.
+    Gone,
+}
+
+/// What a node says of itself. Another node may change nothing in it, but to mark it as gone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Listing {
+pub struct Listing {
     pub(super) address: SocketAddr,
     pub(super) joined: Epoch,
     /// Rises each time that the node starts. The latest listing wins.
     pub(super) revision: u64,
+    /// Absent until the node has been heard from, and for a node of release 0.1.0.
+    #[serde(default)]
+    pub(super) store: Option<StoreId>,
+    /// Absent in a cluster that release 0.1.0 founded, where a node is at the hash of its name.
+    #[serde(default)]
+    pub(super) position: Option<Key>,
+    #[serde(default)]
+    pub(super) standing: Standing,
+}
+
+impl Listing {
+    pub(super) fn is_gone(&self) -> bool {
+        self.standing == Standing::Gone
+    }
+
+    pub(super) fn supersedes(&self, known: &Self) -> bool {
+        if self.is_gone() || known.is_gone() {
+            return (self.joined, self.is_gone()) > (known.joined, known.is_gone());
+        }
+        // A node of release 0.1.0 passes a listing on without its store.
+        (self.revision, self.store.is_some()) > (known.revision, known.store.is_some())
+    }
 }
 
 /// Every node that has ever been in a cluster. Peers exchange these whenever they change.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Directory(pub(super) BTreeMap<NodeId, Listing>);
 
+const RING: u128 = 1 << 64;
+
 impl Directory {
-    pub(super) fn of_founders(addresses: &[SocketAddr]) -> Self {
-        let listing = |&address| Listing { address, joined: Epoch::FOUNDING, revision: 0 };
-        Self(NodeId::first(limits::NODES).zip(addresses.iter().map(listing)).collect())
+    /// The founders are evenly spaced, so that each owns the same share of the keys.
+    pub(super) fn of_founders(founders: &[(NodeId, SocketAddr)]) -> Self {
+        let listing = |(&(node, address), place): (&(NodeId, SocketAddr), u128)| {
+            let position =
+                Some(Key((RING * (2 * place + 1) / (2 * founders.len() as u128)) as u64));
+            let (joined, standing) = (Epoch::FOUNDING, Standing::Member);
+            (node, Listing { address, joined, revision: 0, store: None, position, standing })
+        };
+        Self(founders.iter().zip(0..).map(listing).collect())
+    }
+
+    /// The middle of the widest gap between members, unless they are at the hashes of their names.
+    pub(super) fn position_for(&self, newcomer: NodeId) -> Option<Key> {
+        let mut taken: Vec<_> = self.present().map(|(_, it)| it.position).collect::<Option<_>>()?;
+        taken.sort();
+        let gaps = taken.iter().zip(taken.iter().cycle().skip(1));
+        let (gap, start) =
+            gaps.map(|(start, end)| (start.distance_to(*end).wrapping_sub(1), *start)).max()?;
+        // Two that join at once choose the same gap, but must not share a position.
+        Some(start.advance(gap / 2).advance(newcomer.0.into()))
     }
 
     /// Takes in what is news about the nodes other than `me`, and says whether there was any.
     pub(super) fn merge(&mut self, other: Self, me: NodeId) -> bool {
         let mut is_news = false;
         for (node, listing) in other.0 {
-            let is_newer = self.0.get(&node).is_none_or(|known| known.revision < listing.revision);
+            let is_newer = self.0.get(&node).is_none_or(|known| listing.supersedes(known));
             if is_newer && node != me && node.index() < limits::NODES {
                 self.0.insert(node, listing);
                 is_news = true;
@@ -39,23 +93,34 @@ impl Directory {
         is_news
     }
 
+    /// The nodes that are not gone, in the order of their names.
+    pub(super) fn present(&self) -> impl Iterator<Item = (NodeId, &Listing)> {
+        self.0.iter().filter(|(_, it)| !it.is_gone()).map(|(node, it)| (*node, it))
+    }
+
+    pub(super) fn listing(&self, node: NodeId) -> Option<&Listing> {
+        self.0.get(&node).filter(|it| !it.is_gone())
+    }
+
     pub(super) fn address(&self, node: NodeId) -> Option<SocketAddr> {
-        Some(self.0.get(&node)?.address)
+        Some(self.listing(node)?.address)
     }
 
     /// In the order of their names.
-    pub(super) fn seats(&self, is_wanted: impl Fn(NodeId) -> bool) -> Vec<Member> {
-        let wanted = self.0.iter().filter(|(node, _)| is_wanted(**node));
+    pub(super) fn seats(&self, is_wanted: impl Fn(NodeId, &Listing) -> bool) -> Vec<Member> {
+        let wanted = self.0.iter().filter(|(node, it)| is_wanted(**node, it));
         wanted
             .map(|(&node, listing)| Member {
-                position: node.hashed(),
+                position: listing.position.unwrap_or_else(|| node.hashed()),
                 node,
                 joined: listing.joined,
             })
             .collect()
     }
 
+    /// The nodes that are staying or, if none is, all that there have been.
     pub(super) fn ring(&self, epoch: Epoch) -> Ring {
-        Ring::at(epoch, self.seats(|_| true)).expect("a node lists itself")
+        let staying = Ring::at(epoch, self.seats(|_, it| it.standing == Standing::Member));
+        staying.or_else(|| Ring::at(epoch, self.seats(|_, _| true))).expect("a node lists itself")
     }
 }

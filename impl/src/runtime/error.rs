@@ -28,6 +28,9 @@ pub enum Error {
     /// The member that was to let the node in did not.
     #[error("cannot join through {0}: {1}")]
     Join(SocketAddr, io::Error),
+    /// The cluster has forgotten the node, or has another of its name.
+    #[error("this node has no place in its cluster: {0}")]
+    Expelled(String),
     /// The actor panicked, or broke the contract of [`Service`](super::Service).
     #[error("the actor {0}")]
     Actor(String),
@@ -49,6 +52,9 @@ pub enum ClientError {
     /// The request was never sent.
     #[error("a key has at most {} bytes, and a value at most {}", limits::KEY, limits::VALUE)]
     TooLarge,
+    /// The node will not be drained, or will not forget another, for this reason.
+    #[error("{0}")]
+    Refused(String),
     /// There was no answer. A write may or may not take effect, even later.
     #[error("{0}")]
     Unknown(String),

@@ -22,7 +22,9 @@ pub(super) const NESTING: usize = 32;
 pub const NODES: usize = 256;
 /// Open connections to one node.
 pub(super) const CONNECTIONS: usize = 768;
-/// Those of them that may be clients', so that clients cannot shut peers out.
+/// The file descriptors that a node may need: those, the ones that it dials, and a few for files.
+pub const FILES: u64 = (CONNECTIONS + 3 * NODES) as u64;
+/// Those of the connections that may be clients', so that clients cannot shut peers out.
 #[doc(hidden)]
 pub const CLIENTS: usize = 256;
 /// One client's requests in hand. The next is not read until one is answered.
@@ -45,5 +47,7 @@ pub(super) const OVERHEAD: usize = 256;
 pub(super) const GREETING_TIME: Duration = Duration::from_secs(5);
 /// For the other end to take a frame, or to send the next value of a message.
 pub(super) const FRAME_TIME: Duration = Duration::from_secs(30);
+/// For a peer to answer a ping, besides Chord's timeout.
+pub(super) const SILENCE: Duration = Duration::from_secs(2);
 /// For a request to succeed.
 pub(super) const REQUEST_TIME: Duration = Duration::from_secs(10);

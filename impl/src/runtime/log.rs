@@ -4,9 +4,7 @@
 //! An entry is written before its step's records are committed, and so before any of its messages
 //! leave. The file is not synced: it is whole after the process dies, but not after the machine does.
 
-use std::fs::{File, OpenOptions};
-use std::io::{self, Read, Seek, SeekFrom, Write};
-use std::path::Path;
+use std::io;
 
 use derive_where::derive_where;
 use serde::{Deserialize, Serialize};
@@ -152,25 +150,4 @@ pub(super) fn line(value: &impl Serialize) -> io::Result<Vec<u8>> {
     let mut line = serde_json::to_vec(value)?;
     line.push(b'\n');
     Ok(line)
-}
-
-/// Opens a log for appending, unless the file is something else or another node's.
-pub(super) fn open(path: &Path, node: NodeId) -> io::Result<File> {
-    let mut file = OpenOptions::new().read(true).append(true).create(true).open(path)?;
-    let opening = format!(r#"{{"format":"{FORMAT}","version":{VERSION},"node":"{node}""#);
-    let mut first = Vec::new();
-    (&file).take(opening.len() as u64).read_to_end(&mut first)?;
-    if !opening.as_bytes().starts_with(&first) {
-        return Err(io::Error::other(format!("is not a log of node {node}, and is left as it is")));
-    }
-    if first.len() < opening.len() {
-        file.set_len(0)?;
-    } else {
-        // A crash may have left half a line.
-        let mut last = [0];
-        file.seek(SeekFrom::End(-1))?;
-        file.read_exact(&mut last)?;
-        file.write_all(if last == *b"\n" { b"" } else { b"\n" })?;
-    }
-    Ok(file)
 }

@@ -14,6 +14,7 @@
 //! }
 //! ```
 
+mod admission;
 mod authority;
 mod built_in;
 mod client;
@@ -25,17 +26,25 @@ mod dial;
 mod directory;
 mod dry_run;
 mod error;
+mod identity;
+mod joining;
 mod journal;
 pub mod limits;
+mod link;
 mod listener;
 #[doc(hidden)]
 pub mod log;
+#[doc(hidden)]
+pub mod log_file;
 mod node;
 mod overlay;
 mod peers;
 mod pending;
+mod post;
+mod reach;
 mod service;
 mod session;
+mod settings;
 mod start;
 mod store;
 mod timers;
@@ -48,6 +57,7 @@ pub use authority::issue_credentials;
 pub use client::Client;
 pub use config::{Cluster, Config};
 pub use error::{ClientError, Error};
+pub use identity::{ClusterName, StoreId};
 pub use node::Node;
 pub use service::{Operation, Progress, Service, ValueId};
 pub use tls::Credentials;

@@ -6,8 +6,8 @@ use std::time::Instant;
 
 use super::clock::Clock;
 use super::limits;
-use super::listener::{Event, Post};
 use super::peers::{Mail, Packet, Peers};
+use super::post::{Event, Post};
 use super::timers::Timers;
 use super::wire::{Directory, Frame};
 use crate::chord::{self, Chord, Links, Memory, Tag};
@@ -51,7 +51,7 @@ impl Overlay {
     pub(super) fn neighbourhood(&self, directory: &Directory) -> Option<Vec<Member>> {
         let Links { me, predecessor, successors } = self.links()?;
         let is_near =
-            |node| [me, predecessor].into_iter().chain(successors).any(|it| it.node == node);
+            |node, _: &_| [me, predecessor].into_iter().chain(successors).any(|it| it.node == node);
         Some(directory.seats(is_near))
     }
 

@@ -53,6 +53,17 @@ pub trait Service:
         None
     }
 
+    /// How many successors the actor must have in its view. Chord keeps at least that many.
+    fn successors_needed(&self) -> usize {
+        0
+    }
+
+    /// Whether `other` is known to be the same actor. A setting that leaves it so does not then keep
+    /// a node from its store, or from its peers.
+    fn is_same_as(&self, _other: &Self) -> bool {
+        false
+    }
+
     /// The values that must travel with `message`.
     fn carried(message: &Self::Message) -> Vec<ValueId>;
 

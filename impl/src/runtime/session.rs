@@ -7,11 +7,11 @@ use bytes::Bytes;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use super::connection::{Reader, Writer};
-use super::limits;
-use super::listener::{Event, Post};
+use super::post::{Event, Post};
 use super::value::{Entry, Value};
-use super::wire::{Frame, Request, Response, decode, encode, garbage};
-use crate::{DocId, Key};
+use super::wire::{Frame, Request, Response, decode, garbage};
+use super::{ValueId, limits};
+use crate::{DocId, Key, NodeId};
 
 /// A request, in the actor's terms.
 pub(super) enum Task {
@@ -19,12 +19,14 @@ pub(super) enum Task {
     Delete(DocId, Bytes),
     Get(DocId),
     Status,
+    Drain,
+    Forget(NodeId),
 }
 
 pub(super) enum Answer {
     Ready(Response),
     /// Is read only when the client's turn comes, so that a slow one holds little memory.
-    Found(Value),
+    Found(ValueId, Value),
 }
 
 struct Ticket {
@@ -38,7 +40,7 @@ struct Ticket {
 pub(super) struct Caller {
     ticket: Ticket,
     answers: mpsc::UnboundedSender<(Ticket, Answer)>,
-    _share: OwnedSemaphorePermit,
+    _share: Option<OwnedSemaphorePermit>,
 }
 
 impl Caller {
@@ -52,8 +54,8 @@ fn document(key: &str) -> DocId {
     DocId(Key::hash_of(key.as_bytes()).0)
 }
 
-fn read(value: &Value, key: &str) -> Response {
-    match value.load().and_then(|bytes| decode::<Entry>(&bytes)) {
+fn read(bytes: &[u8], key: &str) -> Response {
+    match decode::<Entry>(bytes) {
         Ok(entry) if entry.key == key => Response::Value(entry.value),
         Ok(_) => {
             Response::Unknown("another key with the same hash is stored in its place".to_owned())
@@ -78,12 +80,14 @@ pub(super) async fn serve(mut reader: Reader, mut writer: Writer, post: &Post) -
                 }
                 Request::Write(key, value) => {
                     let task = if value.is_some() { Task::Put } else { Task::Delete };
-                    (task(document(&key), encode(&Entry { key, value })?.into()), String::new())
+                    (task(document(&key), Entry { key, value }.sealed()?), String::new())
                 }
                 Request::Get(key) => (Task::Get(document(&key)), key),
                 Request::Status => (Task::Status, String::new()),
+                Request::Drain => (Task::Drain, String::new()),
+                Request::Forget(node) => (Task::Forget(node), String::new()),
             };
-            let _share = post.from_clients.share(limits::OVERHEAD + bytes.len()).await?;
+            let _share = Some(post.from_clients.share(limits::OVERHEAD + bytes.len()).await?);
             let caller =
                 Caller { ticket: Ticket { number, key, _turn }, answers: answers.clone(), _share };
             post.deliver(Event::Client(task, caller), None);
@@ -93,7 +97,15 @@ pub(super) async fn serve(mut reader: Reader, mut writer: Writer, post: &Post) -
         while let Some((ticket, answer)) = answered.recv().await {
             let response = match answer {
                 Answer::Ready(response) => response,
-                Answer::Found(value) => read(&value, &ticket.key),
+                Answer::Found(id, value) => match value.load() {
+                    Ok(bytes) => read(&bytes, &ticket.key),
+                    Err(_) => {
+                        let caller = Caller { ticket, answers: answers.clone(), _share: None };
+                        post.deliver(Event::Damaged(id, Some(caller)), None);
+                        writer.flush().await?;
+                        continue;
+                    }
+                },
             };
             writer.feed(&Frame::Response(ticket.number, response)).await?;
             if answered.is_empty() {

@@ -1,38 +1,32 @@
-//! What a node does before its first step: it opens its store, and finds the others.
+//! What a node does before its first step: it opens its store, and finds its cluster.
 
-use std::fs::File;
-use std::io::Write;
 use std::net::SocketAddr;
-use std::path::PathBuf;
 
 use tokio::net::TcpListener;
 
-use super::dial::dial;
-use super::directory::Listing;
+use super::joining::{self, Beginning};
 use super::log::{self, Header, Recovered, Run};
-use super::store::{Contents, Folder, Membership, Owner, RawRecord, Store};
-use super::wire::{Directory, Introduction, decode};
-use super::{Cluster, Config, Error, Service, clock};
-use crate::{Disk, Epoch, NodeId};
+use super::log_file::LogFile;
+use super::store::{Contents, Folder, Owner, RawRecord, Store};
+use super::wire::decode;
+use super::{Config, Error, Service, StoreId, clock};
+use crate::Disk;
 
 pub(super) struct Opening<A: Service> {
     pub(super) listener: TcpListener,
     pub(super) address: SocketAddr,
     pub(super) store: Store,
     pub(super) disk: Disk<A>,
-    pub(super) membership: Membership,
-    /// Whether it has yet to be given a place on the ring.
-    pub(super) is_newcomer: bool,
+    pub(super) beginning: Beginning,
     pub(super) run: Run,
-    pub(super) log: Option<(PathBuf, File)>,
+    pub(super) log: Option<LogFile>,
 }
 
 /// Everything that can be refused is, before the store is touched.
 pub(super) async fn open<A: Service>(config: &Config) -> Result<Opening<A>, Error> {
     config.check()?;
     let (folder, node) = (Folder::lock(&config.data)?, config.node);
-    let owner = Owner { node, settings: config.settings.clone() };
-    let contents = folder.inspect(&owner)?;
+    let contents = folder.inspect(config)?;
     let record = |(key, record): &RawRecord| Ok((decode(key)?, decode(record)?));
     let records =
         contents.iter().flat_map(|it| &it.records).map(record).collect::<std::io::Result<Vec<_>>>();
@@ -42,76 +36,42 @@ pub(super) async fn open<A: Service>(config: &Config) -> Result<Opening<A>, Erro
     let recovered =
         contents.as_ref().map(|it| Recovered { through: it.through, digest: log::digest(&disk) });
 
+    // Before it listens, or founders that start together would each wait for the other's answer.
+    let running = if contents.is_none() { joining::ask_founders(config).await? } else { None };
     let listener = TcpListener::bind(config.listen).await;
     let bound = listener.and_then(|listener| Ok((listener.local_addr()?, listener)));
     let (address, listener) = bound.map_err(|cause| Error::Listen(config.listen, cause))?;
-    let open_log = |path: &PathBuf| match log::open(path, node) {
-        Ok(file) => Ok((path.clone(), file)),
-        Err(cause) => Err(Error::file(path, cause)),
-    };
-    let mut log = config.step_log.as_ref().map(open_log).transpose()?;
+    let log = config.step_log.as_ref().map(|path| LogFile::open(path, node, config.step_log_piece));
+    let (mut log, own) = (log.transpose()?, config.advertise.unwrap_or(address));
 
-    let is_newcomer = contents.is_none() && matches!(config.cluster, Cluster::Join(_));
-    let (mut membership, joined) = match (contents, &config.cluster) {
-        (Some(Contents { membership, .. }), _) => {
-            let joined =
-                membership.directory.0.get(&node).map_or(Epoch::FOUNDING, |own| own.joined);
-            (membership, joined)
+    let mut beginning = match contents {
+        Some(Contents { membership, settings, .. }) => {
+            let membership =
+                joining::resume(config, own, membership).map_err(|it| folder.refusal(it))?;
+            Beginning { membership, settings, is_newcomer: false }
         }
-        (None, Cluster::Found(founders)) => {
-            let directory = Directory::of_founders(founders);
-            (Membership { directory, epoch: Epoch::FOUNDING }, Epoch::FOUNDING)
-        }
-        (None, Cluster::Join(contact)) => {
-            let directory =
-                ask_to_join(config, *contact, config.advertise.unwrap_or(address)).await?;
-            let before = directory.0.get(&node).map_or(Epoch::FOUNDING, |own| own.joined);
-            let epoch = clock::epoch_after(before);
-            (Membership { directory, epoch }, epoch)
-        }
+        None => joining::begin(config, own, running).await?,
     };
-    let last = membership.directory.0.get(&node).map_or(0, |own| own.revision);
-    let run = Run(clock::micros().max(last + 1));
-    let listing = Listing { address: config.advertise.unwrap_or(address), joined, revision: run.0 };
-    membership.directory.0.insert(node, listing);
+    let Beginning { membership, settings, .. } = &mut beginning;
+    let listing = membership.directory.0.get_mut(&node).expect("a node lists itself");
+    let run = Run(clock::micros().max(listing.revision + 1));
+    (listing.address, listing.revision) = (own, run.0);
+    listing.store.get_or_insert_with(StoreId::random);
 
     // The header comes first, or a crash could leave a new store that the log knows nothing of.
-    if let Some((path, file)) = &mut log {
-        let (format, settings) = (log::FORMAT.to_owned(), config.settings.clone());
-        let header = Header { format, version: log::VERSION, node, run, settings, recovered };
-        let written = log::line(&header).and_then(|line| file.write_all(&line));
-        written.map_err(|cause| Error::file(path, cause))?;
+    if let Some(file) = &mut log {
+        let (format, settings) = (log::FORMAT.to_owned(), settings.clone());
+        file.append(log::line(&Header {
+            format,
+            version: log::VERSION,
+            node,
+            run,
+            settings,
+            recovered,
+        }))?;
     }
     if recovered.is_none() {
-        folder.create(&owner, &membership)?;
+        folder.create(&Owner { node, settings: settings.clone() }, membership)?;
     }
-    Ok(Opening {
-        listener,
-        address,
-        store: folder.open()?,
-        disk,
-        membership,
-        is_newcomer,
-        run,
-        log,
-    })
-}
-
-/// A name may be taken over from a node that is gone, but not from one that still answers to it.
-async fn ask_to_join(
-    config: &Config,
-    contact: SocketAddr,
-    own: SocketAddr,
-) -> Result<Directory, Error> {
-    let (from, credentials) = (config.node, config.credentials.as_ref());
-    let asking_for =
-        |to: Option<NodeId>| Some(Introduction { from, to, settings: config.settings.clone() });
-    let answer = dial(contact, credentials, asking_for(None)).await;
-    let (.., directory) = answer.map_err(|cause| Error::Join(contact, cause))?;
-    if let Some(address) = directory.address(from).filter(|&address| address != own)
-        && dial(address, credentials, asking_for(Some(from))).await.is_ok()
-    {
-        return Err(Error::Config(format!("there is a node {from} already, at {address}")));
-    }
-    Ok(directory)
+    Ok(Opening { listener, address, store: folder.open()?, disk, beginning, run, log })
 }

@@ -2,6 +2,8 @@
 
 use std::fs::{self, File, TryLockError};
 use std::io;
+use std::ops::Bound;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
@@ -11,12 +13,15 @@ use serde::{Deserialize, Serialize};
 
 use super::dry_run::DryRun;
 use super::log::StepId;
-use super::value::Value;
+use super::value::{Value, sealed_if_bare};
 use super::wire::{Directory, decode, encode};
-use super::{Error, ValueId, limits};
+use super::{ClusterName, Config, Error, ValueId, limits, settings};
 use crate::{Epoch, NodeId};
 
-const VERSION: u32 = 1;
+/// The first had no checksums on its values.
+const VERSION: u32 = 2;
+/// How many bytes of values one transaction of an upgrade rewrites.
+const UPGRADE_BATCH: usize = 16 << 20;
 /// The key in `META` of the [`Membership`], as format 1 spells it.
 const MEMBERSHIP: &str = "bearings";
 const META: TableDefinition<'_, &str, &[u8]> = TableDefinition::new("meta");
@@ -40,10 +45,14 @@ pub(super) struct Membership {
     pub(super) directory: Directory,
     /// That of its latest view.
     pub(super) epoch: Epoch,
+    /// Absent if release 0.1.0 founded the cluster, and nobody has named it since.
+    #[serde(default)]
+    pub(super) cluster: Option<ClusterName>,
 }
 
 /// All that a store holds, but for the values.
 pub(super) struct Contents {
+    pub(super) settings: String,
     pub(super) membership: Membership,
     pub(super) through: Option<StepId>,
     pub(super) records: Vec<RawRecord>,
@@ -61,7 +70,7 @@ pub(super) struct Change {
 
 impl Change {
     pub(super) fn touches_store(&self) -> bool {
-        !self.records.is_empty() || self.membership.is_some()
+        !self.records.is_empty() || !self.values.is_empty() || self.membership.is_some()
     }
 }
 
@@ -81,9 +90,15 @@ pub(super) struct Snapshot(ReadOnlyTable<(u64, u64), &'static [u8]>);
 
 impl Snapshot {
     pub(super) fn value(&self, ValueId(doc, version): ValueId) -> io::Result<Bytes> {
-        let found = self.0.get((doc.0, version.0)).map_err(io::Error::other)?;
-        let missing = || io::Error::other(format!("the store lacks {doc} {version}"));
-        Ok(Bytes::copy_from_slice(found.ok_or_else(missing)?.value()))
+        let read =
+            || self.0.get((doc.0, version.0)).map(|it| Some(Bytes::copy_from_slice(it?.value())));
+        // redb trusts the pages that it reads, and may panic on a damaged one.
+        let found = catch_unwind(AssertUnwindSafe(read)).unwrap_or(Ok(None)).map_err(|cause| {
+            // redb fails every later use of the store too, and then no longer says why.
+            tracing::error!("cannot read the store: {cause}");
+            io::Error::other(cause)
+        })?;
+        found.ok_or_else(|| io::Error::other(format!("the store lacks {doc} {version}")))
     }
 }
 
@@ -98,17 +113,44 @@ fn meta<T: DeserializeOwned>(database: &Database, name: &str) -> Result<T, Failu
     Ok(decode(table.get(name)?.ok_or(format!("it has no `{name}`"))?.value())?)
 }
 
-fn contents(database: &Database) -> Result<Contents, Failure> {
+fn contents(database: &Database, settings: String) -> Result<Contents, Failure> {
     let mut records = Vec::new();
     for entry in database.begin_read()?.open_table(RECORDS)?.iter()? {
         let (key, record) = entry?;
         records.push((key.value().to_vec(), record.value().to_vec()));
     }
     Ok(Contents {
+        settings,
         membership: meta(database, MEMBERSHIP)?,
         through: meta(database, "through")?,
         records,
     })
+}
+
+/// Gives each value of a store of version 1 its checksum. Every page has just been verified, so the
+/// bytes are those that were committed. After a crash it begins again, and finds some done.
+fn upgrade(database: &Database) -> Result<(), Failure> {
+    let mut done = Bound::Unbounded;
+    while meta::<u32>(database, "version")? < VERSION {
+        let (mut transaction, mut bytes) = (database.begin_write()?, 0);
+        transaction.set_two_phase_commit(true);
+        let (old, mut new) =
+            (database.begin_read()?.open_table(VALUES)?, transaction.open_table(VALUES)?);
+        let mut rest = old.range((done, Bound::Unbounded))?;
+        while bytes < UPGRADE_BATCH {
+            let Some((key, value)) = rest.next().transpose()? else {
+                transaction.open_table(META)?.insert("version", &encode(&VERSION)?[..])?;
+                break;
+            };
+            if let Some(sealed) = sealed_if_bare(value.value()) {
+                new.insert(key.value(), &sealed[..])?;
+            }
+            (done, bytes) = (Bound::Excluded(key.value()), bytes + value.value().len());
+        }
+        drop(new);
+        transaction.commit()?;
+    }
+    Ok(())
 }
 
 impl Folder {
@@ -127,9 +169,15 @@ impl Folder {
         Error::file(&self.path, format!("{cause}; it is left as it is"))
     }
 
-    /// Checks every page of the store, if there is one, and that it is `owner`'s. Changes nothing.
-    pub(super) fn inspect(&self, owner: &Owner) -> Result<Option<Contents>, Error> {
-        let corrupt = |cause: Failure| self.refusal(format!("is corrupt, or not a store: {cause}"));
+    /// Checks every page of the store, if there is one, and that it is this node's. Changes nothing.
+    pub(super) fn inspect(&self, config: &Config) -> Result<Option<Contents>, Error> {
+        let corrupt = |cause: Failure| {
+            let advice = "Put a backup in its place, or move it away and start the node again, which then gets its values from the others";
+            Error::file(
+                &self.path,
+                format!("is corrupt, or not a store: {cause}; it is left as it is. {advice}"),
+            )
+        };
         let dry_run = match File::open(&self.path).and_then(DryRun::of) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             other => other.map_err(|error| self.refusal(error))?,
@@ -137,18 +185,22 @@ impl Folder {
         let database = builder().set_check_integrity_on_open(true).create_with_backend(dry_run);
         let database = database.map_err(|error| corrupt(error.into()))?;
         let version: u32 = meta(&database, "version").map_err(corrupt)?;
-        if version != VERSION {
-            let cause = format!("is of version {version}, but this release reads only {VERSION}");
+        if !(1..=VERSION).contains(&version) {
+            let cause =
+                format!("is of version {version}, but this release reads only 1 to {VERSION}");
             return Err(self.refusal(cause));
         }
         let Owner { node, settings } = meta(&database, "owner").map_err(corrupt)?;
-        if node != owner.node {
-            return Err(self.refusal(format!("belongs to node {node}, not {}", owner.node)));
+        if node != config.node {
+            return Err(self.refusal(format!("belongs to node {node}, not {}", config.node)));
         }
-        if settings != owner.settings {
-            return Err(self.refusal(format!("was made for {settings}, not {}", owner.settings)));
+        if !config.accepted_settings().contains(&settings) {
+            return Err(self.refusal(format!(
+                "was made for {}",
+                settings::difference(&settings, &config.settings)
+            )));
         }
-        contents(&database).map(Some).map_err(corrupt)
+        contents(&database, settings).map(Some).map_err(corrupt)
     }
 
     /// Makes the store under another name first, so that a crash leaves a whole one or none.
@@ -171,8 +223,13 @@ impl Folder {
             transaction.commit()?;
             database.close()?;
             fs::rename(&draft, &self.path)?;
-            if let Some(folder) = self.path.parent().filter(|_| cfg!(unix)) {
-                File::open(folder)?.sync_all()?;
+            // The folder may be new too. One above it that cannot be opened was there already.
+            for (depth, folder) in std::path::absolute(&self.path)?.ancestors().enumerate().skip(1)
+            {
+                let synced = File::open(folder).and_then(|it| it.sync_all());
+                if depth == 1 && cfg!(unix) {
+                    synced?;
+                }
             }
             Ok(())
         };
@@ -181,6 +238,8 @@ impl Folder {
 
     pub(super) fn open(self) -> Result<Store, Error> {
         let database = builder().open(&self.path).map_err(|cause| self.refusal(cause))?;
+        upgrade(&database)
+            .map_err(|cause| Error::file(&self.path, format!("cannot be upgraded: {cause}")))?;
         Ok(Store { database, folder: self })
     }
 }
@@ -211,6 +270,7 @@ impl Store {
             let mut values = transaction.open_table(VALUES)?;
             for (ValueId(doc, version), value) in batch.iter().flat_map(|change| &change.values) {
                 match value {
+                    Some(Value::Damaged) => values.insert((doc.0, version.0), &[][..])?,
                     Some(value) => values.insert((doc.0, version.0), &value.load()?[..])?,
                     None => values.remove((doc.0, version.0))?,
                 };

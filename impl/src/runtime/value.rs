@@ -7,9 +7,13 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::store::Snapshot;
+use super::wire::{decode, encode, garbage};
 use super::{ValueId, limits};
+
+const CHECKSUM_BYTES: usize = size_of::<u64>();
 
 /// What one write stores. The key is kept, since a document's id is only its hash.
 #[derive(Serialize, Deserialize)]
@@ -19,15 +23,45 @@ pub(super) struct Entry {
     pub(super) value: Option<Bytes>,
 }
 
-/// An encoded [`Entry`]. It stays readable for as long as this lives.
+impl Entry {
+    /// Encodes it, with a checksum after it that goes wherever the bytes do. Release 0.1.0 had none,
+    /// and reads past it.
+    pub(super) fn sealed(&self) -> io::Result<Bytes> {
+        let mut bytes = encode(self)?;
+        bytes.extend(xxh3_64(&bytes).to_be_bytes());
+        Ok(bytes.into())
+    }
+}
+
+/// An entry of release 0.1.0 with a checksum, unless it has one already.
+pub(super) fn sealed_if_bare(bytes: &[u8]) -> Option<Bytes> {
+    let sealed = decode::<Entry>(bytes).ok()?.sealed().ok()?;
+    Some(sealed).filter(|it| it.len() == bytes.len() + CHECKSUM_BYTES)
+}
+
+pub(super) fn verified(bytes: Bytes) -> io::Result<Bytes> {
+    match bytes.split_last_chunk::<CHECKSUM_BYTES>() {
+        Some((entry, checksum)) if xxh3_64(entry).to_be_bytes() == *checksum => Ok(bytes),
+        _ => Err(garbage("a value fails its checksum")),
+    }
+}
+
+/// A sealed [`Entry`]. It stays readable for as long as this lives.
 #[derive(Clone)]
 pub(super) enum Value {
     InMemory(Bytes),
-    Spooled { file: Arc<Mutex<File>>, offset: u64, length: usize },
+    Spooled {
+        file: Arc<Mutex<File>>,
+        offset: u64,
+        length: usize,
+    },
     Stored(Arc<Snapshot>, ValueId),
+    /// Its sender had no sound copy. It is sent and stored as no bytes at all.
+    Damaged,
 }
 
 impl Value {
+    /// Fails unless the bytes are those that were sealed.
     pub(super) fn load(&self) -> io::Result<Bytes> {
         match self {
             Self::InMemory(bytes) => Ok(bytes.clone()),
@@ -35,9 +69,10 @@ impl Value {
                 let mut file = file.lock().unwrap_or_else(PoisonError::into_inner);
                 let mut bytes = vec![0; *length];
                 file.seek(SeekFrom::Start(*offset))?;
-                file.read_exact(&mut bytes).map(|()| bytes.into())
+                file.read_exact(&mut bytes).and_then(|()| verified(bytes.into()))
             }
-            Self::Stored(snapshot, id) => snapshot.value(*id),
+            Self::Stored(snapshot, id) => snapshot.value(*id).and_then(verified),
+            Self::Damaged => Err(garbage("its sender's copy of a value is damaged")),
         }
     }
 
@@ -59,7 +94,12 @@ impl<'a> Spool<'a> {
         Self { folder, in_memory: 0, file: None }
     }
 
+    /// A value that was damaged on its way is an error, so that no write of it is acknowledged.
     pub(super) fn keep(&mut self, bytes: Bytes) -> io::Result<Value> {
+        if bytes.is_empty() {
+            return Ok(Value::Damaged);
+        }
+        let bytes = verified(bytes)?;
         if self.in_memory + bytes.len() <= limits::VALUES_IN_MEMORY {
             self.in_memory += bytes.len();
             return Ok(Value::InMemory(bytes));

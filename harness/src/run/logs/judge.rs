@@ -24,16 +24,16 @@ pub(crate) fn judge(
     let began = Instant::now();
     let setup = Setup::new(protocol, scenario, Engine::Simulator)?;
     let instance = setup.instances()?.swap_remove(0);
-    let (mut steps, mut broken) = (Vec::new(), BTreeMap::new());
+    let (mut steps, mut broken) = (0, BTreeMap::new());
     let (mut exercised, mut beyond) = (BTreeSet::from([NO_PANIC.name]), BTreeSet::new());
     let (mut suspended, mut undecided) = (BTreeMap::<_, u64>::new(), BTreeSet::new());
     let mut undeclared = Ok(());
     let unchecked = merge(&instance, logs, &mut |report| {
-        steps.push(report.step);
+        steps += 1;
         undeclared = undeclared.clone().and(report.findings.check_names(protocol.properties));
         for finding in report.findings.iter() {
             match *finding {
-                Finding::Violated(name, _) => drop(broken.entry(name).or_insert(steps.len())),
+                Finding::Violated(name, _) => drop(broken.entry(name).or_insert(steps)),
                 Finding::Exercised(name) => drop(exercised.insert(name)),
                 Finding::BeyondAssumptions(name) => drop(beyond.insert(name)),
                 Finding::Suspended(name) => *suspended.entry(name).or_default() += 1,
@@ -44,6 +44,14 @@ pub(crate) fn judge(
     })?;
     undeclared.map_err(Error::impure(scenario.name()))?;
 
+    // The run may be of any length, so its steps are gathered only if a trace needs them.
+    let (needed, mut run) = (broken.values().copied().max().unwrap_or(0), Vec::new());
+    if needed > 0 {
+        merge(&instance, logs, &mut |report| {
+            run.extend((run.len() < needed).then_some(report.step))
+        })?;
+    }
+
     // A log ends wherever the cluster was stopped, so it says nothing of liveness.
     let is_judged = |property: &&Property| {
         broken.contains_key(property.name)
@@ -52,7 +60,7 @@ pub(crate) fn judge(
     let mut properties = Vec::new();
     for &property in protocol.properties.iter().chain([&NO_PANIC]).filter(is_judged) {
         let trace = |&length: &usize| {
-            let shrunk = shrink(&instance, &property, steps[..length].to_vec(), u32::MAX);
+            let shrunk = shrink(&instance, &property, run[..length].to_vec(), u32::MAX);
             confirm(&setup, &instance, &property, &shrunk.run, Origin::Logs)
         };
         let violation = broken.get(property.name).map(trace).transpose()?;
@@ -63,7 +71,7 @@ pub(crate) fn judge(
             (None, None) => Verdict::NotViolated,
         };
         let off = suspended.get(property.name).copied().unwrap_or(0);
-        let suspension = Suspension::new(Measure::Steps, off, steps.len() as u64);
+        let suspension = Suspension::new(Measure::Steps, off, steps as u64);
         let found = PropertyReport::new(&setup, property, verdict, violation);
         properties.push(PropertyReport { suspended: suspension.into_iter().collect(), ..found });
     }
@@ -75,7 +83,7 @@ pub(crate) fn judge(
         )
     };
     let coverage = Coverage::Logs {
-        steps: steps.len(),
+        steps,
         cut_short: unchecked.map(explain),
         beyond_assumptions: beyond.into_iter().map(str::to_owned).collect(),
     };

@@ -1,7 +1,9 @@
 //! Checks the step logs of a real cluster against the model.
 
 mod judge;
+mod lines;
 mod merge;
+mod pending;
 mod read;
 
 pub(crate) use judge::judge;

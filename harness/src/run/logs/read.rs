@@ -1,37 +1,32 @@
 //! Reads the step logs of a cluster's nodes.
 
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use itertools::Itertools;
 use replicheck_impl::NodeId;
 use replicheck_impl::runtime::limits;
-use replicheck_impl::runtime::log::{FORMAT, Header, StepId, Synced, VERSION};
-use serde::de::IgnoredAny;
+use replicheck_impl::runtime::log::{FORMAT, Header, StepId, Synced};
 use serde_json::{Value, json};
 
-use crate::input::files_under;
-use crate::input::parse_line;
-use crate::input::{MIB, read_text};
+use super::lines::{Line, Piece, Spot, lines};
+use crate::input::{Lines, files_under, parse_line};
 use crate::{InputError, Scenario};
-
-/// A line's number and text.
-pub(super) type Line = (usize, String);
 
 /// One life of a node.
 #[derive(Debug)]
 pub(super) struct Life {
     pub(super) header: Header,
-    pub(super) line: usize,
-    /// JSON, which only the protocol can read further.
-    pub(super) entries: Vec<Line>,
+    pub(super) spot: Spot,
+    /// How many steps it has.
+    pub(super) steps: u64,
     /// The last step whose writes it says were committed.
     pub(super) synced: Option<StepId>,
 }
 
-/// One node's log. It has at least one life.
+/// One node's log. It has at least one life. Its steps stay in its files until they are taken.
 #[derive(Debug)]
 pub(super) struct Log {
-    pub(super) place: String,
+    pub(super) pieces: Vec<Piece>,
     pub(super) node: NodeId,
     pub(super) lives: Vec<Life>,
 }
@@ -40,88 +35,90 @@ pub(super) struct Log {
 #[derive(Debug)]
 pub struct Logs(pub(super) Vec<Log>);
 
-fn header(place: &str, (line, text): (usize, &str)) -> Result<Header, InputError> {
-    let loose: Value = parse_line(place, (line, text), "a log's header")?;
-    if loose["format"] == FORMAT && loose["version"] != VERSION {
-        let cause = format!(
-            "the log is of version {}, but this release reads only version {VERSION}",
-            loose["version"]
-        );
-        return Err(InputError::on_line(place, line, cause));
-    }
-    parse_line(place, (line, text), "a log's header")
+/// Fails unless `pieces`, which are in order, are all of a log up to the last of them.
+fn check_numbers(pieces: &[Piece]) -> Result<(), InputError> {
+    let Some((due, piece)) = (1..).zip(pieces).find(|(due, it)| it.number != *due) else {
+        return Ok(());
+    };
+    let cause = match pieces
+        .iter()
+        .find(|it| it.number == piece.number && !std::ptr::eq(*it, piece))
+    {
+        Some(other) => format!("is a log of node {}, and so is {}", piece.node, other.place),
+        None => format!(
+            "is piece {} of the log of node {}, but piece {due} is missing; name every piece, or their folder",
+            piece.number, piece.node
+        ),
+    };
+    Err(InputError::new(&piece.place, cause))
 }
 
 impl Log {
-    fn read(path: &Path) -> Result<Option<Self>, InputError> {
-        let (place, text) = (path.display().to_string(), read_text(path, 1024 * MIB)?);
-        let mut lines =
-            (1..).zip(text.lines().map(str::trim)).filter(|(_, it)| !it.is_empty()).peekable();
-        let is_header = |text: &str| text.starts_with("{\"f") || text.contains("\"recovered\"");
+    fn read(node: NodeId, pieces: Vec<Piece>) -> Result<Self, InputError> {
+        check_numbers(&pieces)?;
         let mut lives = Vec::<Life>::new();
-        while let Some((line, text)) = lines.next() {
-            let is_last_of_life = lines.peek().is_none_or(|(_, next)| is_header(next));
-            if is_last_of_life
-                && serde_json::from_str::<IgnoredAny>(text).is_err_and(|it| it.is_eof())
-            {
-                continue;
-            }
-            match lives.last_mut() {
-                Some(life) if text.starts_with("{\"synced\"") => {
-                    let Synced { synced } = parse_line(&place, (line, text), "a commit")?;
-                    life.synced = Some(StepId(life.header.run, synced));
+        for line in lines(&pieces) {
+            let (spot, line) = line?;
+            let objection = match (line, lives.last_mut()) {
+                (Line::Header(header), _) if header.node != node => {
+                    format!("is {}'s, but the log began as {node}'s", header.node)
                 }
-                Some(life) if !is_header(text) => life.entries.push((line, text.to_owned())),
-                _ => lives.push(Life {
-                    header: header(&place, (line, text))?,
-                    line,
-                    entries: Vec::new(),
-                    synced: None,
-                }),
-            }
+                (Line::Header(Header { recovered: Some(_), .. }), None) => {
+                    format!(
+                        "begins after {node} had a store; a log must go back to the node's first start"
+                    )
+                }
+                (Line::Header(_), _) if node.index() >= limits::NODES => {
+                    format!("no node is named {node}")
+                }
+                (Line::Header(header), _) => {
+                    lives.push(Life { header, spot, steps: 0, synced: None });
+                    continue;
+                }
+                (Line::Synced(Synced { synced }), Some(life)) => {
+                    life.synced = Some(StepId(life.header.run, synced));
+                    continue;
+                }
+                (Line::Entry(_), Some(life)) => {
+                    life.steps += 1;
+                    continue;
+                }
+                (_, None) => "is not a log's header".to_owned(),
+            };
+            return Err(spot.error(&pieces, objection));
         }
-        let Some(first) = lives.first() else { return Ok(None) };
-        let (node, line) = (first.header.node, first.line);
-        if first.header.recovered.is_some() {
-            let cause = format!(
-                "begins after {node} had a store; a log must go back to the node's first start"
-            );
-            return Err(InputError::on_line(place, line, cause));
+        match lives.is_empty() {
+            true => Err(InputError::new(&pieces[0].place, "has no log's header")),
+            false => Ok(Self { pieces, node, lives }),
         }
-        if node.index() >= limits::NODES {
-            return Err(InputError::on_line(place, line, format!("no node is named {node}")));
-        }
-        if let Some(stranger) = lives.iter().find(|life| life.header.node != node) {
-            let cause = format!("is {}'s, but the log began as {node}'s", stranger.header.node);
-            return Err(InputError::on_line(place, stranger.line, cause));
-        }
-        Ok(Some(Self { place, node, lives }))
     }
 }
 
 impl Logs {
-    /// Reads files, and the logs among the `.jsonl` files under folders. A line that a crash cut short is left out.
+    /// Looks over files, and over the logs among the `.jsonl` and `.gz` files under folders. A line that
+    /// a crash cut short is left out. The files are read again when the logs are replayed.
     pub fn read(paths: &[PathBuf]) -> Result<Self, InputError> {
-        let mut logs = Vec::<Log>::new();
+        let mut pieces = Vec::new();
         for path in paths {
             let files = match path.is_dir() {
                 true => {
-                    files_under(path, "jsonl")?.into_iter().filter(|it| Self::is_log(it)).collect()
+                    let all = [files_under(path, "jsonl")?, files_under(path, "gz")?].concat();
+                    all.into_iter().filter(|it| Self::is_log(it)).collect()
                 }
                 false => vec![path.clone()],
             };
-            for log in files.iter().filter_map(|file| Log::read(file).transpose()) {
-                let log = log?;
-                if let Some(other) = logs.iter().find(|other| other.node == log.node) {
-                    let cause = format!("is a log of node {}, and so is {}", log.node, other.place);
-                    return Err(InputError::new(log.place, cause));
-                }
-                logs.push(log);
+            for file in files {
+                pieces.extend(Piece::open(&file)?);
             }
         }
-        logs.sort_by_key(|log| log.node);
+        pieces.sort_by_key(|piece| (piece.node, piece.number));
+        let by_node = pieces.into_iter().chunk_by(|piece| piece.node);
+        let logs: Vec<_> = by_node
+            .into_iter()
+            .map(|(node, pieces)| Log::read(node, pieces.collect()))
+            .try_collect()?;
         let Some(first) = logs.first() else {
-            let place = itertools::join(paths.iter().map(|path| path.display()), " ");
+            let place = paths.iter().map(|path| path.display()).join(" ");
             return Err(InputError::new(
                 place,
                 "has no node's log; a node writes one if given --step-log",
@@ -130,34 +127,36 @@ impl Logs {
         let settings = &first.lives[0].header.settings;
         for log in &logs {
             if let Some(other) = log.lives.iter().find(|life| life.header.settings != *settings) {
-                let cause = format!("has other settings than {} begins with", first.place);
-                return Err(InputError::on_line(&log.place, other.line, cause));
+                let cause =
+                    format!("has other settings than {} begins with", first.pieces[0].place);
+                return Err(other.spot.error(&log.pieces, cause));
             }
         }
         Ok(Self(logs))
     }
 
-    /// Whether the file begins as a log does, in any encoding that has ASCII in it.
+    /// Whether the file begins as a log or a piece of one does.
     pub(crate) fn is_log(path: &Path) -> bool {
-        let mut start = Vec::new();
-        let _ = std::fs::File::open(path).and_then(|file| file.take(512).read_to_end(&mut start));
-        start.retain(|&byte| byte != 0);
-        String::from_utf8_lossy(&start).contains(&format!("\"{FORMAT}\""))
+        let first = path.is_file().then(|| Lines::open(path).ok()?.next()?.ok()).flatten();
+        first.is_some_and(|(_, text)| {
+            text.chars().take(512).collect::<String>().contains(&format!("\"{FORMAT}"))
+        })
     }
 
     /// The nodes' settings, with room for each node. A real node starts with a view of its own, so
     /// it does not matter which of them are founders.
     pub(crate) fn scenario(&self) -> Result<Scenario, InputError> {
-        let Log { place, lives, .. } = &self.0[0];
-        let Life { header, line, .. } = &lives[0];
+        let Log { pieces, lives, .. } = &self.0[0];
+        let Life { header, spot, .. } = &lives[0];
+        let (place, line) = (spot.place(pieces), spot.line);
         let table: serde_json::Map<_, _> =
-            parse_line(place, (*line, &header.settings), "a log with a scenario for its settings")?;
+            parse_line(place, (line, &header.settings), "a log with a scenario for its settings")?;
         let name = format!(
             "{}/cluster",
             table.get("protocol").and_then(Value::as_str).unwrap_or_default()
         );
         let room =
             [("nodes", json!(1)), ("spares", json!(limits::NODES - 1)), ("ring", json!("hashed"))];
-        Ok(Scenario::embedded(&name, table, place, *line)?.pinned(room))
+        Ok(Scenario::embedded(&name, table, place, line)?.pinned(room))
     }
 }

@@ -117,8 +117,7 @@ fn assert_all_read_back(nodes: &Nodes, keys: usize) {
 }
 
 fn copies(nodes: &Nodes) -> usize {
-    let held = |node| block_on(async { nodes.client(node).await.status().await.unwrap().values });
-    nodes.running().map(held).sum::<u64>() as usize
+    nodes.running().map(|node| nodes.status(node).values).sum::<u64>() as usize
 }
 
 #[derive(PartialEq)]

@@ -28,7 +28,8 @@ fn answer_to(nodes: &Nodes, bytes: &[u8]) -> String {
 fn garbage_closes_its_own_connection_with_one_line() {
     let nodes = Nodes::founded(1, 0, "");
     let hello = |replicheck, peer| framed(&encode(&Hello { replicheck, peer }).unwrap());
-    let stranger = Introduction { from: NodeId(1), to: None, settings: "other".into() };
+    let stranger =
+        Introduction { from: NodeId(1), to: None, settings: "other".into(), identity: None };
     let cases = [
         (b"GET / HTTP/1.1\r\n\r\n".to_vec(), "a frame is over 65536 bytes long"),
         (framed(b"\n\nnonsense"), "that is no greeting"),
@@ -78,7 +79,13 @@ fn store_that_is_locked_foreign_or_corrupt_is_refused_and_left_untouched() {
     // After a kill, opening the store means repairing it.
     nodes.kill(0);
     refused(&nodes.shell, "--name b", "belongs to node a, not b");
-    refused(&nodes.shell, "--protocol re", "was made for");
+    refused(&nodes.shell, "--protocol re", r#"was made for protocol = "dhash", not "re";"#);
+    refused(&nodes.shell, "--set params.attempts=3", "params.attempts = its default, not 3;");
+    refused(
+        &nodes.shell,
+        "--cluster other",
+        "not other; to make it part of another, add --restore",
+    );
 
     let sound = std::fs::read(&path).unwrap();
     let flipped = String::from_utf8(sound.iter().map(|byte| byte & 0x7f).collect()).unwrap();
@@ -90,7 +97,7 @@ fn store_that_is_locked_foreign_or_corrupt_is_refused_and_left_untouched() {
         refused(&nodes.shell, "", "is corrupt, or not a store");
     }
     std::fs::write(&path, sound).unwrap();
-    nodes.start(0);
+    nodes.start_as(0, &format!("{} --set params.attempts=2", nodes.line(0)));
     nodes.ask(0, "get key").assert(0, &["precious"]);
 }
 
@@ -105,6 +112,9 @@ fn mistakes_in_setting_up_are_named() {
         (format!("--listen {second} --join {first}"), "there is a node a already"),
         (format!("--name b --listen {second} --join {first} --protocol re"), "this cluster runs"),
         (format!("--listen {second} --founders {first},{second}"), "is not among them"),
+        (format!("--listen {second} --join {second}"), "is this node's own address"),
+        (format!("--name b --listen {second} --join {first} --cluster other"), "not other"),
+        ("--listen localhost".to_owned(), "expected HOST:PORT"),
         (format!("--listen {second} --step-log notes.txt"), "is not a log of node a"),
         ("--protocol dhsah".to_owned(), "did you mean `dhash`?"),
         ("--set params.sucessors=1".to_owned(), "did you mean `successors`?"),
@@ -128,7 +138,7 @@ fn with_credentials_only_their_holders_get_in() {
     };
     trusted(&nodes, 0, "put key value").assert(0, &[]);
     eventually("it is copied", || trusted(&nodes, 1, "status").out.contains("values    1,"));
-    nodes.ask(0, "get key").assert(2, &["cannot reach"]);
+    nodes.ask(0, "get key").assert(2, &["uses TLS, and this one has no credentials"]);
     nodes.ask(0, "get key --credentials rival/client.pem").assert(2, &["certificate"]);
 
     // A caller that trusts the cluster's authority, but has its own certificate from another.
@@ -151,4 +161,10 @@ fn with_credentials_only_their_holders_get_in() {
     assert_eq!(added.out, "Made tls/node-c.pem\n");
     nodes.start(2);
     eventually("it serves", || trusted(&nodes, 2, "get key").out == "value");
+    eventually("a reaches it", || !trusted(&nodes, 0, "status").out.contains("unreached"));
+    nodes.terminate(2);
+    eventually("a notices", || {
+        nodes.said(0).contains(&format!("peer=c address={}", nodes.addresses[2]))
+    });
+    assert!(!nodes.said(0).contains("close_notify"), "{}", nodes.said(0));
 }

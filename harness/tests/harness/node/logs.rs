@@ -108,3 +108,27 @@ fn real_violation_is_shrunk_and_saved_like_any_other() {
     nodes.shell.run("replay logs").assert(1, &["`bounded` violated in", "Saved as"]);
     nodes.shell.run("replay replicheck-out/re/cluster.bounded.jsonl").assert(0, &["but R = 1"]);
 }
+
+#[test]
+fn rotated_log_is_checked_across_its_pieces_packed_or_not() {
+    let mut nodes = Nodes::founded(2, 0, "--rotate-logs 1");
+    let piece =
+        |nodes: &Nodes, number: u32| nodes.shell.path(&format!("logs/a.00000{number}.jsonl"));
+    for number in 1..=2 {
+        while !piece(&nodes, number).exists() {
+            nodes.fill(1_000);
+        }
+        nodes.kill(0);
+        nodes.start(0);
+    }
+    nodes.stop();
+    let steps = |nodes: &Nodes| nodes.shell.json("replay logs")["scenarios"][0]["steps"].clone();
+    let whole = steps(&nodes);
+    let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    std::io::copy(&mut std::fs::File::open(piece(&nodes, 2)).unwrap(), &mut packed).unwrap();
+    std::fs::remove_file(piece(&nodes, 2)).unwrap();
+    nodes.shell.run("replay logs").assert(2, &["of the log of node a, but piece 2 is missing"]);
+    std::fs::write(piece(&nodes, 2).with_extension("jsonl.gz"), packed.finish().unwrap()).unwrap();
+    nodes.shell.run("replay logs").assert(0, &["with 4 starts in all", "not-violated"]);
+    assert_eq!(steps(&nodes), whole);
+}

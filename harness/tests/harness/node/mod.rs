@@ -1,8 +1,12 @@
 //! Real nodes, each a process on loopback.
 
+mod damage;
 mod faults;
 mod guards;
 mod logs;
+mod membership;
+mod partition;
+mod released;
 mod serving;
 
 use std::fs::File;
@@ -12,7 +16,7 @@ use std::sync::atomic::{AtomicU16, Ordering};
 use std::time::{Duration, Instant};
 
 use replicheck::actor::NodeId;
-use replicheck::actor::runtime::Client;
+use replicheck::actor::runtime::{Client, Status};
 
 use crate::shell::Shell;
 
@@ -23,7 +27,7 @@ fn free_addresses(count: u16) -> Vec<SocketAddr> {
     static USED: AtomicU16 = AtomicU16::new(0);
     let candidates = std::iter::repeat_with(|| {
         let first = 20_000
-            + (std::process::id() % 50) as u16 * 200
+            + (std::process::id() % 40) as u16 * 300
             + USED.fetch_add(count, Ordering::Relaxed);
         (first..first + count).map(|port| SocketAddr::from((Ipv4Addr::LOCALHOST, port))).collect()
     });
@@ -94,10 +98,14 @@ impl Nodes {
     }
 
     fn start(&mut self, node: usize) {
+        self.start_as(node, &self.line(node));
+    }
+
+    fn start_as(&mut self, node: usize, line: &str) {
         std::fs::create_dir_all(self.shell.path("logs")).unwrap();
         let errors =
             File::options().create(true).append(true).open(self.shell.path(&format!("{node}.err")));
-        let mut command = self.shell.command(&self.line(node));
+        let mut command = self.shell.command(line);
         let mut process = command.stdin(Stdio::piped()).stderr(errors.unwrap()).spawn().unwrap();
         eventually("it listens", || {
             assert!(process.try_wait().unwrap().is_none(), "{}", self.said(node));
@@ -118,17 +126,51 @@ impl Nodes {
     fn await_ring(&self) {
         let most = if self.options.contains("--chord-successors 1") { 3 } else { usize::MAX };
         let agrees = |node| {
-            block_on(async {
-                let view = self.client(node).await.status().await.unwrap().view;
-                view.len() == self.running().count().min(most)
-                    && view.iter().all(|it| self.processes[it.index()].is_some())
-            })
+            let view = self.status(node).view;
+            view.len() == self.running().count().min(most)
+                && view.iter().all(|it| self.processes[it.index()].is_some())
         };
         eventually("the ring forms", || self.running().all(agrees));
     }
 
     async fn client(&self, node: usize) -> Client {
         Client::connect(self.addresses[node], None).await.unwrap()
+    }
+
+    fn status(&self, node: usize) -> Status {
+        block_on(async { self.client(node).await.status().await.unwrap() })
+    }
+
+    /// Gives each of the keys `0` to `count - 1` itself for a value.
+    fn fill(&self, count: usize) {
+        block_on(async {
+            let client = self.client(self.running().next().unwrap()).await;
+            let put = |key: usize| {
+                let client = client.clone();
+                async move { client.put(&key.to_string(), key.to_string()).await.unwrap() }
+            };
+            tokio::task::JoinSet::from_iter((0..count).map(put)).join_all().await;
+        });
+    }
+
+    /// Whether `node` gives what `fill` wrote.
+    fn gives_all(&self, node: usize, count: usize) -> bool {
+        block_on(async {
+            let (client, mut is_right) = (self.client(node).await, true);
+            for key in (0..count).map(|it| it.to_string()) {
+                is_right =
+                    is_right && client.get(&key).await.ok().flatten().is_some_and(|it| it == key);
+            }
+            is_right
+        })
+    }
+
+    /// Waits for a node to stop by itself, and gives its exit status.
+    fn await_exit(&mut self, node: usize) -> i32 {
+        eventually("it stops", || {
+            self.processes[node].as_mut().unwrap().try_wait().unwrap().is_some()
+        });
+        self.processes[node].take().unwrap().wait().unwrap().code().unwrap()
     }
 
     fn kill(&mut self, node: usize) {
@@ -138,10 +180,8 @@ impl Nodes {
     }
 
     fn terminate(&mut self, node: usize) {
-        let mut process = self.processes[node].take().unwrap();
-        signal(&process, "TERM");
-        eventually("it stops", || process.try_wait().unwrap().is_some());
-        assert!(process.wait().unwrap().success(), "{}", self.said(node));
+        signal(self.processes[node].as_ref().unwrap(), "TERM");
+        assert_eq!(self.await_exit(node), 0, "{}", self.said(node));
     }
 
     fn stop(&mut self) {

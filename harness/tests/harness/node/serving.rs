@@ -8,15 +8,79 @@ use replicheck::actor::runtime::limits;
 use super::{Nodes, block_on, eventually, free_addresses, signal};
 use crate::shell::{Ran, Shell};
 
+/// Starts `cluster`, and waits until it says that it is up.
+fn start_cluster(shell: &Shell, line: &str) -> Stopping {
+    let mut cluster = Stopping(shell.command(line).stdout(Stdio::piped()).spawn().unwrap());
+    let mut said = BufReader::new(cluster.0.stdout.take().unwrap()).lines();
+    assert!(said.any(|line| line.unwrap().starts_with("Ctrl-C")), "`{line}` did not start");
+    cluster
+}
+
+#[test]
+fn cluster_is_one_cluster_on_other_ports_and_with_more_nodes() {
+    let (shell, addresses) = (Shell::new(), free_addresses(6));
+    // The second start moves each node to where another was.
+    for (first, nodes) in [(0, 3), (1, 3), (1, 5)] {
+        let mut cluster = start_cluster(
+            &shell,
+            &format!("cluster --nodes {nodes} --port {}", addresses[first].port()),
+        );
+        let ask = |node: usize, line: &str| {
+            shell.run(&format!("{line} --node localhost:{}", addresses[first + node].port()))
+        };
+        let status = ask(nodes - 1, "status").out;
+        assert!(
+            status.contains(&format!("a at {}", addresses[first])) && !status.contains("unreached"),
+            "{status}"
+        );
+        ask(0, &format!("put key {first}{nodes}")).assert(0, &[]);
+        eventually("all have it", || {
+            (0..nodes).all(|it| ask(it, "get key").out == format!("{first}{nodes}"))
+        });
+        signal(&cluster.0, "TERM");
+        assert!(cluster.0.wait().unwrap().success());
+    }
+}
+
+#[test]
+fn five_founders_hold_like_shares() {
+    for protocol in ["dhash", "dynamic", "re"] {
+        let nodes =
+            Nodes::founded(5, 0, &format!("--protocol {protocol} --set params.timeout_ms=300"));
+        nodes.fill(500);
+        let held = || (0..5).map(|node| nodes.status(node).values).collect::<Vec<_>>();
+        eventually("they are copied", || held().iter().sum::<u64>() >= 1_100);
+        let held = held();
+        assert!(
+            held.iter().max() < held.iter().min().map(|it| 2 * it).as_ref(),
+            "{protocol}: {held:?}"
+        );
+    }
+}
+
+#[test]
+fn chord_keeps_as_many_successors_as_the_copies_need() {
+    let nodes = Nodes::founded(
+        5,
+        0,
+        "--chord-successors 2 --set params.successors=4 --set fixes.give-up=false",
+    );
+    nodes.fill(20);
+    eventually("each has them all", || (0..5).all(|node| nodes.status(node).values == 20));
+    assert!(
+        nodes.said(0).contains("WARN runs the variant \"hardened without give-up\""),
+        "{}",
+        nodes.said(0)
+    );
+}
+
 #[test]
 fn one_command_starts_a_cluster_of_each_protocol() {
     for protocol in ["dhash", "dynamic", "re"] {
         let (shell, addresses) = (Shell::new(), free_addresses(3));
         let line =
             format!("cluster --protocol {protocol} --step-logs --port {}", addresses[0].port());
-        let mut cluster = Stopping(shell.command(&line).stdout(Stdio::piped()).spawn().unwrap());
-        let mut said = BufReader::new(cluster.0.stdout.take().unwrap()).lines();
-        assert!(said.any(|line| line.unwrap().starts_with("Ctrl-C")), "{protocol} did not start");
+        let mut cluster = start_cluster(&shell, &line);
         let ask =
             |node: usize, line: &str| shell.run(&format!("{line} --node {}", addresses[node]));
         ask(0, "put greeting hello").assert(0, &[]);
@@ -54,7 +118,8 @@ fn value_from_standard_input_comes_back_byte_for_byte_after_a_restart() {
         )
     };
     put(&value).assert(0, &[]);
-    put(&[&value[..], b"!"].concat()).assert(2, &["a value at most 1048576"]);
+    put(&[&value[..], b"!"].concat())
+        .assert(2, &["the value: is too long; a value has at most 1048576 bytes"]);
     nodes
         .ask(0, &format!("get {}", "k".repeat(limits::KEY + 1)))
         .assert(2, &["at most 1024 bytes"]);
@@ -105,9 +170,8 @@ fn frozen_peer_holds_up_nobody_else() {
     // Every write goes to all three, and Chord is too patient to take the frozen one out.
     let nodes = Nodes::founded(3, 0, "--chord-timeout-ms 600000 --log-level debug");
     let is_firsts = |key: &String| {
-        use replicheck::actor::{DocId, Key, NodeId, Ring};
-        let ring = Ring::found(NodeId::first(3).map(|node| (node, node.hashed()))).unwrap();
-        ring.owner(DocId(Key::hash_of(key.as_bytes()).0).key(0)).node == NodeId(0)
+        use replicheck::actor::{DocId, Key};
+        DocId(Key::hash_of(key.as_bytes()).0).key(0).0 < u64::MAX / 6
     };
     signal(nodes.processes[2].as_ref().unwrap(), "STOP");
     block_on(async {

@@ -9,7 +9,7 @@ use super::{DocId, Index, SlotId};
 use crate::Key;
 
 /// The replica enumeration actor.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Re {
     /// The paper's R.
     pub max_replicas: Index,
@@ -102,7 +102,7 @@ pub enum Algorithm {
 }
 
 /// How a lookup searches.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct LookupPolicy {
     /// Which listing to follow.
     pub algorithm: Algorithm,
@@ -115,7 +115,7 @@ pub struct LookupPolicy {
 }
 
 /// What a holder does about demand, measured in retrievals per [`Timing::load_window`].
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct LoadPolicy {
     /// Add a replica on serving this many.
     pub add_at: Option<u32>,
@@ -139,7 +139,7 @@ pub enum Overload {
 }
 
 /// Timer lengths. No safety property depends on them.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Timing {
     /// The paper's τ, and the pause between hand-off attempts.
     pub timeout: Duration,

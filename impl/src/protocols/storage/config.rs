@@ -13,7 +13,7 @@ const ESTIMATE_SAMPLE: usize = 4;
 const LARGEST_ESTIMATE_LOG2: u32 = 19;
 
 /// The actor for both schemes.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Storage {
     /// Where copies go.
     pub scheme: Scheme,
@@ -41,7 +41,7 @@ impl Storage {
 }
 
 /// Where copies go.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Scheme {
     /// To the addresses that an allocation function gives.
     Dynamic(Dynamic),
@@ -50,7 +50,7 @@ pub enum Scheme {
 }
 
 /// The settings of dynamic replication.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Dynamic {
     /// The allocation function.
     pub allocation: Allocation,
@@ -111,7 +111,7 @@ pub enum FalsePositives {
 }
 
 /// The settings of DHash.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Dhash {
     /// The paper's r: an item is on its owner and this many successors.
     pub successors: usize,
@@ -147,7 +147,7 @@ pub enum Fix {
 }
 
 /// Timer lengths. No safety property depends on them.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Timing {
     /// How long a fetch waits for one holder; also the pause between passes, and between claims.
     pub timeout: Duration,

@@ -1,5 +1,9 @@
 //! The actor's task: it takes one event at a time, and lets nothing out before its writes are durable.
 
+mod membership;
+mod repair;
+mod status;
+
 use std::collections::{HashMap, VecDeque};
 use std::net::SocketAddr;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -9,21 +13,25 @@ use std::time::Duration;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, watch};
 use tokio::task::JoinSet;
 
+use self::membership::Upkeep;
+use self::repair::Repairs;
 use super::clock::{self, Clock};
 use super::committer::Committer;
-use super::listener::{Budget, Event, Intake, Post, listen};
+use super::joining::{self, Beginning};
+use super::listener::listen;
 use super::log::{self, Cause, Entry, Outcome, StepId, Stimulus};
 use super::overlay::Overlay;
 use super::peers::Packet;
 use super::pending::{Attempt, Ending, PendingOperations};
+use super::post::{Budget, Event, Intake, Post};
 use super::session::{Answer, Caller, Task};
 use super::start::{self, Opening};
 use super::store::{Change, Membership};
 use super::timers::Timers;
 use super::value::Value;
 use super::wire::{Response, decode, encode};
-use super::{Config, Error, Operation, Service, Status, ValueId, limits};
-use crate::{Effect, Epoch, Host, Input, Key, LookupId, Member, NodeId, Output, Ring, Version};
+use super::{Config, Error, Operation, Service, ValueId, limits};
+use crate::{Effect, Epoch, Host, Input, Key, LookupId, Member, NodeId, Output, Version};
 
 /// How often operations are looked over for those to try again or give up on.
 const TICK: Duration = Duration::from_millis(100);
@@ -54,9 +62,12 @@ pub struct Node<A: Service> {
     membership: Membership,
     /// The members of the actor's view, by name.
     neighbourhood: Vec<Member>,
+    upkeep: Upkeep,
+    repairs: Repairs,
     last_step: StepId,
     is_logging: bool,
-    _listener: JoinSet<()>,
+    /// The listener, and the calls to where members may have moved.
+    _tasks: JoinSet<()>,
 }
 
 fn unencodable(cause: std::io::Error) -> Error {
@@ -65,13 +76,22 @@ fn unencodable(cause: std::io::Error) -> Error {
 
 impl<A: Service> Node<A> {
     /// Opens the store, takes the address and, if it is to join, asks its contact for the members.
-    pub async fn start(actor: A, config: Config) -> Result<Self, Error> {
-        let Opening { listener, address, store, disk, membership, is_newcomer, run, log } =
+    pub async fn start(actor: A, mut config: Config) -> Result<Self, Error> {
+        let Opening { listener, address, store, disk, beginning, run, log } =
             start::open::<A>(&config).await?;
+        let Beginning { membership, settings, is_newcomer } = beginning;
+        config.chord.successors = config.chord.successors.max(actor.successors_needed());
+        let leads =
+            if is_newcomer { Vec::new() } else { joining::leads(&config, &membership.directory) };
         let (sender, inbox) = mpsc::unbounded_channel();
         let post = Arc::new(Post {
             node: config.node,
-            settings: config.settings,
+            cluster: membership.cluster.clone(),
+            founders: config.founders().into_iter().collect(),
+            settings,
+            accepted_settings: config.accepted_settings(),
+            longest_silence: limits::SILENCE.saturating_add(config.chord.timeout),
+            reach: Default::default(),
             credentials: config.credentials,
             directory: watch::Sender::new(membership.directory.clone()),
             inbox: sender,
@@ -86,12 +106,15 @@ impl<A: Service> Node<A> {
         let mut clock = Clock::new(config.node);
         held().for_each(|ValueId(_, version)| clock.witness(version.0));
         let epoch = if is_newcomer { membership.epoch } else { Epoch::FOUNDING };
+        let mut tasks =
+            JoinSet::from_iter(leads.into_iter().map(|it| joining::follow_lead(post.clone(), it)));
+        tasks.spawn(listen(listener, post.clone()));
         Ok(Self {
             is_logging: log.is_some(),
             committer: Committer::start(store, held(), log),
             host: Host::new(config.node, membership.directory.ring(membership.epoch), disk),
             overlay: Overlay::start(config.chord, post.clone(), epoch),
-            _listener: JoinSet::from_iter([listen(listener, post.clone())]),
+            _tasks: tasks,
             actor,
             address,
             post,
@@ -102,6 +125,8 @@ impl<A: Service> Node<A> {
             clock,
             membership,
             neighbourhood: Vec::new(),
+            upkeep: Upkeep::new(),
+            repairs: Repairs::new(),
             last_step: StepId(run, 0),
         })
     }
@@ -111,9 +136,9 @@ impl<A: Service> Node<A> {
         self.address
     }
 
-    /// Serves until `stop` is ready, and then commits and sends what it has in hand.
+    /// Serves until `stop` is ready or it has been drained, and then commits and sends what it has in hand.
     pub async fn run(mut self, stop: impl Future<Output = ()>) -> Result<(), Error> {
-        tracing::info!(node = %self.post.node, address = %self.address, "started");
+        tracing::info!(node = %self.post.node, address = %self.address, "started, in {}", super::admission::describe(self.post.cluster.as_ref()));
         let served = self.serve(stop).await;
         let committed = self.committer.finish().await;
         self.release();
@@ -125,8 +150,9 @@ impl<A: Service> Node<A> {
     async fn serve(&mut self, stop: impl Future<Output = ()>) -> Result<(), Error> {
         let (mut stop, mut ticks) = (std::pin::pin!(stop), tokio::time::interval(TICK));
         ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        self.publish();
         self.follow_overlay()?;
-        loop {
+        while !self.has_left() {
             tokio::select! {
                 () = &mut stop => return Ok(()),
                 is_alive = self.committer.progress() => if !is_alive { return Ok(()) },
@@ -147,13 +173,17 @@ impl<A: Service> Node<A> {
             }
             self.release();
         }
+        Ok(())
     }
 
     fn release(&mut self) {
         while let Some(held) = self.committer.release() {
             match held {
-                Held::Send(_, Some(key), packet) => self.overlay.route(key, packet),
-                Held::Send(to, None, packet) => self.overlay.send(to, packet),
+                // A node that is leaving has no Chord, but the whole ring is in its view.
+                Held::Send(_, Some(key), packet) if !self.is_leaving() => {
+                    self.overlay.route(key, packet)
+                }
+                Held::Send(to, _, packet) => self.overlay.send(to, packet),
                 Held::Answer(caller, answer) => caller.answer(answer),
                 Held::Share(share) => drop(share),
             }
@@ -167,13 +197,11 @@ impl<A: Service> Node<A> {
 
     fn take(&mut self, event: Event) -> Result<(), Error> {
         match event {
-            Event::Directory(news) => {
-                if self.membership.directory.merge(news, self.post.node) {
-                    self.post.directory.send_replace(self.membership.directory.clone());
-                    self.overlay.learn(&self.membership.directory);
-                    self.save_bearings();
-                }
-            }
+            Event::Directory(news) => self.take_news(news)?,
+            Event::Expelled(why) => return self.be_expelled(why),
+            Event::Damaged(id, caller) => return self.on_damaged(id, caller),
+            Event::Want(peer, id) => return self.on_want(peer, id),
+            Event::Copy(id, bytes) => self.on_copy(id, &Value::InMemory(bytes)),
             Event::Chord(from, message) => self.overlay.step(Input::Message(from, message)),
             Event::Owner(owner, tag) => self.overlay.found(tag, owner),
             Event::Packet(from, Packet { cause, body, values }) if self.is_running() => {
@@ -185,25 +213,6 @@ impl<A: Service> Node<A> {
             Event::Client(task, caller) => return self.begin(task, caller),
         }
         self.follow_overlay()
-    }
-
-    fn save_bearings(&mut self) {
-        let change = Change { membership: Some(self.membership.clone()), ..Change::default() };
-        self.committer.submit(change, Vec::new(), &[]);
-    }
-
-    fn follow_overlay(&mut self) -> Result<(), Error> {
-        let members = self.overlay.neighbourhood(&self.membership.directory);
-        let Some(members) = members.filter(|members| *members != self.neighbourhood) else {
-            return Ok(());
-        };
-        self.membership.epoch = clock::epoch_after(self.membership.epoch);
-        self.save_bearings();
-        self.neighbourhood.clone_from(&members);
-        let Some(view) = Ring::at(self.membership.epoch, members) else { return Ok(()) };
-        let names: Vec<_> = view.members().iter().map(|member| member.node.to_string()).collect();
-        tracing::info!("takes the ring to be {}", names.join(" "));
-        self.step(Stimulus::View(view), [])
     }
 
     fn begin(&mut self, task: Task, caller: Caller) -> Result<(), Error> {
@@ -220,6 +229,11 @@ impl<A: Service> Node<A> {
                 caller.answer(Answer::Ready(Response::Status(self.status().into())));
                 return Ok(());
             }
+            Task::Drain => return self.drain(caller),
+            Task::Forget(node) => {
+                self.forget(node, caller);
+                return Ok(());
+            }
         };
         self.pending.open(stamp, attempt.clone(), caller, self.is_running());
         if self.is_running() { self.attempt(attempt) } else { Ok(()) }
@@ -232,28 +246,10 @@ impl<A: Service> Node<A> {
     fn tick(&mut self) -> Result<(), Error> {
         self.overlay.expire();
         self.pending.expire();
+        self.keep_up()?;
+        self.tend_repairs()?;
         let due = if self.is_running() { self.pending.due() } else { Vec::new() };
         due.into_iter().try_for_each(|attempt| self.attempt(attempt))
-    }
-
-    fn status(&self) -> Status {
-        let view = self.host.view().members().iter().filter(|_| self.is_running());
-        let [values, writes, commits] = self.committer.counts();
-        Status {
-            node: self.post.node,
-            settings: self.post.settings.clone(),
-            view: view.map(|member| member.node).collect(),
-            members: self
-                .membership
-                .directory
-                .0
-                .iter()
-                .map(|(node, it)| (*node, it.address))
-                .collect(),
-            values,
-            writes,
-            commits,
-        }
     }
 
     fn step(
@@ -263,6 +259,7 @@ impl<A: Service> Node<A> {
     ) -> Result<(), Error> {
         let brought: HashMap<_, _> = brought.into_iter().collect();
         brought.keys().for_each(|ValueId(_, version)| self.clock.witness(version.0));
+        brought.iter().for_each(|(id, value)| self.on_copy(*id, value));
         let (logged, mut output) = (self.is_logging.then(|| on.clone()), Output::default());
         let choose = &mut |options| fastrand::usize(..options);
         catch_unwind(AssertUnwindSafe(|| {
@@ -292,7 +289,11 @@ impl<A: Service> Node<A> {
         let mut find = move |id: ValueId| {
             let lacking =
                 || Error::Actor(format!("used {} {}, which it was never given", id.0, id.1));
-            brought.get(&id).cloned().map_or_else(|| stored(id)?.ok_or_else(lacking), Ok)
+            match brought.get(&id) {
+                Some(Value::Damaged) => Ok(stored(id)?.unwrap_or(Value::Damaged)),
+                Some(value) => Ok(value.clone()),
+                None => stored(id)?.ok_or_else(lacking),
+            }
         };
         let (mut held, mut gained, mut lost, mut sent) = (Vec::new(), Vec::new(), Vec::new(), 0);
         for effect in effects {
@@ -325,7 +326,7 @@ impl<A: Service> Node<A> {
                     self.follow_ups.extend(A::follow_up(&reply));
                     held.extend(match A::progress(&reply).and_then(|it| self.pending.close(it)) {
                         Some((caller, Ending::Found(id))) => {
-                            Some(Held::Answer(caller, Answer::Found(find(id)?)))
+                            Some(Held::Answer(caller, Answer::Found(id, find(id)?)))
                         }
                         Some((caller, Ending::Other(it))) => {
                             Some(Held::Answer(caller, Answer::Ready(it)))
@@ -339,6 +340,9 @@ impl<A: Service> Node<A> {
             }
         }
         drop(find);
+        for (id, _) in gained.iter().filter(|(_, value)| matches!(value, Value::Damaged)) {
+            self.post.deliver(Event::Damaged(*id, None), None);
+        }
         self.committer.submit(change, gained, &lost);
         held.into_iter().for_each(|thing| self.committer.hold(thing));
         Ok(())

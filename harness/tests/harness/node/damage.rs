@@ -1,0 +1,59 @@
+//! A value that is damaged on the disk of a running node.
+
+use std::io::{Seek, SeekFrom, Write};
+
+use super::{Nodes, block_on, eventually};
+
+const WORD: &str = "precious";
+
+/// The value is on pages of its own, which no later write touches.
+fn value() -> String {
+    WORD.repeat(2_000)
+}
+
+fn put(nodes: &Nodes) {
+    block_on(async { nodes.client(0).await.put("key", value()).await.unwrap() });
+}
+
+fn damage(nodes: &Nodes, name: &str) {
+    let path = nodes.shell.path(&format!("{name}/store.redb"));
+    let bytes = std::fs::read(&path).unwrap();
+    let mut file = std::fs::File::options().write(true).open(path).unwrap();
+    let places = bytes.windows(WORD.len()).enumerate().filter(|(_, it)| *it == WORD.as_bytes());
+    assert!(places.clone().count() > 0);
+    for (place, _) in places {
+        file.seek(SeekFrom::Start(place as u64)).unwrap();
+        file.write_all(b"v").unwrap();
+    }
+}
+
+#[test]
+fn damaged_copy_is_never_served_and_is_repaired_from_another() {
+    let mut nodes = Nodes::founded(2, 0, "");
+    put(&nodes);
+    eventually("it is copied", || (0..2).all(|node| nodes.status(node).writes > 0));
+    damage(&nodes, "a");
+    eventually("it is repaired", || {
+        (0..2).for_each(|node| assert!(nodes.ask(node, "get key").out == value()));
+        nodes.status(0).repaired == 1
+    });
+    nodes.stop();
+    nodes.start(0);
+    eventually("its own copy serves", || nodes.ask(0, "get key").out == value());
+}
+
+#[test]
+fn only_copy_that_is_damaged_is_not_served_or_passed_on_as_sound() {
+    let mut nodes =
+        Nodes::founded(1, 1, "--set params.interval_ms=300 --set params.timeout_ms=200");
+    put(&nodes);
+    damage(&nodes, "a");
+    nodes.start(1);
+    eventually("both know", || (0..2).all(|node| nodes.status(node).damaged == 1));
+    nodes.ask(1, "get key").assert(3, &["every copy of the value that is within reach is damaged"]);
+    nodes.terminate(1);
+    nodes.start(1);
+    eventually("it is found again", || nodes.ask(1, "status").out.contains("damaged   1 now"));
+    put(&nodes);
+    eventually("a new write ends it", || (0..2).all(|node| nodes.status(node).damaged == 0));
+}
