@@ -126,6 +126,14 @@ impl Harness {
         replay::recurrence(self.protocol(&trace.scenario()?.with(overrides)?)?, trace, overrides)
     }
 
+    pub(crate) fn conduct(
+        &self,
+        trace: &Trace,
+        overrides: &[Override],
+    ) -> Result<Option<String>, Error> {
+        replay::conduct(self.protocol(&trace.scenario()?.with(overrides)?)?, trace, overrides)
+    }
+
     /// The folder that holds `traces`.
     pub(crate) fn root(&self) -> &Path {
         &self.root

@@ -34,7 +34,15 @@ pub(super) fn review(harness: &Harness, args: &ReviewArgs) -> Result<Exit, Error
             let (profile, cache, threads) =
                 (&args.profile, args.cache.as_deref(), args.threads.map(Into::into));
             survey_revisions(
-                &BuildOptions { revision, executable, profile, cache, threads, progress },
+                &BuildOptions {
+                    revision,
+                    executable,
+                    profile,
+                    cache,
+                    threads,
+                    accepts_property_changes: args.accept_property_changes,
+                    progress,
+                },
                 &base,
                 &head,
             )

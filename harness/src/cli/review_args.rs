@@ -52,6 +52,9 @@ pub(super) struct ReviewArgs {
     /// End a search as incomplete past this many states
     #[arg(long, value_name = "N", default_value_t = CheckOptions::default().max_states)]
     pub(super) max_states: usize,
+    /// Do not call the review inconclusive because the code of the properties has changed
+    #[arg(long, requires = "base")]
+    pub(super) accept_property_changes: bool,
     /// How many threads to use [default: one a core]
     #[arg(long, value_name = "N", value_parser = parse_threads)]
     pub(super) threads: Option<NonZeroUsize>,

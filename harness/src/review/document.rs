@@ -51,6 +51,11 @@ impl Review {
                 "Only the bounds of {count} were compared; --deep runs those too."
             )));
         }
+        if !self.property_code_changed.is_empty() {
+            blocks.push(Block::Paragraph(
+                "The two sides are judged by different code, so a property may hold only because it demands less. Read that change, and then add --accept-property-changes.".to_owned(),
+            ));
+        }
         let mut section = |heading, columns, rows: Vec<Vec<String>>, stories: Vec<_>| {
             if !rows.is_empty() {
                 blocks.extend([Block::Heading(heading), Block::Table(columns, rows)]);
@@ -97,6 +102,12 @@ impl Review {
             vec![],
         );
         section("Removed or weakened", &["What", "Change"], remarks(&self.weakened), vec![]);
+        section(
+            "Code of the properties that changed",
+            &["File", "Change"],
+            remarks(&self.property_code_changed),
+            vec![],
+        );
         section(
             "Other changes to what is checked",
             &["What", "Change"],

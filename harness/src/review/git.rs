@@ -139,6 +139,37 @@ impl Repository {
         line(git().arg("write-tree")).map(Tree)
     }
 
+    /// The files of `tree` whose paths `is_wanted`, each with its text.
+    pub(super) fn read_files(
+        &self,
+        tree: &Tree,
+        scratch: &Path,
+        is_wanted: impl Fn(&Path) -> bool,
+    ) -> Result<Vec<(PathBuf, String)>, Error> {
+        let git = || self.with_own_store(scratch, &scratch.join("unused-index"), &self.root);
+        let listing = output(git().args(["ls-tree", "-r", "-z", "--full-tree", &tree.0]))?;
+        let listing = String::from_utf8_lossy(&listing);
+        let blobs =
+            listing.split('\0').filter_map(|entry| entry.split_once(" blob ")?.1.split_once('\t'));
+        let (ids, paths): (Vec<_>, Vec<_>) =
+            blobs.filter(|(_, path)| is_wanted(Path::new(path))).unzip();
+        let list = scratch.join("wanted-blobs");
+        let asked = fs::write(&list, ids.join("\n"))
+            .and_then(|()| File::open(&list))
+            .map_err(Error::writing(&list))?;
+        let contents = output(git().args(["cat-file", "--batch=%(objectsize)"]).stdin(asked))?;
+        let mut rest = &contents[..];
+        let read = |path: &str| {
+            let (size, after) = rest.split_at(rest.iter().position(|&byte| byte == b'\n')?);
+            let (text, after) =
+                after[1..].split_at_checked(str::from_utf8(size).ok()?.parse().ok()?)?;
+            rest = after.get(1..)?;
+            Some((path.into(), String::from_utf8_lossy(text).into_owned()))
+        };
+        let files: Option<_> = paths.into_iter().map(read).collect();
+        files.ok_or_else(|| Error::Review("git did not give every file that it listed".to_owned()))
+    }
+
     /// Makes `folder` hold `tree`. Only the files that differ are written, so Cargo builds no more
     /// than it must.
     pub(super) fn check_out(

@@ -11,9 +11,11 @@ mod html;
 mod markdown;
 mod mirror;
 mod outline;
+mod property_code;
 mod replays;
 mod revisions;
 mod simulator_flag;
+mod source_items;
 mod survey;
 mod weakening;
 
@@ -114,6 +116,8 @@ pub(crate) struct Review {
     weakened: Vec<Remark>,
     /// Changes to what is checked that are no weakening, or cannot be told to be one.
     other_changes: Vec<Remark>,
+    /// The files in which code that judges the properties has changed, unless that was accepted.
+    property_code_changed: Vec<Remark>,
     situations_lost: BTreeMap<String, Vec<String>>,
     inconclusive: Vec<Remark>,
     cost: Costs,
@@ -125,7 +129,8 @@ impl Review {
             || self.traces_changed.iter().any(|departure| departure.regression)
             || !self.weakened.is_empty()
             || !self.newly_failing.is_empty();
-        match (is_regression, self.inconclusive.is_empty(), self.counts().is_empty()) {
+        let is_decided = self.inconclusive.is_empty() && self.property_code_changed.is_empty();
+        match (is_regression, is_decided, self.counts().is_empty()) {
             (true, ..) => Conclusion::Regression,
             (_, false, _) => Conclusion::Inconclusive,
             (.., false) => Conclusion::Changed,
@@ -142,6 +147,7 @@ impl Review {
             (self.newly_failing.len(), "test", "tests", "newly failing"),
             (self.traces_changed.len(), "saved run", "saved runs", "changed"),
             (self.weakened.len(), "check", "checks", "removed or weakened"),
+            (self.property_code_changed.len(), "file", "files", "of property code changed"),
             (self.other_changes.len(), "check", "checks", "otherwise changed"),
             (lost, "situation", "situations", "no longer reached"),
             (self.inconclusive.len(), "scenario", "scenarios", "undecided"),

@@ -25,6 +25,9 @@ pub(super) struct Behaviour {
     standing: Standing,
     /// Whether its violation is one that must not come back.
     is_regression_test: bool,
+    /// A digest of all that the nodes do and hold in a trace, if it could be followed to its end.
+    #[serde(default)]
+    conduct: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -61,6 +64,7 @@ impl SavedTrace {
                 stopped: replayed.difference.map(|(_, how)| how),
                 standing: if recurs { Standing::Violated } else { Standing::NotViolated },
                 is_regression_test: trace.expectation()? == Expectation::Holds,
+                conduct: harness.conduct(&trace, overrides)?,
             })
         };
         follow().unwrap_or_else(|error| Behaviour {
@@ -75,7 +79,7 @@ impl Behaviour {
     pub(super) fn of_script(story: &Story) -> Self {
         let standing =
             if story.marks.is_empty() { Standing::NotViolated } else { Standing::Violated };
-        Self { steps: story.in_full(), stopped: None, standing, is_regression_test: false }
+        Self { steps: story.in_full(), stopped: None, standing, ..Self::default() }
     }
 
     /// As [`Harness::assert_traces`] would have it.
@@ -85,6 +89,13 @@ impl Behaviour {
         } else {
             self.stopped.is_none()
         }
+    }
+
+    /// Whether the nodes do what they did in `base`, where it was a violation and here is none.
+    pub(super) fn excuses(&self, base: &Self) -> bool {
+        (base.standing, self.standing) == (Standing::Violated, Standing::NotViolated)
+            && base.conduct.is_some()
+            && base.conduct == self.conduct
     }
 
     /// Where `self` parts from `base`, if it does.

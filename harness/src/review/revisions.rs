@@ -3,16 +3,19 @@
 //! The running program stands for neither side, since it may be older than the last edit. Both are
 //! laid out in turn in one folder, so that they share their compiled dependencies.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use itertools::Itertools;
+use serde_json::json;
 
 use super::cache::CachedBase;
 use super::cargo::{Project, sources};
 use super::git::{Repository, Tree};
 use super::mirror::Mirror;
+use super::property_code::{self, Sources};
 use super::{Request, Review, Survey};
 use crate::Error;
 use crate::api::Executable;
@@ -29,6 +32,8 @@ pub(crate) struct BuildOptions<'a> {
     /// Under Cargo's target folder, unless given.
     pub(crate) cache: Option<&'a Path>,
     pub(crate) threads: Option<usize>,
+    /// Whether somebody has read the changes to the properties' code, so that they leave nothing open.
+    pub(crate) accepts_property_changes: bool,
     /// Is told what is being done.
     pub(crate) progress: &'a dyn Fn(String),
 }
@@ -67,9 +72,21 @@ pub(crate) fn survey_revisions(
     let old =
         builder.survey_base(&base_tree, &format!("the base, {name},"), &builder.relocated(base))?;
     builder.lay_out(&head_tree)?;
-    let new =
-        builder.survey(&builder.build(HEAD)?, HEAD, &builder.relocated(head).against(&old))?;
-    Review::new((name, &old), (HEAD.to_owned(), &parse(&new, HEAD)?))
+    let built = builder.build(HEAD)?;
+    let new = parse(&builder.survey(&built, HEAD, &builder.relocated(head).against(&old))?, HEAD)?;
+    let mut review = Review::new((name, &old), (HEAD.to_owned(), &new))?;
+    if builder.project.is_some() {
+        let (before, after) = builder.compiled_sources((&base_tree, &head_tree), &built)?;
+        review.note_property_code(
+            property_code::changes(&before, &after),
+            options.accepts_property_changes,
+        );
+    }
+    // Under other settings, the same steps may rightly be judged otherwise.
+    if json!(base.overrides) == json!(head.overrides) {
+        review.compare_judgements(&old, &new);
+    }
+    Ok(review)
 }
 
 fn parse(json: &str, side: &str) -> Result<Survey, Error> {
@@ -145,7 +162,7 @@ impl<'a> Builder<'a> {
         (self.options.progress)(format!("checking {}", side.trim_end_matches(',')));
         let (asked, answer) =
             (self.scratch.path().join("request.json"), self.scratch.path().join("survey.json"));
-        write_whole(&asked, &serde_json::json!(request).to_string())?;
+        write_whole(&asked, &json!(request).to_string())?;
         let _ = fs::remove_file(&answer);
         let mut command = Command::new(executable);
         command
@@ -169,13 +186,38 @@ impl<'a> Builder<'a> {
         }
     }
 
+    /// The Rust files and manifests of both trees, less the files that the head has and `built` was
+    /// not made from, such as those of tests.
+    fn compiled_sources(
+        &self,
+        (base, head): (&Tree, &Tree),
+        built: &Path,
+    ) -> Result<(Sources, Sources), Error> {
+        let root = self.mirror.image(&self.repository.root);
+        let real = |path: PathBuf| path.canonicalize().ok();
+        let compiled: Option<BTreeSet<_>> =
+            sources(built).map(|all| all.into_iter().filter_map(real).collect());
+        let is_wanted = |path: &Path| {
+            let is_compiled = || {
+                compiled
+                    .as_ref()
+                    .zip(real(root.join(path)))
+                    .is_none_or(|(all, it)| all.contains(&it))
+            };
+            path.ends_with("Cargo.toml")
+                || (path.extension().is_some_and(|it| it == "rs") && is_compiled())
+        };
+        let read = |tree| self.repository.read_files(tree, self.scratch.path(), is_wanted);
+        Ok((read(base)?, read(head)?))
+    }
+
     fn survey_base(&self, tree: &Tree, side: &str, request: &Request) -> Result<Survey, Error> {
         let Some(project) = &self.project else {
             self.lay_out(tree)?;
             return parse(&self.survey(&self.build(side)?, side, request)?, side);
         };
         let cached = CachedBase::of(&self.cache, &(tree, &self.repository.root, project.recipe()));
-        let saved = cached.survey(&(&self.repository.here, serde_json::json!(request).to_string()));
+        let saved = cached.survey(&(&self.repository.here, json!(request).to_string()));
         let is_built = cached.is_current();
         let reads_outside = request
             .scenarios

@@ -15,7 +15,7 @@ use crate::api::{Purpose, mismatch, select};
 use crate::report::Cost;
 use crate::{
     CheckOptions, Coverage, Error, Expectation, Harness, InputError, Override, PropertyReport,
-    Report, Scenario, SimOptions, Story, Verdict,
+    Report, Scenario, SimOptions, Story, Verdict, Violation,
 };
 
 const VERSION: u32 = 1;
@@ -34,6 +34,9 @@ pub(crate) struct Request {
     /// For the changed side: the base's traces, to replay in place of its own. Only that side's
     /// violations are told.
     base_traces: Option<Vec<SavedTrace>>,
+    /// Likewise, the counterexamples that the checker found on the base.
+    #[serde(default)]
+    base_counterexamples: Vec<SavedTrace>,
 }
 
 impl Request {
@@ -51,12 +54,17 @@ impl Request {
             max_states,
             seeds: 0,
             base_traces: None,
+            base_counterexamples: Vec::new(),
         }
     }
 
     /// The same request, for the side that is compared with `base`.
     pub(crate) fn against(&self, base: &Survey) -> Self {
-        Self { base_traces: Some(base.traces.clone()), ..self.clone() }
+        Self {
+            base_traces: Some(base.traces.clone()),
+            base_counterexamples: base.counterexamples.clone(),
+            ..self.clone()
+        }
     }
 }
 
@@ -74,6 +82,12 @@ pub(crate) struct Survey {
     pub(super) replays: BTreeMap<String, Behaviour>,
     /// Of the traces that the base lacks, or has with other steps.
     pub(super) fresh: BTreeMap<String, Behaviour>,
+    /// On the base, those that the checker found and that are not saved traces too.
+    #[serde(default)]
+    counterexamples: Vec<SavedTrace>,
+    /// Of the base's counterexamples.
+    #[serde(default)]
+    pub(super) counterexample_replays: BTreeMap<String, Behaviour>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -97,6 +111,8 @@ pub(super) struct Runs {
     /// Whether seeds were asked for, of a build that has no simulator.
     #[serde(default)]
     pub(super) lacks_simulator: bool,
+    #[serde(skip)]
+    counterexamples: Vec<SavedTrace>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -164,7 +180,26 @@ impl Survey {
         let replays = compared.par_iter().map(replay).collect();
         let fresh =
             traces.par_iter().filter(|trace| !compared.contains(trace)).map(replay).collect();
-        Ok(Self { unmatched, promises: promises(harness), outlines, runs, traces, replays, fresh })
+        let found =
+            runs.values_mut().flatten().flat_map(|ran| std::mem::take(&mut ran.counterexamples));
+        let counterexamples: Vec<_> =
+            found.filter(|it| traces.iter().all(|saved| saved.text != it.text)).collect();
+        // A counterexample has its scenario in it, with the keys that were set.
+        let replay = |trace: &SavedTrace| (trace.name.clone(), trace.behaviour(harness, &[]));
+        let counterexample_replays =
+            counterexamples.par_iter().chain(&request.base_counterexamples).map(replay).collect();
+        let promises = promises(harness);
+        Ok(Self {
+            unmatched,
+            promises,
+            outlines,
+            runs,
+            traces,
+            replays,
+            fresh,
+            counterexamples,
+            counterexample_replays,
+        })
     }
 
     /// Fails if a scenario could not be run.
@@ -218,6 +253,17 @@ impl Runs {
                 CheckOptions { max_states: request.max_states, ..CheckOptions::default() };
             let report = harness.check(scenario, &options)?;
             runs.checked = judged(&report, is_told);
+            let found = report
+                .properties
+                .iter()
+                .filter_map(|it| it.violation.as_ref())
+                .filter(|_| !is_told);
+            let kept = |Violation { trace, .. }: &Violation| SavedTrace {
+                name: format!("{}: the base's counterexample to {}", report.name, trace.property()),
+                scenario: report.name.clone(),
+                text: trace.to_string(),
+            };
+            runs.counterexamples = found.map(kept).collect();
             match report.coverage {
                 Coverage::Search { states, cut_short, situations, .. } => {
                     runs.states = states;

@@ -1,6 +1,7 @@
 //! Changes to what is checked, as opposed to what the checks find.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
 
 use itertools::Itertools;
 
@@ -59,6 +60,36 @@ impl Review {
         for name in head.fresh.keys() {
             let how = if base.replays.contains_key(name) { "was replaced" } else { "is new" };
             self.other_changes.push(Remark::new(name, format!("the saved trace {how}")));
+        }
+    }
+
+    pub(super) fn note_property_code(
+        &mut self,
+        changes: BTreeMap<PathBuf, BTreeSet<String>>,
+        is_accepted: bool,
+    ) {
+        let list =
+            if is_accepted { &mut self.other_changes } else { &mut self.property_code_changed };
+        for (file, names) in changes {
+            list.push(Remark::new(
+                file.to_string_lossy(),
+                format!("code that judges properties has changed: {}", names.iter().join(", ")),
+            ));
+        }
+    }
+
+    /// Finds the base's violations that the nodes still act out exactly, and that no longer count.
+    pub(super) fn compare_judgements(&mut self, base: &Survey, head: &Survey) {
+        let saved = base.replays.iter().map(|(name, old)| (name, old, head.replays.get(name)));
+        let found = base
+            .counterexample_replays
+            .iter()
+            .map(|(name, old)| (name, old, head.counterexample_replays.get(name)));
+        for (name, ..) in
+            saved.chain(found).filter(|(_, old, new)| new.is_some_and(|it| it.excuses(old)))
+        {
+            let why = "no longer fails, only because it is judged otherwise: the nodes do exactly what they did";
+            self.weakened.push(Remark::new(name, why));
         }
     }
 

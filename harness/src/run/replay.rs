@@ -2,8 +2,9 @@
 
 use std::fmt;
 
-use replicheck_model::engine::{Instance, ProtocolType, StepReport};
+use replicheck_model::engine::{AnyWorld, Cluster, Instance, ProtocolType, StepReport};
 use replicheck_model::{Arrangement, Counterexample, Engine, NO_PANIC, Property};
+use xxhash_rust::xxh3::Xxh3;
 
 use crate::error::suggest;
 use crate::input::printable;
@@ -159,6 +160,28 @@ pub(crate) fn recurrence(
         _ => follow_loosely(&instance, property, &run),
     };
     run.map(|run| confirm(&setup, &instance, property, &run, trace.origin())).transpose()
+}
+
+/// A digest of all that the nodes do in a trace and hold after each step, which leaves out what the
+/// specification makes of it. There is none if a step cannot be taken.
+pub(crate) fn conduct(
+    protocol: &ProtocolType,
+    trace: &Trace,
+    overrides: &[Override],
+) -> Result<Option<String>, Error> {
+    let Loaded { instance, run, .. } = load(protocol, trace, overrides)?;
+    let ((mut cluster, starts), mut digest) = (Cluster::start(&instance), Xxh3::new());
+    let mut add = |report: &StepReport, world: &AnyWorld| {
+        let host = report.step.action.node().and_then(|node| world.hosts().nth(node.index()));
+        let state = host.map(|it| (it.memory(), it.records(), it.timers()));
+        digest.update(format!("{:?} {:?} {state:?}", report.step, report.effects).as_bytes());
+    };
+    starts.iter().for_each(|report| add(report, cluster.world()));
+    for step in &run.steps {
+        let Ok(report) = cluster.apply(step) else { return Ok(None) };
+        add(&report, cluster.world());
+    }
+    Ok(Some(format!("{:016x}", digest.digest())))
 }
 
 /// Makes a trace of what an engine found, and replays it from its own text before it is shown.

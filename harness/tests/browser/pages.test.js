@@ -2,7 +2,8 @@
 // REPLICHECK names the binary, and CHROMIUM the browser if it is not `chromium` on the PATH.
 
 import assert from "node:assert/strict";
-import { spawnSync } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
+import { once } from "node:events";
 import fs from "node:fs";
 import os from "node:os";
 import path from "node:path";
@@ -175,4 +176,25 @@ test("Mermaid parses every diagram, and draws special characters as they are", a
   }, show(trace("re/published-update.update-reaches-all"), "mermaid"));
   assert.ok(drawn.includes("2. Exists x#2?") && drawn.includes('answers "v2 written"'), drawn.join("\n"));
   await page.close();
+});
+
+test("the Explorer does not tick a property that the step broke, whatever is in ./ui", async () => {
+  fs.mkdirSync(path.join(scratch, "ui"));
+  write("ui/app.js", "throw new Error('the project has a script of its own');");
+  const server = spawn(binary, ["explore", "re/published", "--port", "0"], { cwd: scratch, timeout: 60_000 });
+  try {
+    const [greeting] = await once(server.stdout, "data");
+    const page = await browser.newPage();
+    await page.goto(String(greeting).match(/http:\S+\d/)[0]);
+    await page.getByLabel("Current state?").check();
+    for (const words of ["Init 0", "a asked to delete its replica of x", "a → b Exists x#2?", "✗ first-replica"]) {
+      await page.locator("h2:text('Next Action Choices') + ul a", { hasText: words }).first().click();
+      await page.locator("ol.path-list a", { hasText: words }).waitFor();
+    }
+    const ticks = (await page.locator("h3:text('Current state') + ul").innerText()).split("\n");
+    assert.match(ticks.find((it) => it.includes("first-replica")), /Broken by this step/);
+    assert.match(ticks.find((it) => it.includes("bounded")), /Not broken by this step/);
+  } finally {
+    server.kill();
+  }
 });

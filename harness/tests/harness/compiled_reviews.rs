@@ -156,8 +156,22 @@ fn take_the_tutorial(source: impl FnOnce(&Shell) -> String) {
     run("cargo test old_bugs").assert(101, &["`kept` violated"]);
     shell.commit();
 
-    shell.edit("examples/harness/backup.rs", &bug, &fix);
+    let (file, review) = (
+        "examples/harness/backup.rs",
+        format!("{} --profile dev --cache \"$CACHE\"", quoted("-- review").trim()),
+    );
+    let (strict, lax) = ("if a.min(b) >= Some(wanted)", "if a.max(b) >= Some(wanted)");
+    shell.edit(file, strict, lax);
+    let excused = "no longer fails, only because it is judged otherwise";
+    run(&review).assert(1, &["1 file of property code changed", "Backup::judge", excused]);
+    shell.edit(file, lax, strict);
+
+    shell.edit(file, &bug, &fix);
     run("cargo test").assert(0, &["3 passed"]);
-    let review = format!("{} --profile dev --cache \"$CACHE\"", quoted("-- review").trim());
     run(&review).assert(0, &[&quoted("## No regression")]);
+
+    shell.commit();
+    shell.edit(file, strict, lax);
+    run(&review).assert(3, &["## Inconclusive: 1 file of property code changed"]);
+    run(&format!("{review} --accept-property-changes")).assert(0, &["Backup::judge"]);
 }

@@ -1,10 +1,16 @@
 //! A story as a Mermaid sequence diagram. Mermaid cannot slant an arrow, so each message is drawn
 //! at the step that ends it.
 
+use std::collections::VecDeque;
+
 use itertools::Itertools;
 use replicheck_impl::NodeId;
 
 use super::{Kind, Story};
+
+/// Mermaid's `maxTextSize`, past which it draws only an error.
+const MOST_CHARACTERS: usize = 50_000;
+const ROOM_FOR_NOTES: usize = 200;
 
 /// Writes whatever Mermaid could take for syntax or markup as a numbered entity.
 fn escape(text: &str) -> String {
@@ -23,40 +29,56 @@ fn participant(node: &NodeId) -> String {
 }
 
 impl Story {
-    /// The text of a Mermaid sequence diagram.
+    /// The text of a Mermaid sequence diagram. If that would be longer than Mermaid draws, the first
+    /// steps are left out, and a note says so.
     pub fn to_mermaid(&self) -> String {
         let ends = [self.cast.first(), self.cast.last()];
         let everyone = ends.into_iter().flatten().dedup().map(participant).join(",");
-        let note = |over: &str, text: &str| format!("Note over {over}: {text}");
-        let mut lines = self
-            .cast
-            .iter()
-            .map(|node| format!("participant {} as {node}", participant(node)))
-            .collect_vec();
-        let cycle = self.repeats_after.filter(|&stem| stem < self.lines.len());
-        for step in 0..=self.lines.len() {
+        let note = |text: &str| format!("Note over {everyone}: {text}");
+        let indented =
+            |lines: Vec<String>| lines.iter().map(|line| format!("    {line}\n")).join("");
+        let cast =
+            self.cast.iter().map(|node| format!("participant {} as {node}", participant(node)));
+        let opening = "sequenceDiagram\n".to_owned() + &indented(cast.collect());
+        let drawn = |step: usize| {
             let told = if step == 0 { Vec::new() } else { self.mermaid_step(step, &everyone) };
-            match self.marks.get(&step) {
-                Some(mark) => {
-                    lines.push("rect rgba(220, 50, 50, 0.2)".to_owned());
-                    lines.extend(told);
-                    lines.extend([
-                        note(&everyone, &format!("✗ {}", escape(mark))),
-                        "end".to_owned(),
-                    ]);
-                }
-                None => lines.extend(told),
+            let Some(mark) = self.marks.get(&step) else { return indented(told) };
+            let closing = [note(&format!("✗ {}", escape(mark))), "end".to_owned()];
+            indented(
+                ["rect rgba(220, 50, 50, 0.2)".to_owned()]
+                    .into_iter()
+                    .chain(told)
+                    .chain(closing)
+                    .collect(),
+            )
+        };
+        let (mut steps, mut length) = (VecDeque::new(), opening.len() + ROOM_FOR_NOTES);
+        for text in (0..=self.lines.len()).rev().map(drawn) {
+            length += text.encode_utf16().count();
+            if length > MOST_CHARACTERS {
+                break;
             }
-            if cycle == Some(step) {
-                lines.push("loop for ever".to_owned());
+            steps.push_front(text);
+        }
+        let first = self.lines.len() + 1 - steps.len();
+        let closing = match self.repeats_after {
+            Some(stem) if stem < self.lines.len() => {
+                steps.insert(
+                    (stem + 1).saturating_sub(first),
+                    indented(vec!["loop for ever".to_owned()]),
+                );
+                Some("end".to_owned())
             }
-        }
-        match (cycle, self.repeats_after) {
-            (Some(_), _) => lines.push("end".to_owned()),
-            (None, Some(_)) => lines.push(note(&everyone, "nothing more happens")),
-            (None, None) => {}
-        }
-        format!("sequenceDiagram\n    {}\n", lines.join("\n    "))
+            Some(_) => Some(note("nothing more happens")),
+            None => None,
+        };
+        let omission = (first > 0).then(|| {
+            note(&format!("the steps before {first} are left out, since Mermaid draws no more"))
+        });
+        opening
+            + &indented(Vec::from_iter(omission))
+            + &steps.iter().join("")
+            + &indented(Vec::from_iter(closing))
     }
 
     fn mermaid_step(&self, step: usize, everyone: &str) -> Vec<String> {

@@ -15,8 +15,12 @@ fn put(nodes: &Nodes) {
     block_on(async { nodes.client(0).await.put("key", value()).await.unwrap() });
 }
 
-fn damage(nodes: &Nodes, name: &str) {
-    let path = nodes.shell.path(&format!("{name}/store.redb"));
+/// Node a is restarted first, or it would go on serving the sound bytes from its cache.
+fn damage_first_node(nodes: &mut Nodes) {
+    nodes.terminate(0);
+    nodes.start(0);
+    nodes.status(0);
+    let path = nodes.shell.path("a/store.redb");
     let bytes = std::fs::read(&path).unwrap();
     let mut file = std::fs::File::options().write(true).open(path).unwrap();
     let places = bytes.windows(WORD.len()).enumerate().filter(|(_, it)| *it == WORD.as_bytes());
@@ -32,9 +36,11 @@ fn damaged_copy_is_never_served_and_is_repaired_from_another() {
     let mut nodes = Nodes::founded(2, 0, "");
     put(&nodes);
     eventually("it is copied", || (0..2).all(|node| nodes.status(node).writes > 0));
-    damage(&nodes, "a");
+    damage_first_node(&mut nodes);
     eventually("it is repaired", || {
-        (0..2).for_each(|node| assert!(nodes.ask(node, "get key").out == value()));
+        for got in (0..2).map(|node| nodes.ask(node, "get key")) {
+            assert!(got.status == 3 || got.out == value(), "{}", got.err);
+        }
         nodes.status(0).repaired == 1
     });
     nodes.stop();
@@ -47,7 +53,7 @@ fn only_copy_that_is_damaged_is_not_served_or_passed_on_as_sound() {
     let mut nodes =
         Nodes::founded(1, 1, "--set params.interval_ms=300 --set params.timeout_ms=200");
     put(&nodes);
-    damage(&nodes, "a");
+    damage_first_node(&mut nodes);
     nodes.start(1);
     eventually("both know", || (0..2).all(|node| nodes.status(node).damaged == 1));
     nodes.ask(1, "get key").assert(3, &["every copy of the value that is within reach is damaged"]);

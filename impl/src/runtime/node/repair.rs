@@ -15,6 +15,8 @@ use crate::runtime::{Error, Service, ValueId};
 
 /// How long a client waits for a sound copy, and how long until the members are asked again.
 const BETWEEN_REQUESTS: Duration = Duration::from_secs(2);
+/// A node that has just started has checked every page, and has more pressing work.
+const BEFORE_FIRST_SCRUB: Duration = Duration::from_secs(3);
 const BETWEEN_SCRUBS: Duration = Duration::from_secs(600);
 /// A tick reads about this much of the store, and asks after at most so many values.
 const BYTES_A_TICK: usize = 256 << 10;
@@ -39,7 +41,7 @@ impl Repairs {
             wanted: BTreeMap::new(),
             repaired: 0,
             unread: Vec::new(),
-            next_scrub: Instant::now(),
+            next_scrub: Instant::now() + BEFORE_FIRST_SCRUB,
         }
     }
 }

@@ -1,5 +1,7 @@
 //! Serves stateright's Explorer for a scenario, with steps and states in a transcript's words.
 
+mod page;
+
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::net::{Ipv4Addr, SocketAddr, TcpListener};
@@ -44,6 +46,12 @@ impl Layout {
         let mut bytes = Vec::new();
         self.space.init_states().iter().for_each(|state| self.space.pack(state, &mut bytes));
         bytes
+    }
+
+    fn broken_at_the_start(&self) -> Vec<&'static str> {
+        let (starts, checked) = (self.instance.start().1, self.instance.properties());
+        let is_broken = |name: &&str| starts.iter().any(|it| it.findings.violation(name).is_some());
+        checked.iter().map(|property| property.name).filter(is_broken).collect()
     }
 
     fn successors(&self, state: &[u8]) -> Vec<Successor> {
@@ -122,9 +130,11 @@ impl Hash for ExplorerState {
 impl fmt::Debug for ExplorerState {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.state {
-            Some(state) => f.write_str(&self.layout.describe(state)),
-            None => f.write_str("The search cannot follow this step."),
+            Some(state) => f.write_str(&self.layout.describe(state))?,
+            None => f.write_str("The search cannot follow this step.")?,
         }
+        // The page's script reads these lines.
+        self.broken.iter().try_for_each(|name| write!(f, "\n✗ broken: {name}"))
     }
 }
 
@@ -158,6 +168,7 @@ pub(crate) fn explorer(protocol: &ProtocolType, scenario: &Scenario) -> Result<E
 
 impl Explorer {
     /// Serves on loopback until the process ends, after telling `ready` where. Port 0 is any free one.
+    /// It changes the current folder.
     pub(crate) fn serve(self, port: u16, ready: impl FnOnce(SocketAddr)) -> Result<(), Error> {
         // stateright panics if it cannot bind, and does not say which port it got.
         let address =
@@ -165,8 +176,11 @@ impl Explorer {
         let address = address.map_err(|error| {
             InputError::new(format!("--port {port}"), format!("cannot listen there: {error}"))
         })?;
+        let folder = page::enter_own_folder()?;
+        let server = std::thread::spawn(move || drop(Cluster(self).checker().serve(address)));
+        page::correct_script(address, folder.path())?;
         ready(address);
-        Cluster(self).checker().serve(address);
+        server.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
         Ok(())
     }
 }
@@ -207,7 +221,7 @@ impl Model for Cluster {
             layout: layout.clone(),
             number,
             state: Some(layout.start()),
-            broken: Vec::new(),
+            broken: layout.broken_at_the_start(),
         };
         self.0.layouts.iter().enumerate().map(start).collect()
     }
