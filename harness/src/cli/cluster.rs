@@ -37,6 +37,10 @@ impl Drop for Processes {
     }
 }
 
+fn has_store(args: &ClusterArgs, node: NodeId) -> bool {
+    args.data.join(node.to_string()).join("store.redb").exists()
+}
+
 impl Process {
     fn start(args: &ClusterArgs, node: NodeId, addresses: &[SocketAddr]) -> Result<Self, Error> {
         let (address, file) =
@@ -59,7 +63,7 @@ impl Process {
                 command.arg("--step-log").arg(file(".steps.jsonl"));
             }
             command.args(args.rotate_logs.map(|mib| format!("--rotate-logs={mib}")));
-            command.args(args.restore.then_some("--restore"));
+            command.args((args.restore && has_store(args, node)).then_some("--restore"));
             let errors = File::options().create(true).append(true).open(&messages)?;
             command.stdin(Stdio::piped()).stderr(errors).spawn()
         };
@@ -166,8 +170,11 @@ pub(super) async fn run(harness: &Harness, args: &ClusterArgs) -> Result<(), Err
     let addresses = ports.map(|port| SocketAddr::from((Ipv4Addr::LOCALHOST, port))).collect_vec();
     let (signal, mut processes) = (signalled()?, Processes(Vec::new()));
     // A node with no store is new to a cluster that has some, and must find the others running.
-    let has_store = |node: &NodeId| args.data.join(node.to_string()).join("store.redb").exists();
-    let (old, new): (Vec<_>, Vec<_>) = NodeId::first(addresses.len()).partition(has_store);
+    let (old, new): (Vec<_>, Vec<_>) =
+        NodeId::first(addresses.len()).partition(|&node| has_store(args, node));
+    if args.restore && old.is_empty() {
+        return Err(InputError::new(args.data.display(), "has no store to restore").into());
+    }
     let groups = match old.is_empty() {
         true => vec![new],
         false => [old].into_iter().chain(new.into_iter().map(|node| vec![node])).collect(),

@@ -59,7 +59,7 @@ async fn carry_out(harness: &Harness, command: NodeCommand) -> Result<Exit, Erro
             })?;
         }
         NodeCommand::Drain { node, credentials } => drain(&Through { node, credentials }).await?,
-        NodeCommand::Forget { name, through } => connect(&through).await?.forget(name).await?,
+        NodeCommand::Forget { name, force, through } => forget(name, force, &through).await?,
         NodeCommand::Credentials { folder, nodes } => {
             let made = issue_credentials(&folder, &nodes)?;
             let lines: String =
@@ -100,6 +100,20 @@ async fn connect_for(key: &str, through: &Through) -> Result<Client, Error> {
         super::complain(&format!("warning: {warning}"));
     }
     Ok(client)
+}
+
+async fn forget(name: NodeId, is_forced: bool, through: &Through) -> Result<(), Error> {
+    let client = connect(through).await?;
+    let Status { node, members, out_of_reach, .. } = client.status().await?;
+    if 2 * out_of_reach.len() >= members.len() && !is_forced {
+        let cause = format!(
+            "node {node} cannot reach {} of the {} members, so it may be the one that is cut off; ask another, or add --force",
+            out_of_reach.len(),
+            members.len()
+        );
+        return Err(InputError::new(format!("forget {name}"), cause).into());
+    }
+    Ok(client.forget(name).await?)
 }
 
 async fn drain(through: &Through) -> Result<(), Error> {

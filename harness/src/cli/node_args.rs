@@ -95,6 +95,9 @@ pub(super) enum NodeCommand {
     Forget {
         /// The node to forget, which must have stopped
         name: NodeId,
+        /// Do so even through a node that reaches half of the members or fewer
+        #[arg(long)]
+        force: bool,
         #[command(flatten)]
         through: Through,
     },

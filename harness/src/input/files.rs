@@ -12,10 +12,23 @@ const DEEPEST_FOLDER: usize = 16;
 
 /// The files under `folder` with the given extension, in order.
 pub(crate) fn files_under(folder: &Path, extension: &str) -> Result<Vec<PathBuf>, InputError> {
-    descend(folder, extension, DEEPEST_FOLDER)
+    let has_it =
+        |path: &Path| path.extension().is_some_and(|it| it.eq_ignore_ascii_case(extension));
+    matching_files_under(folder, &has_it)
 }
 
-fn descend(folder: &Path, extension: &str, depth: usize) -> Result<Vec<PathBuf>, InputError> {
+pub(crate) fn matching_files_under(
+    folder: &Path,
+    is_wanted: &dyn Fn(&Path) -> bool,
+) -> Result<Vec<PathBuf>, InputError> {
+    descend(folder, is_wanted, DEEPEST_FOLDER)
+}
+
+fn descend(
+    folder: &Path,
+    is_wanted: &dyn Fn(&Path) -> bool,
+    depth: usize,
+) -> Result<Vec<PathBuf>, InputError> {
     let error = |cause: String| InputError::new(folder.display(), cause);
     let depth = depth
         .checked_sub(1)
@@ -28,8 +41,8 @@ fn descend(folder: &Path, extension: &str, depth: usize) -> Result<Vec<PathBuf>,
         entries.map_err(|cause| error(format!("cannot be read: {cause}")))?.into_iter().sorted()
     {
         if path.is_dir() {
-            files.extend(descend(&path, extension, depth)?);
-        } else if path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension)) {
+            files.extend(descend(&path, is_wanted, depth)?);
+        } else if is_wanted(&path) {
             files.push(path);
         }
     }

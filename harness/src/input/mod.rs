@@ -14,6 +14,8 @@ mod text;
 #[cfg(madsim)]
 pub(crate) use churn::Session;
 pub use churn::{Availability, ChurnForm, ChurnRole, ChurnShape};
+#[cfg(feature = "node")]
+pub(crate) use files::matching_files_under;
 pub(crate) use files::{files_under, write_whole};
 pub(crate) use json::{json_lines, not_a, parse_line};
 pub use latency::{LatencyRole, RoundTrips};

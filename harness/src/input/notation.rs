@@ -3,6 +3,29 @@
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 
+use super::table::words;
+
+/// A title with one of these is about the file's times, and so is a unit in it.
+const TIMES: [&str; 17] = [
+    "time",
+    "times",
+    "timestamps",
+    "unit",
+    "units",
+    "uptime",
+    "start",
+    "sessions",
+    "rtt",
+    "rtts",
+    "latency",
+    "latencies",
+    "trip",
+    "trips",
+    "ping",
+    "delay",
+    "delays",
+];
+
 /// A unit of time.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
@@ -37,28 +60,35 @@ impl Unit {
         }
     }
 
-    /// The unit in a title such as `RTT (ms)`, `rtt_ms` or `Times in hours`. In capitals, `US` is a
-    /// place.
+    /// The unit in a title such as `LAN (us)`, `rtt_ms` or `Times in hours`, but not in `host(s)`,
+    /// `east_us` or `probe interval (min): 5`. In capitals, `US` is a place.
     pub(super) fn in_title(title: &str) -> Option<Self> {
-        let bracketed =
-            title.split(['(', '[', '_']).skip(1).filter_map(|rest| rest.split([')', ']']).next());
-        let words =
-            title.split(|letter: char| !letter.is_alphanumeric()).filter(|it| !it.is_empty());
-        let is_lead = |word: &str| ["in", "unit", "units"].contains(&&*word.to_lowercase());
-        let led = words.clone().tuple_windows().filter(|(lead, _)| is_lead(lead)).map(|it| it.1);
-        // A title may well speak of 30 days, but these can only be the unit.
-        let fine = words.filter(|word| {
-            word.len() > 1
-                && Self::named(&word.to_lowercase())
-                    .is_some_and(|it| it.is_fraction() && *word != "us")
+        let named = |word: &str| Self::named(&word.to_lowercase()).filter(|_| word != "US");
+        let is_about_times = words(title).iter().any(|word| TIMES.contains(&&**word));
+        let brackets = title.match_indices(['(', '[']).filter_map(|(at, _)| {
+            let (inner, after) = title[at + 1..].split_once([')', ']'])?;
+            let last = words(&title[..at]).pop().unwrap_or_default();
+            let is_plural = inner == "s"
+                && title[..at].ends_with(char::is_alphabetic)
+                && !TIMES.contains(&&*last);
+            (!is_plural && (is_about_times || !after.contains(char::is_alphanumeric)))
+                .then_some(inner)
         });
-        let all = bracketed.chain(led).chain(fine);
-        all.filter(|word| *word != "US").find_map(|word| Self::named(&word.to_lowercase()))
-    }
-
-    /// Whether it is less than a second.
-    fn is_fraction(self) -> bool {
-        self.in_seconds(1.0) < 1.0
+        let spaced = title.split(|it: char| it.is_whitespace() || ",.:;=()[]".contains(it));
+        let spaced = spaced.filter(|it| is_about_times && !it.is_empty());
+        let is_lead = |word: &str| ["in", "unit", "units"].contains(&&*word.to_lowercase());
+        let led = spaced.clone().tuple_windows().filter(|(lead, _)| is_lead(lead)).map(|it| it.1);
+        let suffixes = spaced.clone().filter_map(|word| {
+            let (stem, suffix) = word.rsplit_once('_')?;
+            words(stem).iter().any(|it| TIMES.contains(&&**it)).then_some(suffix)
+        });
+        // A title may well speak of 30 days, but hardly of milliseconds unless they are its unit.
+        let is_fine =
+            |word: &str| word != "us" && named(word).is_some_and(|it| it.in_seconds(1.0) < 1.0);
+        let uncounted = spaced
+            .tuple_windows()
+            .filter(|(before, word)| is_fine(word) && before.parse::<f64>().is_err());
+        brackets.chain(led).chain(suffixes).chain(uncounted.map(|it| it.1)).find_map(named)
     }
 
     /// The unit that `word`, in lower case, stands for.

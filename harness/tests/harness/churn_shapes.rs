@@ -118,7 +118,7 @@ fn node_that_first_goes_down_was_up_unless_the_rows_are_samples() {
 #[test]
 fn each_node_may_have_a_column() {
     let rows = "0,1,1\n600,0,1\n1800,1,NULL\n4800,1,0\n5400,1,1\n6000,1,";
-    for header in ["time,p,q", "Timestamp,1,2", "time,node1,node2"] {
+    for header in ["time,p,q", "Timestamp,1,2", "time,node1,node2", "time,t1,t2"] {
         assert_plain("wide", &format!("{header}\n{rows}"));
     }
     assert_eq!(read_as(rows, "", Some(ChurnForm::Wide)), read(PLAIN));
@@ -134,10 +134,11 @@ fn json_and_tables_of_pipes_are_read_as_rows() {
         format!(r#"{{"source": "lab 7", "sessions": [{}]}}"#, objects.trim().replace('\n', ",")),
         r#"{"p": [[0, 600], [1800, null]], "q": [[0, 4800], [5400, 6000]]}"#.into(),
         r#"{"p": [{"start": 0, "end": 600}, {"start": 1800}], "q": [{"end": 4800, "start": 0}, {"start": 5400, "end": 6000}]}"#.into(),
-        r#"{"meta": {"unit": "min"}, "columns": ["end", "start", "node"], "data": [[10, 0, "p"], [100, 30, "p"], [80, 0, "q"], [100, 90, "q"]]}"#.into(),
+        r#"{"meta": {"unit": "min"}, "columns": ["end", "start", "node"], "index": [0, 1, 2, 3], "data": [[10, 0, "p"], [100, 30, "p"], [80, 0, "q"], [100, 90, "q"]]}"#.into(),
         format!("# Week 3\n\nAll 2 nodes.\n\n| Node | Start | End |\n|:--|--:|---|\n{markdown}\nThat is 4 stays."),
         format!(" node | start | end\n------+-------+-----\n{}(4 rows)", stays(|n, a, b| format!(" {n} | {a} | {b}"))),
-        stays(|n, a, b| format!("{n}|{a}|{b}")),
+        stays(|n, a, b| format!("{n}|{a}|{b}")) + "(4 rows)",
+        format!("┌─┬─┬─┐\n│node│start│end│\n├─┼─┼─┤\n{}└─┴─┴─┘", stays(|n, a, b| format!("│{n}│{a}│{b}│"))),
         "node,start,end\np,0,600\np,1800,NULL\nq,0,4800\nq,5400,6000\nq,5500,\\N".into(),
     ] {
         assert_plain("stays", &text);
@@ -235,6 +236,66 @@ fn uncertain_shape_is_refused_with_the_option_that_settles_it() {
     assert_eq!(
         Availability::parse("c", "node,start,duration_min\np,1700000000,30", notation).ok(),
         read("p,0,1800").ok()
+    );
+}
+
+#[test]
+fn words_beside_the_data_do_not_turn_its_meaning_round() {
+    let with = |extra: &str| OUTAGES.replace('\n', &format!(",{extra}\n")) + &format!(",{extra}");
+    assert_plain("outages", &format!("host,outage_start,outage_end,status\n{}", with("resolved")));
+    assert_plain(
+        "outages",
+        &format!("host,outage_start,outage_end,note\n{}", with("\"disk #a\nfull,1,2\"")),
+    );
+    assert_plain(
+        "changes",
+        "node,time,outage\np,0,stop\np,600,start\np,1800,stop\nq,4800,on\nq,5400,off\nq,6000,start",
+    );
+    let plain = stays(|n, a, b| format!("{n},{a},{b}"));
+    assert_plain(
+        "stays",
+        &format!("# probe interval (min): 5\nnode,start,end,disconnect_reason\n{plain}"),
+    );
+    assert_plain(
+        "stays",
+        &stays(|n, a, b| format!("{},{},{}", n.as_bytes()[0], a + 1000, b + 1000)),
+    );
+    assert_plain(
+        "stays",
+        &format!("start,end,node\n{}", stays(|n, a, b| format!("{a},{b},rack #{n}"))),
+    );
+    let objects = OUTAGES.lines().map(|it| it.split(',').collect::<Vec<_>>());
+    let objects: Vec<_> =
+        objects.map(|it| json!({ "node": it[0], "start": it[1], "end": it[2] })).collect();
+    for text in [
+        json!({ "incidents": objects }).to_string(),
+        format!("node,start,end,status\n{}", with("resolved")),
+        format!("node,start,end,kind\n{}", with("maintenance")),
+        format!("# When each node was down\n{OUTAGES}"),
+    ] {
+        assert!(read(&text).unwrap_err().contains("--churn-"), "{text}");
+        assert_eq!(read_as(&text, "", Some(ChurnForm::Outages)), read(PLAIN), "{text}");
+    }
+    for (text, doubt) in [
+        ("node,start,end,kind\np,0,5,up\np,5,9,degraded", "`kind` may say whether"),
+        ("node,session_start,session_end,active\np,0,5,false", "`active` may say whether"),
+        ("node,fault_start,fault_end,status\np,0,5,up", "up during an outage"),
+        ("machine,time,event_type\np,0,0\np,9,1", "or the role down"),
+        ("node,date,hour,state\np,2024-01-01,7,up", "`hour` may be a part of the time"),
+        ("time,host,uptime\n1700000000,p,86400", "the headings do not say"),
+        ("time,node,value\n0,0,1\n0,1,1\n600,0,1", "the headings do not say"),
+        ("time,p_down,q_down\n0,1,0\n600,0,1", "a 1 may mean that a node is down"),
+        ("node,start,end,unit\np,0,5,h", "a column of units is not read"),
+        ("node,start,end\nNULL,0,5", "must name a node"),
+        ("node,start,end\np,20240130,20240202", "--date-order ymd"),
+    ] {
+        assert!(read(text).unwrap_err().contains(doubt), "{text}: {:?}", read(text));
+    }
+    let mut notation = Notation::default();
+    notation.date_order = Some(replicheck::DateOrder::Ymd);
+    assert_eq!(
+        Availability::parse("c", "p,20240131,20240201000100", notation).ok(),
+        read("p,0,86460").ok()
     );
 }
 

@@ -82,7 +82,7 @@ fn mermaid_diagrams_are_unchanged() {
 #[test]
 fn mermaid_diagram_of_a_long_run_keeps_its_end_and_its_size_limit() {
     let shell = Shell::new();
-    let script = "request a lookup\nrun\n".repeat(400) + "crash b";
+    let script = "request a lookup\nrun\n".repeat(800) + "crash b";
     shell.write("long.toml", &format!("protocol = 're'\nscript = '''\n{script}\n'''\n"));
     let ran = shell.run("show long.toml --format mermaid");
     ran.assert(0, &["are left out, since Mermaid draws no more"]);

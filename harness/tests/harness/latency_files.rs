@@ -58,6 +58,11 @@ fn pairs_json_and_units_in_fields_mean_what_a_matrix_does() {
         "Measured on 3 hosts:\n\n| | a | b | c |\n|---|--:|--:|--:|\n| **a** | - | 10.5 | 20 |\n| **b** | 10.5 | - | 30 |\n| **c** | 21 | 30 | |".into(),
         ",a,b,c\na,0ms,10.5 ms,0.02s\nb,10500us,0,30ms\nc,21ms,30ms,0ms".into(),
         "rtt_min,a,b,c\na,0,10.5,20\nb,10.5,0,30\nc,21,30,0".into(),
+        r#"{"hosts": ["a", "b", "c"], "rtt_us": [[0, 10500, 20000], [10500, 0, 30000], [21000, 30000, 0]]}"#.into(),
+        format!("# Latency between host(s) in us-east\n{pairs}"),
+        "east_us west_us north_us\n0 10.5 20\n10.5 0 30\n21 30 0".into(),
+        "# src dst rtt\n1 2 10.5\n1 3 20\n2 3 30\n3 1 21".into(),
+        "from,to,rtt,ports\na,b,10.500,\"80,44\"\na,c,20,\nb,c,30,\nc,a,21,".into(),
         "# Round trips in microseconds\n0 10500 20000\n10500 0 30000\n21000 30000 0".into(),
     ] {
         assert_eq!(read_in(&text, None), Ok(vec![0.0, 10.5, 20.0, 10.5, 0.0, 30.0, 21.0, 30.0, 0.0]), "{text}");
@@ -70,6 +75,8 @@ fn uncertain_list_of_pairs_is_refused_until_its_columns_are_named() {
         ("from,to,rtt_min,rtt_avg\na,b,1,10\na,c,1,20\nb,c,1,30", "from=from,to=to,rtt=rtt_avg"),
         ("from,to,delay\na,b,5\na,c,10\nb,c,15", "from=1,to=2,one-way=delay"),
         ("von,nach,Zeit\na,b,10\na,c,20\nb,c,30", "from=von,to=nach,rtt=zeit"),
+        ("time_s,src,dst,avg\n1,a,b,10\n2,a,c,20\n3,b,c,30", "from=src,to=dst,rtt=avg"),
+        ("# src,dst,one_way_ms\na,b,5\na,c,10\nb,c,15", "from=src,to=dst,one-way=3"),
         ("0 1 10\n0 2 20\n1 2 30", "from=1,to=2,rtt=3"),
         ("0 1 10\n0 2 20\n1 2 30\n2 1 30", "from=1,to=2,rtt=3"),
     ] {
@@ -87,8 +94,11 @@ fn implausible_file_gets_a_warning() {
         RoundTrips::parse("l", text, Notation::default()).unwrap().reading().warnings.concat()
     };
     assert_eq!(warnings("0 10\n10 0"), "");
+    assert!(warnings("# One-way delays\n0 10\n10 0").contains("taken for round trips"));
     assert!(warnings("a,b,10\nc,d,10").starts_with("66.7% of the pairs"));
-    assert!(warnings("10.5 1\n1 10.5").starts_with("most hosts are no nearer to themselves"));
+    assert!(
+        warnings(",a,b\na,10.5,1\nb,1,10.5").starts_with("most hosts are no nearer to themselves")
+    );
 }
 
 #[test]
@@ -114,6 +124,19 @@ fn mistake_is_refused_with_its_line() {
         (
             ",101,205\n101,,9\n205,9,",
             "l:1: may be labels or round trips; put a word in the first cell",
+        ),
+        ("0,1,25\n1,0,26\n0,2,70", "l:3: may not be a row of a matrix"),
+        (
+            "host,min,avg,max\na,10,12,15\nb,20,22,25\nc,30,33,36",
+            "l:3: may not be a row of a matrix",
+        ),
+        (
+            r#"{"from": {"0": 1, "1": 1}, "to": {"0": 2, "1": 3}, "rtt": {"0": 25, "1": 70}}"#,
+            "l:1: has none of its hosts among the keys",
+        ),
+        (
+            "from,to,rtt,unit\na,b,250,us",
+            "l:1: field 4 is `unit`, but a column of units is not read",
         ),
         ("0 5\nfive 0", "l:2: field 1 is `five`"),
         ("0 5\n1e30 0", "l:2: has a round trip of"),

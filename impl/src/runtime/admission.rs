@@ -13,6 +13,9 @@ use crate::NodeId;
 /// Well within the time for a greeting, of which it is a part.
 const PROBE_TIME: Duration = Duration::from_secs(2);
 
+pub(super) const JOIN_ANEW: &str =
+    "to bring it back, move its data folder away, and have it join again";
+
 pub(super) enum Objection {
     /// The caller has reached the wrong node, or the wrong cluster.
     Stranger(String),
@@ -96,36 +99,46 @@ impl Post {
         }
     }
 
-    async fn check_place(&self, peer: &Introduction) -> Result<(), String> {
+    async fn check_place(&self, peer: &Introduction) -> Result<(), Objection> {
         let (from, listed) = (peer.from, self.directory.borrow().0.get(&peer.from).copied());
-        let anew = "delete its data folder, and start it with --join";
-        let gone =
-            || format!("node {from} has been drained or forgotten; to bring it back, {anew}");
-        match (&peer.identity, listed) {
-            (None, Some(listed)) if listed.is_gone() => Err(gone()),
-            (Some(Identity::Member { listing, .. }), Some(listed)) => match () {
-                () if from == self.node => {
-                    Err(format!("there is a node {from} already, at {}", listed.address))
-                }
-                () if listed.is_gone() && listing.joined <= listed.joined => Err(gone()),
-                () if listed.is_gone() => Ok(()),
-                () if listing.position != listed.position && listing.joined <= listed.joined => {
-                    Err(format!(
-                        "node {from} has another place on the ring than its cluster knows it by; {anew}"
-                    ))
-                }
-                () => {
-                    check_name_is_free(
-                        (from, self.cluster.as_ref()),
-                        &listed,
-                        listing.address,
-                        self.credentials.as_ref(),
-                    )
-                    .await
-                }
-            },
-            _ => Ok(()),
+        let no_place =
+            |why: &str| Err(Objection::NoPlace(format!("node {from} {why}; {JOIN_ANEW}")));
+        let (listing, listed) = match (&peer.identity, listed) {
+            (Some(Identity::Member { listing, .. }), Some(listed)) => (listing, listed),
+            (None, Some(listed)) if listed.is_gone() => {
+                return no_place("has been drained or forgotten");
+            }
+            _ => return Ok(()),
+        };
+        match () {
+            // Whichever of the two is the rightful one, another member will say.
+            () if from == self.node => Err(Objection::Stranger(format!("this is node {from} too"))),
+            () if listing.joined > listed.joined => Ok(()),
+            () if listed.is_gone() => no_place("has been drained or forgotten"),
+            () if listing.joined < listed.joined => {
+                no_place("has been replaced by another of its name")
+            }
+            () if listing.position == listed.position => {
+                self.check_move(from, listing.address).await.map_err(Objection::NoPlace)
+            }
+            // It is likelier to be this node that is wrong, having lost its store while the others were down.
+            () if listed.is_presumed() => Err(Objection::Stranger(format!(
+                "node {from} is not where this node's founders put it on the ring"
+            ))),
+            () => no_place("has another place on the ring than its cluster knows it by"),
         }
+    }
+
+    /// Fails if `node`, which says that it is at `claimed`, still runs where it is listed.
+    pub(super) async fn check_move(&self, node: NodeId, claimed: SocketAddr) -> Result<(), String> {
+        let Some(listed) = self.directory.borrow().listing(node).copied() else { return Ok(()) };
+        check_name_is_free(
+            (node, self.cluster.as_ref()),
+            &listed,
+            claimed,
+            self.credentials.as_ref(),
+        )
+        .await
     }
 
     pub(super) async fn admit(
@@ -148,6 +161,6 @@ impl Post {
             _ => self.check_cluster(peer),
         };
         checked.map_err(Objection::Stranger)?;
-        self.check_place(peer).await.map_err(Objection::NoPlace)
+        self.check_place(peer).await
     }
 }

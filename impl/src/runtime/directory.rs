@@ -42,12 +42,16 @@ impl Listing {
         self.standing == Standing::Gone
     }
 
+    /// Whether the node has never been heard from, so that this only follows from the founders' order.
+    pub(super) fn is_presumed(&self) -> bool {
+        self.revision == 0
+    }
+
+    /// A node that has joined anew replaces any earlier one of its name, however often that restarts.
+    /// A node of release 0.1.0 passes a listing on without its store.
     pub(super) fn supersedes(&self, known: &Self) -> bool {
-        if self.is_gone() || known.is_gone() {
-            return (self.joined, self.is_gone()) > (known.joined, known.is_gone());
-        }
-        // A node of release 0.1.0 passes a listing on without its store.
-        (self.revision, self.store.is_some()) > (known.revision, known.store.is_some())
+        let rank = |it: &Self| (it.joined, it.is_gone(), it.revision, it.store.is_some());
+        rank(self) > rank(known)
     }
 }
 

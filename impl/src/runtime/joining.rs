@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use tokio::task::JoinSet;
 
-use super::admission::{check_name_is_free, describe};
+use super::admission::{JOIN_ANEW, check_name_is_free, describe};
 use super::connection::within;
 use super::dial::{REFUSED, dial};
 use super::directory::{Listing, Standing};
@@ -78,6 +78,9 @@ pub(super) async fn begin(
     running: Option<Welcome>,
 ) -> Result<Beginning, Error> {
     let (node, epoch) = (config.node, Epoch::FOUNDING);
+    if config.restore {
+        return Err(Error::file(&config.data, "has no store to restore"));
+    }
     let Welcome { cluster, settings, mut directory } = match (&config.cluster, running) {
         (Cluster::Join(contact), _) => {
             enquire(config, *contact, None).await.map_err(|it| Error::Join(*contact, it))?
@@ -106,7 +109,8 @@ pub(super) async fn begin(
             .await
             .map_err(Error::Config)?;
     }
-    let is_newcomer = listed.is_none() || matches!(config.cluster, Cluster::Join(_));
+    let is_newcomer =
+        listed.is_none_or(|it| it.address != own) || matches!(config.cluster, Cluster::Join(_));
     let before = directory.0.get(&node).map_or(epoch, |it| it.joined);
     let joined = if is_newcomer { clock::epoch_after(before) } else { before };
     let position = listed.map_or_else(|| directory.position_for(node), |it| it.position);
@@ -147,7 +151,22 @@ pub(super) fn resume(
     mut membership: Membership,
 ) -> Result<Membership, String> {
     let (name, founders) = founded(config, own);
-    if config.restore && membership.cluster.as_ref() != Some(&name) {
+    let given = |node| founders.iter().find(|it| it.0 == node).map(|it| it.1);
+    let is_restored = membership.cluster.as_ref() == Some(&name);
+    if config.restore
+        && is_restored
+        && given(config.node) != membership.directory.address(config.node)
+    {
+        return Err(format!(
+            "is of cluster {name}, and would still be when restored; give the copies another --cluster or other addresses, or leave --restore out to move the cluster"
+        ));
+    }
+    if config.restore && !is_restored {
+        if let Some((node, _)) = membership.directory.present().find(|it| given(it.0).is_none()) {
+            return Err(format!(
+                "is of a cluster that has a node {node}, which is not among the founders; list them all, and afterwards forget any that has no backup"
+            ));
+        }
         // The nodes keep their positions, and so their keys.
         let moved = |(node, address): (NodeId, SocketAddr)| {
             let listing = *membership.directory.0.get(&node)?;
@@ -162,7 +181,7 @@ pub(super) fn resume(
         .map_err(|it| format!("is {it}; to make it part of another, add --restore"))?;
     match membership.directory.listing(config.node) {
         Some(_) => Ok(membership),
-        None => Err("is of a node that has been drained; to bring it back, delete its data folder and start it with --join".to_owned()),
+        None => Err(format!("is of a node that has been drained; {JOIN_ANEW}")),
     }
 }
 

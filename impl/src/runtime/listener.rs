@@ -9,14 +9,13 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::task::JoinSet;
 
 use super::connection::{Reader, Stream, Writer, split, tune, within};
-use super::dial::Release;
 use super::limits;
 use super::peers::Packet;
 use super::post::{Event, Post};
 use super::session;
 use super::value::{self, Spool};
 use super::wire::{
-    self, Directory, Frame, Hello, Identity, Introduction, Welcome, decode, garbage,
+    self, Directory, Frame, Hello, Identity, Introduction, Listing, Welcome, decode, garbage,
 };
 use crate::NodeId;
 
@@ -103,23 +102,24 @@ async fn serve(tcp: TcpStream, post: &Post) -> io::Result<()> {
         return writer.send(&objection.to_frame(&peer)).await;
     }
     let directory = post.directory.borrow().clone();
-    let (welcome, release) = match peer.identity {
+    let welcome = match peer.identity {
         Some(_) => {
             let (cluster, settings) = (post.cluster.clone(), post.settings.clone());
-            (Frame::Welcome(Welcome { cluster, settings, directory }), Release::Later)
+            Frame::Welcome(Welcome { cluster, settings, directory })
         }
-        None => (Frame::Directory(directory), Release::First),
+        None => Frame::Directory(directory),
     };
     writer.send(&welcome).await?;
-    match peer.identity {
+    let admitted = match peer.identity {
         Some(Identity::Enquirer) => return Ok(()),
         Some(Identity::Member { listing, .. }) => {
             post.deliver(Event::Directory(Directory([(peer.from, listing)].into())), None);
+            Some(listing)
         }
-        None => {}
-    }
+        None => None,
+    };
     reader.allow(limits::FRAME);
-    hear((peer.from, release), reader, writer, post).await
+    hear((peer.from, admitted), reader, writer, post).await
 }
 
 async fn refuse(mut writer: Writer, cause: io::Error) -> io::Result<()> {
@@ -141,8 +141,16 @@ async fn serve_client(mut reader: Reader, mut writer: Writer, post: &Post) -> io
     session::serve(reader, writer, post).await
 }
 
+/// Whether another node of its name has been heard of since `peer` was admitted, or it has been forgotten.
+fn is_displaced(post: &Post, peer: NodeId, admitted: &Listing) -> bool {
+    let is_another =
+        |it: &Listing| (it.address, it.store) != (admitted.address, admitted.store) || it.is_gone();
+    post.directory.borrow().0.get(&peer).is_some_and(|it| it.supersedes(admitted) && is_another(it))
+}
+
+/// `admitted` is what the peer said of itself, unless it is of release 0.1.0.
 async fn hear(
-    (peer, release): (NodeId, Release),
+    (peer, admitted): (NodeId, Option<Listing>),
     mut reader: Reader,
     mut writer: Writer,
     post: &Post,
@@ -150,6 +158,10 @@ async fn hear(
     loop {
         let bytes = reader.bytes().await?;
         let event = match decode(&bytes)? {
+            // The peer then calls again, and is either admitted or told why not.
+            Frame::Ping if admitted.is_some_and(|it| is_displaced(post, peer, &it)) => {
+                return Ok(());
+            }
             Frame::Ping => {
                 writer.send(&Frame::Pong).await?;
                 continue;
@@ -166,9 +178,9 @@ async fn hear(
                     else {
                         return Err(garbage("a message lacks its values"));
                     };
-                    values.push(spool.keep(match release {
-                        Release::First => value::sealed_if_bare(&value).unwrap_or(value),
-                        Release::Later => value,
+                    values.push(spool.keep(match admitted {
+                        None => value::sealed_if_bare(&value).unwrap_or(value),
+                        Some(_) => value,
                     })?);
                 }
                 Event::Packet(peer, Packet { cause, body, values })

@@ -107,6 +107,19 @@ impl Post {
                 "it runs release 0.1.0, which cannot be in a cluster that has a name",
             ));
         }
+        // A copy of a running node must no more be believed when it answers than when it calls.
+        let there = connection
+            .welcome
+            .directory
+            .present()
+            .filter(|it| it.1.address == address && it.0 != self.node);
+        for (node, theirs) in there.collect::<Vec<_>>() {
+            if listing(node)
+                .is_some_and(|listed| listed.joined == theirs.joined && theirs.supersedes(&listed))
+            {
+                self.check_move(node, address).await.map_err(|why| io::Error::new(REFUSED, why))?;
+            }
+        }
         self.deliver(Event::Directory(connection.welcome.directory.clone()), None);
         Ok(connection)
     }

@@ -4,8 +4,10 @@ use super::{ChurnForm, ChurnRole};
 use crate::Unit;
 use crate::input::table::words;
 
-const NODE: &[&str] =
-    &["node", "nodeid", "peer", "peerid", "host", "hostname", "machine", "server", "client", "ip"];
+const NODE: &[&str] = &[
+    "node", "nodeid", "peer", "peerid", "host", "hostname", "machine", "server", "client", "user",
+    "ip",
+];
 /// These name something, which may be the node and may be the row.
 const LABEL: &[&str] = &["id", "name", "address", "addr", "key", "instance"];
 const START: &[&str] =
@@ -22,27 +24,10 @@ const FILLER: &[&str] = &[
     "at", "in", "of", "is", "was", "went", "came", "utc", "gmt", "epoch", "unix", "iso",
     "interval", "period", "event", "type", "sample", "probe",
 ];
-const UP: &[&str] = &[
-    "up",
-    "online",
-    "alive",
-    "available",
-    "reachable",
-    "connected",
-    "active",
-    "running",
-    "healthy",
-];
-const DOWN: &[&str] = &[
-    "down",
-    "offline",
-    "dead",
-    "unavailable",
-    "unreachable",
-    "disconnected",
-    "inactive",
-    "unhealthy",
-];
+const UP: &[&str] =
+    &["up", "online", "alive", "available", "reachable", "connected", "running", "healthy"];
+const DOWN: &[&str] =
+    &["down", "offline", "dead", "unavailable", "unreachable", "disconnected", "unhealthy"];
 const ARRIVES: &[&str] = &["join", "joined", "arrival", "arrive", "arrived", "connect", "login"];
 const LEAVES: &[&str] =
     &["leave", "left", "departure", "depart", "departed", "disconnect", "logout"];
@@ -82,11 +67,11 @@ pub(super) enum Said {
 impl Said {
     pub(super) fn of(field: &str) -> Option<Self> {
         Some(match &*field.to_ascii_lowercase() {
-            "true" | "t" | "yes" | "y" | "1" | "1.0" => Self::Yes,
-            "false" | "f" | "no" | "n" | "0" | "0.0" => Self::No,
-            "on" | "start" | "ok" => Self::Up,
-            "off" | "stop" => Self::Down,
-            word if is_among(word, &[UP, ARRIVES, RECOVERS]) => Self::Up,
+            "true" | "t" | "yes" | "y" | "1" | "1.0" | "on" | "start" => Self::Yes,
+            "false" | "f" | "no" | "n" | "0" | "0.0" | "off" | "stop" => Self::No,
+            "ok" | "add" | "added" | "recovered" | "restored" | "repaired" => Self::Up,
+            "remove" | "removed" => Self::Down,
+            word if is_among(word, &[UP, ARRIVES]) => Self::Up,
             word if is_among(word, &[DOWN, LEAVES, FAILS, OUTAGE]) => Self::Down,
             _ => return None,
         })
@@ -105,7 +90,13 @@ impl Said {
 
 /// Whether a title, a file's name or a heading speaks of outages.
 pub(super) fn speaks_of_outages(text: &str) -> bool {
-    words(text).iter().any(|word| is_among(word, &[OUTAGE]))
+    let heading = Heading::of(text);
+    heading.has(&[OUTAGE]) || (heading.has(&[DOWN]) && !heading.has(&[UP]))
+}
+
+/// Whether a field is a word that only a list of outages would have.
+pub(super) fn is_of_an_outage(field: &str) -> bool {
+    is_among(&field.to_ascii_lowercase(), &[OUTAGE, &["maintenance", "resolved", "firing"]])
 }
 
 /// How sure a heading is to be the node's, from most to least.
@@ -124,7 +115,8 @@ pub(super) struct Heading(Vec<String>);
 
 impl Heading {
     pub(super) fn of(text: &str) -> Self {
-        Self(words(text))
+        // A percentage is no time, whatever else its heading says.
+        Self(words(&text.replace('%', " percent")))
     }
 
     pub(super) fn is_blank(&self) -> bool {
@@ -158,7 +150,22 @@ impl Heading {
     }
 
     pub(super) fn is_count(&self) -> bool {
-        self.0.iter().any(|word| word == "count")
+        self.is(&[&["count"]], &[STAY, &["intervals"]])
+    }
+
+    /// Whether it is just the like of `hour`, and so may head a part of each time.
+    pub(super) fn is_only_a_unit(&self) -> bool {
+        matches!(&self.0[..], [word] if word.len() > 2 && Unit::named(word).is_some())
+    }
+
+    /// Whether it can only head the length of an interval. An `uptime` may be the time since a start.
+    pub(super) fn is_duration(&self) -> bool {
+        self.has(&[&LENGTH[..3]])
+    }
+
+    /// Whether a 1 under it is a code, which could stand for either state.
+    pub(super) fn has_codes(&self) -> bool {
+        self.has(&[&["event", "action", "type"]])
     }
 
     /// Its role, unless that is the node's. `has_states` says whether its fields are all states.
@@ -168,7 +175,7 @@ impl Heading {
             () if self.is(&[START], &of_interval) => ChurnRole::Start,
             () if self.is(&[END], &of_interval) => ChurnRole::End,
             () if self.is(&[LENGTH], &of_interval) => ChurnRole::Length,
-            () if self.is(&[TIME], &[]) => ChurnRole::Time,
+            () if self.is(&[TIME], &[]) && !has_states => ChurnRole::Time,
             () if has_states
                 && self.is(&[DOWN, FAILS, OUTAGE], &[STATE, NODE])
                 && !self.has(&[UP]) =>
@@ -207,7 +214,7 @@ impl Heading {
     }
 
     pub(super) fn suggests_outages(&self) -> bool {
-        self.has(&[OUTAGE, TROUBLE, FAILS, RECOVERS])
+        self.has(&[OUTAGE, TROUBLE, FAILS, RECOVERS]) && !self.has(&[LEAVES, STAY])
     }
 
     pub(super) fn unit(&self) -> Option<Unit> {

@@ -2,6 +2,7 @@
 
 mod headings;
 mod history;
+mod parts;
 mod roles;
 mod shape;
 mod stays;

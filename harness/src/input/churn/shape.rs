@@ -2,16 +2,13 @@
 
 use itertools::Itertools;
 
-use super::headings::{Heading, Naming, Said, speaks_of_outages};
+use super::headings::{Naming, Said, speaks_of_outages};
+use super::parts::{OPTION, Parts, ROLES, is_value};
 use super::{ChurnForm, ChurnRole, ChurnShape};
-use crate::input::table::{
-    Row, Rows, Separator, has_unit, is_missing, is_number, is_timestamp, label, listed,
-};
-use crate::{InputError, Unit};
+use crate::InputError;
+use crate::input::table::{Row, Rows, folded, is_number, label};
 
-const MOST_ROWS_ABOVE_A_HEADER: usize = 20;
-const OPTION: &str = "--churn-columns";
-const ROLES: &str = "the roles node, start and end (or length), or node, time and state";
+const STAYS_OR_OUTAGES: &str = "Settle it with --churn-form stays or --churn-form outages";
 
 /// Which column has each role.
 #[derive(Clone, Default)]
@@ -65,13 +62,6 @@ impl From<ChurnForm> for RowKind {
     }
 }
 
-/// A file, divided into its titles, its header and its data.
-pub(super) struct Parts<'a> {
-    titles: Vec<Row<'a>>,
-    pub(super) header: Option<Row<'a>>,
-    pub(super) body: Rows<'a>,
-}
-
 pub(super) struct Shape<'a> {
     pub(super) parts: Parts<'a>,
     pub(super) rows: RowKind,
@@ -80,137 +70,11 @@ pub(super) struct Shape<'a> {
     pub(super) form: Option<ChurnForm>,
 }
 
-fn is_value(field: &str) -> bool {
-    is_number(field) || is_timestamp(field) || has_unit(field)
-}
-
 fn is_whole(field: &str) -> bool {
     field.parse::<u64>().is_ok()
 }
 
-/// How many of a row's fields are headings with a known meaning.
-fn known_headings(row: &Row<'_>) -> usize {
-    let is_known = |it: Heading| it.naming().is_some() || it.role(true).is_some() || it.is_count();
-    row.fields.iter().filter(|field| is_known(Heading::of(field))).count()
-}
-
-impl<'a> Parts<'a> {
-    fn of(rows: Rows<'a>, given: &ChurnShape) -> Self {
-        let is_event = |row: &Row<'_>| {
-            row.fields.len() == 3
-                && row.fields.iter().any(|it| is_value(it))
-                && Said::of(row.field(2)).is_some()
-        };
-        let is_asked_for =
-            |row: &Row<'_>| given.columns.as_ref().is_some_and(|it| it.are_headed_in(row));
-        // The nodes that head the columns may have numbers for names.
-        let heads_nodes = |row: &Row<'_>| {
-            !rows.is_prose(row) && Heading::of(row.field(0)).role(false) == Some(ChurnRole::Time)
-        };
-        let is_title =
-            |row: &Row<'_>| (rows.is_title(row, is_value) && !is_event(row)) || heads_nodes(row);
-        let above = rows.clone().take(MOST_ROWS_ABOVE_A_HEADER).collect_vec();
-        let is_named = |row: &Row<'_>| {
-            // A title of several words is no header, even with these among them.
-            let least = if row.separator == Separator::Space {
-                row.fields.len().div_ceil(2).max(2)
-            } else {
-                2
-            };
-            !rows.is_prose(row)
-                && is_title(row)
-                && (known_headings(row) >= least || heads_nodes(row) || is_asked_for(row))
-        };
-        let leading = above.iter().take_while(|row| row.fields.len() < 3 || is_title(row));
-        let named = leading.positions(is_named).last();
-        // Below a header, even a row with no number in it is data.
-        let count = named.map_or_else(|| rows.clone().take_while(is_title).count(), |it| it + 1);
-        let mut body = rows.clone().skipping(count);
-        let mut titles = rows.leading_comments();
-        let comments = titles.len();
-        titles
-            .extend(rows.clone().take(count).skip(count.saturating_sub(MOST_ROWS_ABOVE_A_HEADER)));
-        let first = body.clone().next();
-        let fits = |row: &Row<'_>| {
-            first
-                .as_ref()
-                .is_some_and(|it| (it.fields.len()..=it.width).contains(&row.fields.len()))
-        };
-        let is_comment = titles.len() == comments;
-        let header = titles.pop_if(|last| match is_comment {
-            true => fits(last) && (known_headings(last) >= 2 || is_asked_for(last)),
-            // Among spaces, only three words above three fields are likelier a header than a title.
-            false => {
-                named.is_some()
-                    || (fits(last)
-                        && !rows.is_prose(last)
-                        && (last.separator != Separator::Space || last.width == 3))
-            }
-        });
-        if let Some(header) =
-            header.as_ref().filter(|it| !is_comment && !Heading::of(it.field(1)).is_count())
-        {
-            body.expect(header);
-        }
-        Self { titles, header, body }
-    }
-
-    /// The rows of data, without a header that is repeated or tabs that only align.
-    pub(super) fn records(&self) -> impl Iterator<Item = Row<'a>> {
-        let header = self.header.as_ref().map(|row| &row.fields);
-        let tidy = move |mut row: Row<'a>| {
-            if row.separator == Separator::Tab && row.fields.len() > header.map_or(3, Vec::len) {
-                row.fields.retain(|field| !field.is_empty());
-            }
-            row
-        };
-        self.body.clone().filter(move |row| Some(&row.fields) != header).map(tidy)
-    }
-
-    /// The header or, if there is none, the first row of data.
-    fn top(&self) -> Option<Row<'a>> {
-        self.header.clone().or_else(|| self.records().next())
-    }
-
-    pub(super) fn heading(&self, column: usize) -> Heading {
-        Heading::of(self.header.as_ref().map_or("", |row| row.field(column)))
-    }
-
-    /// Whether a column has something in it, and `is_so` of all of that.
-    fn is_all(&self, column: usize, is_so: impl Fn(&str) -> bool) -> bool {
-        let mut fields =
-            self.records().map(|row| row.field(column)).filter(|it| !is_missing(it)).peekable();
-        fields.peek().is_some() && fields.all(is_so)
-    }
-
-    fn has_states(&self, column: usize) -> bool {
-        self.is_all(column, |field| Said::of(field).is_some())
-    }
-
-    /// The unit that a title gives. Of several cells, a later one may head some other column.
-    pub(super) fn unit_in_titles(&self) -> Option<Unit> {
-        self.titles.iter().find_map(|title| match title.separator {
-            Separator::Space => Unit::in_title(&title.fields.join(" ")),
-            _ => Unit::in_title(title.field(0)),
-        })
-    }
-
-    fn refusal(&self, doubt: &str, advice: &str) -> InputError {
-        match self.top() {
-            Some(top) => top.error(format!("{doubt}. The columns are {}. {advice}", listed(&top))),
-            None => self.body.error("has no rows"),
-        }
-    }
-
-    fn uncertain(&self, doubt: &str) -> InputError {
-        let advice = format!("Give {OPTION} {ROLES}, as in {OPTION} node=1,start=2,end=3");
-        self.refusal(doubt, &advice)
-    }
-
-    fn quoted(&self, columns: &[usize]) -> String {
-        columns.iter().map(|&it| format!("`{}`", label(self.header.as_ref(), it))).join(" or ")
-    }
-
+impl Parts<'_> {
     /// Without a header, only the three plain forms are read, and only if no other order fits too.
     fn plain_roles(&self) -> Result<Option<Roles>, InputError> {
         use ChurnRole::{End, Node, Start, State, Time};
@@ -218,9 +82,11 @@ impl<'a> Parts<'a> {
         let is_word = |field: &str| Said::of(field).is_some() && !is_number(field);
         let ends_in_a_word = first.fields.last().is_some_and(|it| is_word(it));
         let is_list = first.fields.len() > 3 && !ends_in_a_word && is_whole(first.field(1));
-        let is_ordered = |row: Row<'_>| {
-            let [a, b] = [0, 1].map(|it| row.field(it).parse::<f64>().ok());
-            a.is_some() && a <= b
+        let rises_after = |column: usize| {
+            let number = |row: &Row<'_>, column| row.field(column).parse::<f64>().ok();
+            self.records().all(|row| {
+                number(&row, column).is_some_and(|it| Some(it) <= number(&row, column + 1))
+            })
         };
         let roles = match () {
             () if is_list => return Ok(None),
@@ -239,7 +105,7 @@ impl<'a> Parts<'a> {
                 );
             }
             () if ends_in_a_word => [Node, Time, State],
-            () if self.is_all(2, is_whole) && self.records().all(is_ordered) => {
+            () if self.is_all(2, is_whole) && rises_after(0) && !rises_after(1) => {
                 return Err(self.uncertain("the node could be in the first column or in the last"));
             }
             () => [Node, Start, End],
@@ -249,12 +115,13 @@ impl<'a> Parts<'a> {
 
     /// The roles that the headings give, but for the node's.
     fn headed_roles(&self, width: usize) -> Result<(Roles, Option<ChurnForm>), InputError> {
-        let role = |column| Some((self.heading(column).role(self.has_states(column))?, column));
+        let role =
+            |column| Some((self.heading(column).role(self.contents(column).are_states())?, column));
         let (mut found, mut form) = ((0..width).filter_map(role).collect_vec(), None);
         let has = |found: &[(ChurnRole, usize)], role| found.iter().any(|it| it.0 == role);
         // Of `up` and `down`, whichever comes first begins the interval.
         let edges = (0..width).filter_map(|column| Some((self.heading(column).as_edge()?, column)));
-        for (edge, column) in edges.filter(|&(_, column)| !self.has_states(column)) {
+        for (edge, column) in edges.filter(|&(_, column)| !self.contents(column).are_states()) {
             let free = [ChurnRole::Start, ChurnRole::End].into_iter().find(|&it| !has(&found, it));
             found.extend(free.map(|role| (role, column)));
             form = form.or((free == Some(ChurnRole::Start)).then_some(edge));
@@ -262,9 +129,9 @@ impl<'a> Parts<'a> {
         if has(&found, ChurnRole::End) {
             found.retain(|it| it.0 != ChurnRole::Length);
         }
-        if !has(&found, ChurnRole::Start)
-            && (has(&found, ChurnRole::End) || has(&found, ChurnRole::Length))
-        {
+        let has_duration =
+            found.iter().any(|it| it.0 == ChurnRole::Length && self.heading(it.1).is_duration());
+        if !has(&found, ChurnRole::Start) && (has(&found, ChurnRole::End) || has_duration) {
             found
                 .iter_mut()
                 .filter(|it| it.0 == ChurnRole::Time)
@@ -302,16 +169,37 @@ impl<'a> Parts<'a> {
         }
     }
 
-    /// Adds the node's column to `roles`, unless each node has its own.
-    fn complete(&self, mut roles: Roles, width: usize) -> Result<Roles, InputError> {
-        let spare = (0..width).filter(|&it| !roles.uses(it)).collect_vec();
-        let is_of_states = |row: Row<'_>| {
-            spare.iter().map(|&it| row.field(it)).all(|it| is_missing(it) || Said::of(it).is_some())
+    fn spare(&self, roles: &Roles) -> Vec<usize> {
+        let width = self.header.as_ref().map_or(0, |it| it.fields.len());
+        (0..width).filter(|&it| !roles.uses(it)).collect()
+    }
+
+    /// Whether each of the `spare` columns is a node's. One with no heading numbers the rows.
+    fn is_wide(&self, spare: &[usize]) -> Result<bool, InputError> {
+        let heading = |column| self.header.as_ref().map_or("", |row| row.field(column));
+        let mut nodes = spare.iter().copied().filter(|&it| !heading(it).is_empty()).peekable();
+        let is_node = |it: usize| {
+            let is_role =
+                self.heading(it).naming().is_some() && !heading(it).contains(char::is_numeric);
+            !self.contents(it).has_other && !is_role && folded(heading(it)) != "value"
         };
-        if roles.rows() == Some(RowKind::Wide)
-            && !spare.is_empty()
-            && self.records().all(is_of_states)
-        {
+        if nodes.peek().is_none() || !nodes.clone().all(is_node) {
+            return Ok(false);
+        }
+        let is_in_doubt = |it| self.contents(it).has_yes_or_no && speaks_of_outages(heading(it));
+        match nodes.any(is_in_doubt) {
+            true => Err(self.refusal(
+                "a 1 may mean that a node is down",
+                "If it means up, add --churn-form wide; if not, write `up` and `down`",
+            )),
+            false => Ok(true),
+        }
+    }
+
+    /// Adds the node's column to `roles`, unless each node has its own.
+    fn complete(&self, mut roles: Roles) -> Result<Roles, InputError> {
+        let spare = self.spare(&roles);
+        if roles.rows() == Some(RowKind::Wide) && self.is_wide(&spare)? {
             return Ok(roles);
         }
         roles.0.insert(0, (ChurnRole::Node, usize::MAX));
@@ -320,81 +208,127 @@ impl<'a> Parts<'a> {
                 .uncertain("the headings do not say which columns have the times and the states"));
         }
         roles.0[0].1 = self.node_among(&spare)?;
-        match spare
-            .iter()
-            .find(|&&it| !roles.uses(it) && !self.heading(it).is_blank() && self.has_states(it))
-        {
-            Some(&column) if roles.state().is_none() => {
-                let doubt = format!("{} may say whether the node is up", self.quoted(&[column]));
-                Err(self.uncertain(&doubt))
+        Ok(roles)
+    }
+
+    /// What, besides the headings of its times, suggests that a file is about outages.
+    fn hint_of_outages(&self, roles: &Roles) -> Option<String> {
+        let suggests = |&it: &usize| {
+            self.heading(it).suggests_outages() || self.contents(it).speaks_of_outages
+        };
+        let column = self.spare(roles).into_iter().find(suggests).map(|it| self.quoted(&[it]));
+        let is_titled = || self.titles.iter().any(|it| speaks_of_outages(&it.fields.join(" ")));
+        column.or_else(|| is_titled().then(|| "a title".to_owned()))
+    }
+
+    /// Fails if a column that the headings leave out, or one of states, may not mean what it seems to.
+    fn check_the_rest(&self, roles: &Roles, form: Option<ChurnForm>) -> Result<(), InputError> {
+        let doubt =
+            |column, what: &str| Err(self.uncertain(&format!("{} {what}", self.quoted(&[column]))));
+        for column in self.spare(roles).into_iter().filter(|&it| !self.heading(it).is_blank()) {
+            let contents = self.contents(column);
+            let may_be_states = contents.are_states()
+                || contents.has_up
+                || (contents.has_down && !contents.speaks_of_outages);
+            if may_be_states && roles.state().is_none() && form != Some(ChurnForm::Outages) {
+                return doubt(column, "may say whether the node is up");
+            } else if self.heading(column).is_only_a_unit() {
+                return doubt(column, "may be a part of the time");
             }
-            _ => Ok(roles),
+        }
+        let Some((ChurnRole::State, column)) = roles.state() else { return Ok(()) };
+        let contents = self.contents(column);
+        let is_code = self.heading(column).has_codes() && self.is_all(column, is_number);
+        match () {
+            () if form == Some(ChurnForm::Outages) => {
+                doubt(column, "says that a node is up during an outage")
+            }
+            () if contents.has_yes_or_no && (is_code || self.hint_of_outages(roles).is_some()) => {
+                doubt(column, "may have the role state, in which a 1 means up, or the role down")
+            }
+            () => Ok(()),
         }
     }
 
-    /// Whether intervals that have no states are stays or outages.
-    fn form_of_intervals(
+    /// What the headings of their times say that intervals are.
+    fn headed_form(
         &self,
         roles: &Roles,
         by_order: Option<ChurnForm>,
-    ) -> Result<ChurnForm, InputError> {
-        let refuse = |doubt: &str| {
-            self.refusal(doubt, "Settle it with --churn-form stays or --churn-form outages")
-        };
-        let times =
-            roles.0.iter().filter(|it| it.0 != ChurnRole::Node).map(|it| self.heading(it.1));
+    ) -> Result<Option<ChurnForm>, InputError> {
+        let is_time = |role| matches!(role, ChurnRole::Start | ChurnRole::End | ChurnRole::Length);
+        let times = roles.0.iter().filter(|it| is_time(it.0)).map(|it| self.heading(it.1));
         let said =
             times.filter(|it| it.as_edge().is_none()).filter_map(|it| it.form()).chain(by_order);
-        match said.dedup().at_most_one() {
-            Ok(Some(form)) => return Ok(form),
-            Ok(None) => {}
-            Err(_) => return Err(refuse("the headings speak of both stays and outages")),
+        said.dedup().at_most_one().map_err(|_| {
+            self.refusal("the headings speak of both stays and outages", STAYS_OR_OUTAGES)
+        })
+    }
+
+    /// The roles of a file that has a header, and its form if that says it.
+    fn by_header(
+        &self,
+        width: usize,
+        given: Option<ChurnForm>,
+    ) -> Result<(Roles, Option<ChurnForm>), InputError> {
+        let (roles, by_order) = self.headed_roles(width)?;
+        let mut roles = self.complete(roles)?;
+        let form = given.map_or_else(|| self.headed_form(&roles, by_order), |it| Ok(Some(it)))?;
+        // The status of an outage says whether it is over, and not whether its node is up.
+        if form == Some(ChurnForm::Outages) {
+            let may_be_up = |it| self.contents(it).has_up || self.contents(it).has_yes_or_no;
+            roles.0.retain(|&(role, column)| role != ChurnRole::State || may_be_up(column));
         }
-        let mut spare =
-            (0..self.header.as_ref().map_or(0, |it| it.fields.len())).filter(|&it| !roles.uses(it));
-        if let Some(column) = spare.find(|&it| self.heading(it).suggests_outages()) {
-            return Err(refuse(&format!(
-                "{} suggests that the rows are outages",
-                self.quoted(&[column])
-            )));
+        if roles.rows() != Some(RowKind::Wide) {
+            self.check_the_rest(&roles, form)?;
         }
-        match self.titles.iter().flat_map(|it| &it.fields).any(|it| speaks_of_outages(it)) {
-            true => Err(refuse("a title suggests that the rows are outages")),
-            false => Ok(ChurnForm::Stays),
-        }
+        Ok((roles, form))
     }
 }
 
 impl<'a> Shape<'a> {
     pub(super) fn of(rows: Rows<'a>, given: &ChurnShape) -> Result<Self, InputError> {
         let parts = Parts::of(rows, given);
-        let first_is_time = || Roles(vec![(ChurnRole::Time, 0)]);
-        let (roles, by_order) = match (&given.columns, given.form, &parts.header) {
-            (Some(columns), ..) => {
+        let (roles, form) = match (&given.columns, given.form, &parts.header) {
+            (Some(columns), form, _) => {
                 let top = parts.top().ok_or_else(|| parts.body.error("has no rows"))?;
-                (Some(Roles(columns.find(&top, OPTION)?)), None)
+                let roles = Roles(columns.find(&top, OPTION)?);
+                let is_open = form.is_none() && roles.state().is_none();
+                let headed = if is_open { parts.headed_form(&roles, None)? } else { None };
+                (Some(roles), form.or(headed))
             }
-            (None, Some(ChurnForm::Lists), _) => (None, None),
-            (None, Some(ChurnForm::Wide), _) => (Some(first_is_time()), None),
-            (None, _, None) => (parts.plain_roles()?, None),
-            (None, _, Some(_)) if parts.heading(1).is_count() => (None, None),
-            (None, _, Some(header)) => {
-                let (roles, by_order) = parts.headed_roles(header.fields.len())?;
-                (Some(parts.complete(roles, header.fields.len())?), by_order)
+            (None, Some(ChurnForm::Lists), _) => (None, given.form),
+            (None, Some(ChurnForm::Wide), _) => {
+                let time =
+                    (0..2).find(|&it| parts.heading(it).role(false) == Some(ChurnRole::Time));
+                (Some(Roles(vec![(ChurnRole::Time, time.unwrap_or(0))])), given.form)
+            }
+            (None, form, None) => (parts.plain_roles()?, form),
+            (None, form, Some(_)) if parts.heading(1).is_count() => (None, form),
+            (None, form, Some(header)) => {
+                parts.by_header(header.fields.len(), form).map(|it| (Some(it.0), it.1))?
             }
         };
         let rows = roles.as_ref().map_or(Some(RowKind::List), Roles::rows);
         let rows =
             rows.ok_or_else(|| InputError::new(OPTION, format!("needs {ROLES}, or only time")))?;
         let roles = roles.unwrap_or_default();
-        let form = match (given.form, rows) {
+        let form = match (form, rows) {
             (Some(form), _) if RowKind::from(form) != rows => {
                 return Err(parts
                     .uncertain(&format!("its columns do not fit --churn-form {}", form.name())));
             }
             (Some(form), _) => Some(form),
             (None, RowKind::Interval) if roles.state().is_none() => {
-                Some(parts.form_of_intervals(&roles, by_order)?)
+                match parts.hint_of_outages(&roles) {
+                    Some(hint) => {
+                        return Err(parts.refusal(
+                            &format!("{hint} suggests that the rows are outages"),
+                            STAYS_OR_OUTAGES,
+                        ));
+                    }
+                    None => Some(ChurnForm::Stays),
+                }
             }
             (None, RowKind::List) => Some(ChurnForm::Lists),
             (None, RowKind::Wide) => Some(ChurnForm::Wide),

@@ -34,7 +34,7 @@ struct Reader<'s, 'a> {
 
 fn says_up(row: &Row<'_>, (role, column): (ChurnRole, usize)) -> Result<bool, InputError> {
     let said =
-        Said::of(row.field(column)).ok_or_else(|| row.blame(column, "but must be `up` or `down`"));
+        Said::of(row.field(column)).ok_or_else(|| row.blame(column, "but must be `up` or `down`; if the column is no state, leave it out of --churn-columns"));
     Ok(said?.is_up(role))
 }
 
@@ -42,7 +42,7 @@ impl Reader<'_, '_> {
     /// The place of the node that `row` names in `column`.
     fn node(&mut self, row: &Row<'_>, column: usize) -> Result<usize, InputError> {
         let name = folded(row.field(column));
-        if name.is_empty() {
+        if ["", "null", "nan", "\\n"].contains(&&*name) {
             return Err(row.blame(column, "but must name a node"));
         }
         if ["total", "totals", "grand total", "sum"].contains(&&*name) {
@@ -108,8 +108,10 @@ impl Reader<'_, '_> {
 
     fn read_all(&mut self) -> Result<(), InputError> {
         let (shape, width) = (self.shape, self.shape.width());
+        let is_headed =
+            |column| shape.parts.header.as_ref().is_none_or(|it| !it.field(column).is_empty());
         let mut nodes = Vec::new();
-        for column in shape.spare().filter(|_| shape.rows == RowKind::Wide) {
+        for column in shape.spare().filter(|&it| shape.rows == RowKind::Wide && is_headed(it)) {
             let node =
                 shape.parts.header.as_ref().map_or(Ok(nodes.len()), |it| self.node(it, column))?;
             if let Some(header) = shape.parts.header.as_ref().filter(|_| node < nodes.len()) {
@@ -184,8 +186,8 @@ pub(super) fn parse(
     };
     reader.read_all()?;
     let body = &shape.parts.body;
-    if reader.times.may_be_days() {
-        return Err(body.error("the times may be seconds, or a spreadsheet's dates in days; settle it with --churn-unit s or d"));
+    if let Some(doubt) = reader.times.doubt() {
+        return Err(body.error(doubt));
     }
     let form = shape.form.map_or_else(|| reader.form_by_states(), Ok)?;
     let (named, span) = (reader.histories.len(), reader.times.earliest..reader.times.latest);
@@ -206,7 +208,7 @@ pub(super) fn parse(
         let advice =
             if is_doubtful { "; if the rows are outages, add --churn-form outages" } else { "" };
         warnings.push(format!(
-            "hardly any node is online: each is for {} of the time{advice}",
+            "{mean_online:.2} nodes are online on average, and each is for {} of the time{advice}",
             percent(mean_availability)
         ));
     } else if is_doubtful

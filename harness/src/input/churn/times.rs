@@ -6,10 +6,13 @@ use itertools::Itertools;
 
 use super::ChurnRole;
 use super::headings::Said;
-use super::shape::Shape;
+use super::shape::{RowKind, Shape};
 use crate::input::reading::Units;
-use crate::input::table::{Numbers, Row, Timestamps, is_missing, is_number};
-use crate::{InputError, Notation, Unit};
+use crate::input::table::{
+    Numbers, Row, Timestamps, check_no_units_column, compact_timestamp, is_missing, is_number,
+    listed,
+};
+use crate::{DateOrder, InputError, Notation, Unit};
 
 /// Later than any Unix time in seconds, and earlier than any in milliseconds.
 const LATEST_SECONDS: f64 = 1e11;
@@ -46,6 +49,8 @@ pub(super) struct Times<'a> {
     /// The units of times and of lengths, as far as the file or the user has named them.
     time_unit: Option<Unit>,
     length_unit: Option<Unit>,
+    /// Whether `20240131` is a date.
+    has_compact_dates: bool,
     kind: Option<Kind>,
     pub(super) seen: Units,
     pub(super) earliest: Moment,
@@ -63,6 +68,10 @@ fn as_moment(seconds: f64, row: &Row<'_>, column: usize) -> Result<Moment, Input
     match seconds {
         0.0..LATEST_SECONDS => Ok((seconds * 1e6).round() as Moment),
         ..0.0 => Err(row.blame(column, "but a time is not negative")),
+        _ if compact_timestamp(row.field(column)).is_some() => Err(row.blame(
+            column,
+            "which may be a timestamp; add --date-order ymd if so, and --churn-unit if not",
+        )),
         _ => Err(row.blame(column, "which is over 3,000 years; name the unit with --churn-unit")),
     }
 }
@@ -85,8 +94,15 @@ impl<'a> Times<'a> {
                 (unit(time), unit(length.flatten()))
             }
         };
+        let columns = (shape.rows != RowKind::List)
+            .then(|| shape.times().into_iter().chain(length).collect());
+        if notation.unit.is_none() {
+            check_no_units_column(parts.header.as_ref(), "--churn-unit")?;
+        }
         Ok(Self {
-            numbers: Numbers::new(parts.body.clone(), notation.decimal),
+            numbers: Numbers::new(parts.body.clone(), notation.decimal).only_in(columns),
+            has_compact_dates: notation.date_order == Some(DateOrder::Ymd)
+                && notation.unit.is_none(),
             timestamps: Timestamps::new(parts.body.clone(), shape.times(), notation.date_order),
             time_unit,
             length_unit,
@@ -127,20 +143,26 @@ impl<'a> Times<'a> {
     pub(super) fn moment(&mut self, row: &Row<'_>, column: usize) -> Result<Moment, InputError> {
         let text = row.field(column);
         let is_dated = text.contains([':', '/']) || text.matches(['-', '.', ' ']).count() >= 2;
-        let (kind, moment) =
-            if is_dated && !is_number(text) && self.numbers.read_with_units(row, column)?.is_none()
-            {
-                let stamp = self.timestamps.read(row, column)?;
-                let kind = if stamp.has_zone { Kind::Zoned } else { Kind::Local };
-                self.seen.saw("timestamps");
-                (kind, ((stamp.since_epoch.as_nanos() + 500).div_euclid(1_000)) as Moment)
-            } else {
-                let other = self
-                    .length_unit
-                    .filter(|it| *it != Unit::S)
-                    .map(|_| "need not be in that of the lengths");
-                (Kind::Number, self.number(row, column, self.time_unit, other)?)
-            };
+        let (kind, moment) = if let Some(seconds) =
+            self.has_compact_dates.then(|| compact_timestamp(text)).flatten()
+        {
+            self.seen.saw("timestamps");
+            (Kind::Local, seconds * 1_000_000)
+        } else if is_dated
+            && !is_number(text)
+            && self.numbers.read_with_units(row, column)?.is_none()
+        {
+            let stamp = self.timestamps.read(row, column)?;
+            let kind = if stamp.has_zone { Kind::Zoned } else { Kind::Local };
+            self.seen.saw("timestamps");
+            (kind, ((stamp.since_epoch.as_nanos() + 500).div_euclid(1_000)) as Moment)
+        } else {
+            let other = self
+                .length_unit
+                .filter(|it| *it != Unit::S)
+                .map(|_| "need not be in that of the lengths");
+            (Kind::Number, self.number(row, column, self.time_unit, other)?)
+        };
         let first = *self.kind.get_or_insert(kind);
         if first != kind {
             let cause = format!("{}, but the first time is {}", kind.name(), first.name());
@@ -171,8 +193,10 @@ impl<'a> Times<'a> {
         if row.fields.len() < 2 {
             return Err(row.error(format!("has one field; {LISTS}")));
         }
-        let advised =
-            |error: InputError| InputError { cause: format!("{}; {LISTS}", error.cause), ..error };
+        let advised = |error: InputError| InputError {
+            cause: format!("{}. The row has {}; {LISTS}", error.cause, listed(row)),
+            ..error
+        };
         let (count, times) = (self.numbers.read(row, 1).map_err(advised)?, row.fields.len() - 2);
         if count * 2.0 != times as f64 || times % 2 == 1 {
             return Err(advised(
@@ -217,11 +241,26 @@ impl<'a> Times<'a> {
         Err(row.error(format!("ends before it starts; {advice}")))
     }
 
-    /// Whether numbers with no unit all lie where a spreadsheet's dates do.
-    pub(super) fn may_be_days(&self) -> bool {
-        self.time_unit.is_none()
+    /// Why numbers with no unit may be dates and not seconds, if they may.
+    pub(super) fn doubt(&self) -> Option<&'static str> {
+        let is_bare = self.time_unit.is_none()
             && self.kind == Some(Kind::Number)
-            && self.seen.describe() == Unit::S.plural()
-            && [self.earliest, self.latest].iter().all(|it| SPREADSHEET_DAYS.contains(it))
+            && self.seen.describe() == Unit::S.plural();
+        let ends = [self.earliest, self.latest];
+        match () {
+            () if !is_bare => None,
+            () if ends.iter().all(|it| SPREADSHEET_DAYS.contains(it)) => Some(
+                "the times may be seconds, or a spreadsheet's dates in days; settle it with --churn-unit s or d",
+            ),
+            () if ends
+                .iter()
+                .all(|it| compact_timestamp(&(it / 1_000_000).to_string()).is_some()) =>
+            {
+                Some(
+                    "the times may be seconds, or dates such as 20240131; settle it with --churn-unit s or --date-order ymd",
+                )
+            }
+            () => None,
+        }
     }
 }

@@ -38,10 +38,19 @@ impl<'a> Entries<'a> {
         Self { numbers, unit: notation.unit, in_comments, seen, has_assumed_unit: false }
     }
 
-    /// Says which rows have the entries, and which unit the ones above them name.
-    pub(super) fn begin(&mut self, body: Rows<'a>, named: Option<Unit>) {
-        self.numbers = self.numbers.of_table(body);
+    /// Says which rows and columns have the entries, and which unit the ones above them name.
+    pub(super) fn begin(
+        &mut self,
+        body: Rows<'a>,
+        named: Option<Unit>,
+        columns: Option<Vec<usize>>,
+    ) {
+        self.numbers = self.numbers.of_table(body).only_in(columns);
         self.unit = self.unit.or(named).or(self.in_comments);
+    }
+
+    pub(super) fn has_unit(&self) -> bool {
+        self.unit.is_some()
     }
 
     /// Whether a number was taken for milliseconds, since nothing said otherwise.

@@ -9,6 +9,9 @@ use super::{MOST_HOSTS, Measured};
 use crate::input::table::{Row, Rows, Separator, folded, has_unit, is_missing, is_number, listed};
 use crate::{InputError, Unit};
 
+/// A list of pairs, or a table of statistics, has only a few columns.
+const MOST_HOSTS_IN_DOUBT: usize = 5;
+
 struct Grid<'a> {
     /// The unit that a title names.
     unit: Option<Unit>,
@@ -18,6 +21,8 @@ struct Grid<'a> {
     first_column: usize,
     /// For each row, the column with the same label.
     columns: Vec<usize>,
+    /// Whether it could well be some other table that happens to be square.
+    is_in_doubt: bool,
 }
 
 /// Whether `fields` count from 0 or from 1, as the labels that programs make up do.
@@ -101,15 +106,19 @@ impl<'a> Grid<'a> {
         });
         let unit = named.or(unit);
         let columns = align(header.as_ref().filter(|_| has_labels), &firsts)?;
-        Ok(Self { unit, size, body, first_column: has_labels.into(), columns })
+        let labels = header.filter(|_| has_labels);
+        let is_matched =
+            labels.as_ref().map(|row| row.fields.iter().any(|it| folded(it) == folded(firsts[0])));
+        let is_in_doubt = is_matched.map_or(size <= MOST_HOSTS_IN_DOUBT, |it| !it);
+        Ok(Self { unit, size, body, first_column: has_labels.into(), columns, is_in_doubt })
     }
 }
 
 pub(super) fn read<'a>(rows: Rows<'a>, entries: &mut Entries<'a>) -> Result<Measured, InputError> {
-    let Grid { unit, size, body, first_column, columns } = Grid::of(rows)?;
-    entries.begin(body.clone(), unit);
+    let Grid { unit, size, body, first_column, columns, is_in_doubt } = Grid::of(rows)?;
+    entries.begin(body.clone(), unit, None);
     let mut seconds = Vec::new();
-    for row in body {
+    for (host, row) in body.enumerate() {
         let width = first_column + size;
         if row.fields.len() > width || !row.reaches(width - 1) {
             return Err(row.error(format!(
@@ -120,6 +129,13 @@ pub(super) fn read<'a>(rows: Rows<'a>, entries: &mut Entries<'a>) -> Result<Meas
         }
         for column in &columns {
             seconds.push(entries.read(&row, first_column + column)?);
+        }
+        let own = &seconds[host * size..];
+        if is_in_doubt && own.iter().any(|&it| it > 0.0 && it < own[host]) {
+            return Err(row.error(format!(
+                "may not be a row of a matrix, since its host would be nearer to another than to itself. It has {}. If it is one, give the rows and the columns the same labels. If it is a pair of hosts, say so as in --latency-columns from=1,to=2,rtt=3",
+                listed(&row)
+            )));
         }
     }
     Ok(Measured { hosts: size, seconds, form: "matrix", columns: Vec::new(), ignored: Vec::new() })

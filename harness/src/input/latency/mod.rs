@@ -13,7 +13,7 @@ use itertools::{Itertools, iproduct};
 use self::entries::Entries;
 pub use self::pairs::LatencyRole;
 use super::reading::percent;
-use super::table::Table;
+use super::table::{Table, words};
 use super::{Columns, Content, MIB, Notation, Reading, read_text};
 use crate::InputError;
 
@@ -133,7 +133,19 @@ impl RoundTrips {
             Duration::from_secs_f64(entry.unwrap_or(if from == to { 0.0 } else { median }))
                 .as_nanos() as u64
         };
-        let (hosts, warnings) = (measured.hosts, measured.warnings(median));
+        let (hosts, mut warnings) = (measured.hosts, measured.warnings(median));
+        let above = rows.leading_comments().into_iter().chain(rows.clone().take(3));
+        if columns.is_none()
+            && above
+                .flat_map(|row| row.fields)
+                .flat_map(words)
+                .tuple_windows()
+                .any(|(a, b)| a == "one" && b == "way")
+        {
+            warnings.push(
+                "it speaks of delays one way, but its times are taken for round trips".to_owned(),
+            );
+        }
         let nanoseconds: Vec<_> = iproduct!(0..hosts, 0..hosts).map(entry).collect();
         let shortest = nanoseconds.iter().copied().filter(|&it| it > 0).min().unwrap_or_default();
         let Measured { form, columns, ignored, .. } = measured;

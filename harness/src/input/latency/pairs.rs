@@ -8,7 +8,9 @@ use serde::{Deserialize, Serialize};
 
 use super::entries::{Entries, is_entry, unit_in_title};
 use super::{MOST_HOSTS, Measured, median};
-use crate::input::table::{Row, Rows, folded, is_missing, label, listed, words};
+use crate::input::table::{
+    Row, Rows, check_no_units_column, folded, is_missing, label, listed, words,
+};
 use crate::{Columns, InputError, Unit};
 
 const OPTION: &str = "--latency-columns";
@@ -146,9 +148,18 @@ fn evident_roles(
         .zip(0..)
         .filter_map(|(it, column)| Some((LatencyRole::of(it)?, column)));
     let roles = headed.collect_vec();
+    // Among other columns, `time_ms` may be when it was measured, and `ping` which probe it was.
+    let is_plainly_rtt = |it: &(LatencyRole, usize)| {
+        it.0 == LatencyRole::Rtt
+            && words(header.field(it.1))
+                .iter()
+                .any(|word| word != "ping" && ROUND_TRIP.contains(&&**word))
+    };
     let count = |role| roles.iter().filter(|it| it.0 == role).count();
     match [LatencyRole::From, LatencyRole::To, LatencyRole::Rtt].map(count) {
-        [1, 1, 1] => Ok(Some(roles)),
+        [1, 1, 1] if header.fields.len() == 3 || roles.iter().any(is_plainly_rtt) => {
+            Ok(Some(roles))
+        }
         [from, to, _] if from > 0 && to > 0 => Err(uncertain(
             header,
             "the headings do not say which one column has the round trips, and which the hosts",
@@ -166,14 +177,16 @@ fn evident_roles(
     }
 }
 
+fn is_header(row: &Row<'_>) -> bool {
+    row.fields.iter().filter_map(|it| LatencyRole::of(it)).count() >= 2
+}
+
 /// The rows above the data, and the data.
 fn divide<'a>(rows: Rows<'a>) -> (Vec<Row<'a>>, Rows<'a>) {
     let is_value = |field: &str| is_entry(field) && !is_missing(field);
     let above = rows.clone().take(MOST_ROWS_ABOVE_A_HEADER);
     let mut titles = above.take_while(|row| rows.is_title(row, is_value)).collect_vec();
     // Below a header, a pair whose time is missing has no number either.
-    let is_header =
-        |row: &Row<'_>| row.fields.iter().filter_map(|it| LatencyRole::of(it)).count() >= 2;
     let header = titles.iter().rposition(|row| !rows.is_prose(row) && is_header(row));
     titles.truncate(header.map_or(usize::MAX, |it| it + 1));
     let body = rows.skipping(titles.len());
@@ -193,6 +206,11 @@ pub(super) fn read<'a>(
             && last.fields.len() >= first.fields.len().max(3)
             && first.reaches(last.fields.len() - 1)
     });
+    let is_header = |row: &Row<'_>| is_header(row) || given.is_some_and(|it| it.are_headed_in(row));
+    let comment = || {
+        rows.leading_comments().pop().filter(|it| it.fields.len() == first.width && is_header(it))
+    };
+    let header = header.or_else(comment);
     let top = header.as_ref().unwrap_or(&first);
     let roles = match given {
         Some(columns) => columns.find(top, OPTION)?,
@@ -221,8 +239,14 @@ pub(super) fn read<'a>(
         .filter(|unit| unit.in_seconds(1.0) <= 1.0)
         .chain(titles.iter().filter_map(unit_in_title))
         .next();
-    header.iter().for_each(|header| body.expect(header));
-    entries.begin(body.clone(), unit);
+    header
+        .iter()
+        .filter(|it| it.separator == first.separator)
+        .for_each(|header| body.expect(header));
+    entries.begin(body.clone(), unit, Some(vec![time]));
+    if !entries.has_unit() {
+        check_no_units_column(header.as_ref(), "--latency-unit")?;
+    }
     let (mut samples, width) = (Samples::default(), top.fields.len().max(time + 1));
     for row in body.filter(|row| header.as_ref().is_none_or(|it| it.fields != row.fields)) {
         if row.fields.len() > width || !row.reaches(time) {
@@ -253,11 +277,15 @@ pub(super) fn read_keyed<'a>(
     let titles = rows.clone().take_while(|row| rows.is_prose(row)).collect_vec();
     let mut body = rows.skipping(titles.len());
     let (header, mut samples) = (body.next(), Samples::default());
-    entries.begin(body.clone(), titles.iter().find_map(unit_in_title));
+    entries.begin(body.clone(), titles.iter().find_map(unit_in_title), None);
     // The hosts are numbered in the order of the rows, as those of a matrix are.
     let froms: Vec<_> = body.clone().map(|row| samples.host(&row, 0)).try_collect()?;
     let tos = header.iter().flat_map(|row| (1..row.fields.len()).map(move |column| (row, column)));
     let tos: Vec<_> = tos.map(|(row, column)| samples.host(row, column)).try_collect()?;
+    if froms.len() + tos.len() > 2 && tos.iter().all(|&to| to >= froms.len()) {
+        let found = header.as_ref().map(listed).unwrap_or_default();
+        return Err(body.error(format!("has none of its hosts among the keys within them, which give the columns {found}; expected the like of {{\"a\": {{\"b\": 20}}, \"b\": {{\"a\": 21}}}}, or a list of objects with `from`, `to` and `rtt`")));
+    }
     for (row, from) in body.zip(froms) {
         for (column, &to) in (1..).zip(&tos) {
             samples.seconds.push(((from, to), entries.read(&row, column)?));

@@ -86,6 +86,19 @@ pub(in crate::input) fn label(header: Option<&Row<'_>>, column: usize) -> String
     heading.unwrap_or_else(|| (column + 1).to_string())
 }
 
+/// A column of units is not read, so the user must name the unit with `option`.
+pub(in crate::input) fn check_no_units_column(
+    header: Option<&Row<'_>>,
+    option: &str,
+) -> Result<(), InputError> {
+    let found = header.and_then(|row| {
+        Some((row, row.fields.iter().position(|it| ["unit", "units"].contains(&&*folded(it)))?))
+    });
+    found.map_or(Ok(()), |(row, column)| {
+        Err(row.blame(column, &format!("but a column of units is not read; if every row has the same, name it with {option}")))
+    })
+}
+
 /// The fields of a row, numbered.
 pub(in crate::input) fn listed(row: &Row<'_>) -> String {
     let shown =

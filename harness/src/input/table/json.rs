@@ -104,18 +104,24 @@ impl Flattener<'_> {
 
     /// Finds the rows in `value`, which may be wrapped in objects that describe them.
     fn document(&mut self, value: &RawValue, depth: usize) -> Result<(), InputError> {
-        let (members, depth) = (children(value), self.deeper(value, depth)?);
+        let (mut members, depth) = (children(value), self.deeper(value, depth)?);
         if is_list(value) {
             return members
                 .iter()
                 .try_for_each(|(_, row)| self.record(row, Vec::new(), None, depth));
+        }
+        // pandas puts these beside its `data`, and they say nothing that the rows do not.
+        if members.iter().any(|(key, _)| key.as_deref() == Some("data")) {
+            members.retain(|(key, _)| !matches!(key.as_deref(), Some("index" | "schema")));
         }
         let nested = members.iter().positions(|(_, it)| has_rows(it)).collect_vec();
         if let [wrapped] = nested[..] {
             for (_, (key, other)) in members.iter().enumerate().filter(|(at, _)| *at != wrapped) {
                 self.describe(key.as_deref().unwrap_or_default(), other)?;
             }
-            return self.document(members[wrapped].1, depth);
+            let ((key, rows), line) = (&members[wrapped], self.line(members[wrapped].1));
+            self.titles.push(line, key);
+            return self.document(rows, depth);
         }
         self.rows.is_keyed = true;
         for (key, row) in members {

@@ -8,16 +8,18 @@ mod rows;
 mod timestamps;
 
 pub use columns::Columns;
-pub(super) use columns::{label, listed, words};
+pub(super) use columns::{check_no_units_column, label, listed, words};
 pub(super) use numbers::{Numbers, has_unit, is_missing, is_number};
 pub(super) use rows::{Row, Rows, Separator, folded};
-pub(super) use timestamps::{Timestamps, is_timestamp};
+pub(super) use timestamps::{Timestamps, compact_timestamp, is_timestamp};
+
+use std::borrow::Cow;
 
 use crate::InputError;
 
 /// A file's text, ready to be split into rows.
 pub(super) enum Table<'a> {
-    Delimited(&'a str),
+    Delimited(Cow<'a, str>),
     Converted(Converted),
 }
 
@@ -46,10 +48,11 @@ impl Converted {
 impl<'a> Table<'a> {
     pub(super) fn of(place: &str, text: &'a str) -> Result<Self, InputError> {
         let converted = match json::convert(place, text)? {
-            None => pipes::convert(place, text)?,
+            None => pipes::convert(place, &pipes::without_box_drawing(text))?,
             json => json,
         };
-        Ok(converted.map_or(Self::Delimited(text), Self::Converted))
+        Ok(converted
+            .map_or_else(|| Self::Delimited(rows::with_one_line_a_row(text)), Self::Converted))
     }
 
     pub(super) fn rows(&'a self, place: &'a str) -> Rows<'a> {

@@ -61,13 +61,20 @@ pub(in crate::input) fn is_number(text: &str) -> bool {
 pub(in crate::input) struct Numbers<'a> {
     table: Rows<'a>,
     given: Option<Decimal>,
+    /// The columns that have the numbers, unless any may.
+    columns: Option<Vec<usize>>,
     /// The mark of the numbers that can be read in only one way, if they agree.
     shown: OnceCell<Option<Decimal>>,
 }
 
 impl<'a> Numbers<'a> {
     pub(in crate::input) fn new(table: Rows<'a>, given: Option<Decimal>) -> Self {
-        Self { table, given, shown: OnceCell::new() }
+        Self { table, given, columns: None, shown: OnceCell::new() }
+    }
+
+    /// Takes no hint of the notation from any other column.
+    pub(in crate::input) fn only_in(self, columns: Option<Vec<usize>>) -> Self {
+        Self { columns, ..self }
     }
 
     /// Reads those of another table, in the same notation.
@@ -81,7 +88,10 @@ impl<'a> Numbers<'a> {
             [None, Some(_)] if is_number(text) => Some(Decimal::Comma),
             _ => None,
         };
-        let fields = self.table.clone().flat_map(|row| row.fields);
+        let fields = self.table.clone().flat_map(|row| match &self.columns {
+            Some(columns) => columns.iter().map(|&column| row.field(column)).collect(),
+            None => row.fields,
+        });
         let fields = fields.map(|field| with_units(field).map_or(field, |parts| parts[0].0));
         *self.shown.get_or_init(|| fields.filter_map(evidence).all_equal_value().ok())
     }

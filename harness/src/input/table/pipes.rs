@@ -1,5 +1,7 @@
 //! Reads a table with `|` between its fields, as Markdown and database shells write it.
 
+use std::borrow::Cow;
+
 use itertools::Itertools;
 
 use super::Converted;
@@ -12,8 +14,24 @@ fn is_rule(line: &str) -> bool {
         && line.chars().all(|it| "|+-:= \t".contains(it))
 }
 
+/// A database shell ends its table with a count.
 fn is_comment(line: &str) -> bool {
     line.starts_with('#')
+        || (line.starts_with('(') && (line.ends_with(" rows)") || line.ends_with(" row)")))
+}
+
+pub(super) fn without_box_drawing(text: &str) -> Cow<'_, str> {
+    let plain = |letter| match letter {
+        '│' | '┃' | '║' | '┆' => '|',
+        '─' | '━' | '═' | '╌' => '-',
+        '\u{2500}'..='\u{257f}' => '+',
+        other => other,
+    };
+    if text.contains(['│', '┃', '║']) {
+        text.chars().map(plain).collect()
+    } else {
+        text.into()
+    }
 }
 
 /// `has_border` says whether the table's rows begin and end with a `|`.

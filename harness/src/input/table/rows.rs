@@ -1,5 +1,6 @@
 //! Splits a table's text into rows and fields, whatever separates them.
 
+use std::borrow::Cow;
 use std::iter::Zip;
 use std::ops::RangeFrom;
 use std::str::Lines;
@@ -10,6 +11,7 @@ use unicode_normalization::UnicodeNormalization;
 use crate::InputError;
 
 const LONGEST_QUOTE: usize = 40;
+const MOST_LINES_A_FIELD: usize = 200;
 /// What separates the fields of a table that has been converted.
 pub(super) const EXACT: char = '\u{1f}';
 
@@ -137,6 +139,31 @@ impl<'a> Iterator for Rows<'a> {
     }
 }
 
+/// Whether `line` ends inside a quoted field.
+fn leaves_a_field_open(line: &str) -> bool {
+    let opening = line.match_indices('"').step_by(2).last().map(|it| it.0);
+    line.matches('"').count() % 2 == 1
+        && opening.is_some_and(|at| line.starts_with('"') || line[..at].contains([',', ';', '\t']))
+        && !line.starts_with('#')
+}
+
+/// Joins the lines of each quoted field that has several. Empty ones keep the later lines' numbers.
+pub(super) fn with_one_line_a_row(text: &str) -> Cow<'_, str> {
+    if !text.contains('"') || !text.lines().any(leaves_a_field_open) {
+        return text.into();
+    }
+    let (mut joined, mut lines) = (String::new(), text.lines());
+    while let Some(line) = lines.next() {
+        let closes = |it: &str| it.matches('"').count() % 2 == 1;
+        let rest = leaves_a_field_open(line)
+            .then(|| lines.clone().take(MOST_LINES_A_FIELD).position(closes));
+        let more = rest.flatten().map_or(0, |last| last + 1);
+        joined += &[line].into_iter().chain(lines.by_ref().take(more)).join(" ");
+        joined += &"\n".repeat(more + 1);
+    }
+    joined.into()
+}
+
 /// What two spellings of one node's or host's name have in common.
 pub(in crate::input) fn folded(name: &str) -> String {
     if name.is_ascii() {
@@ -159,12 +186,18 @@ fn pieces(text: &str, is_separator: impl Fn(char) -> bool) -> impl Iterator<Item
     })
 }
 
-/// `host #2` and a spreadsheet's `#N/A` are no comments.
+/// `host #2`, `rack #a` and a spreadsheet's `#N/A` are no comments.
 fn without_comment(text: &str) -> &str {
     let is_comment = |&(at, _): &(usize, &str)| {
         let (before, after) = (&text[..at], &text[at + 1..]);
         let is_first = before.chars().all(|letter| letter == '"' || letter.is_whitespace());
-        let is_later = before.ends_with([' ', '\t']) && !after.starts_with(char::is_numeric);
+        let is_apart = after.is_empty()
+            || after.starts_with(' ')
+            || before.trim_end().ends_with(char::is_numeric);
+        let is_later = before.ends_with([' ', '\t'])
+            && is_apart
+            && !after.starts_with(char::is_numeric)
+            && before.matches('"').count() % 2 == 0;
         (is_first || is_later) && !after.starts_with("N/A")
     };
     text.match_indices('#').find(is_comment).map_or(text, |(at, _)| &text[..at])

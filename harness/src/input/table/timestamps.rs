@@ -9,6 +9,7 @@ use jiff::civil::{Date, DateTime, Time};
 use super::rows::{Row, Rows};
 use crate::{DateOrder, InputError};
 
+const EPOCH: DateTime = DateTime::constant(1970, 1, 1, 0, 0, 0, 0);
 const ORDERS: [DateOrder; 3] = [DateOrder::Dmy, DateOrder::Mdy, DateOrder::Ymd];
 const CLOCKS: [&str; 4] = ["%H:%M:%S%.f", "%H:%M", "%I:%M:%S%.f %p", "%I:%M %p"];
 const EXPECTED: &str = "which is not a time; expected seconds, or the like of 2024-01-31 10:00:00";
@@ -75,6 +76,14 @@ fn clock(text: &str) -> Option<(Time, Option<SignedDuration>)> {
     Some((time, offset))
 }
 
+/// The seconds since 1970 of `20240131` or `20240131100000`.
+pub(in crate::input) fn compact_timestamp(text: &str) -> Option<i64> {
+    let padded = format!("{text:0<14}");
+    let time =
+        DateTime::strptime("%Y%m%d%H%M%S", padded).ok().filter(|_| matches!(text.len(), 8 | 14))?;
+    (1990..2100).contains(&time.year()).then(|| time.duration_since(EPOCH).as_secs())
+}
+
 /// Whether `text` has the shape of a timestamp.
 pub(in crate::input) fn is_timestamp(text: &str) -> bool {
     split(text).is_some_and(|(parts, _)| ORDERS.iter().any(|&order| date(parts, order).is_some()))
@@ -129,8 +138,7 @@ impl<'a> Timestamps<'a> {
                 })?
             }
         };
-        let local =
-            day.to_datetime(time).duration_since(DateTime::constant(1970, 1, 1, 0, 0, 0, 0));
+        let local = day.to_datetime(time).duration_since(EPOCH);
         Ok(Stamp { since_epoch: local - offset.unwrap_or_default(), has_zone: offset.is_some() })
     }
 }

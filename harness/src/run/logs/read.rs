@@ -9,7 +9,7 @@ use replicheck_impl::runtime::log::{FORMAT, Header, StepId, Synced};
 use serde_json::{Value, json};
 
 use super::lines::{Line, Piece, Spot, lines};
-use crate::input::{Lines, files_under, parse_line};
+use crate::input::{Lines, matching_files_under, parse_line};
 use crate::{InputError, Scenario};
 
 /// One life of a node.
@@ -95,16 +95,13 @@ impl Log {
 }
 
 impl Logs {
-    /// Looks over files, and over the logs among the `.jsonl` and `.gz` files under folders. A line that
+    /// Looks over files, and over the logs among the files under folders. A line that
     /// a crash cut short is left out. The files are read again when the logs are replayed.
     pub fn read(paths: &[PathBuf]) -> Result<Self, InputError> {
         let mut pieces = Vec::new();
         for path in paths {
             let files = match path.is_dir() {
-                true => {
-                    let all = [files_under(path, "jsonl")?, files_under(path, "gz")?].concat();
-                    all.into_iter().filter(|it| Self::is_log(it)).collect()
-                }
+                true => matching_files_under(path, &Self::is_log)?,
                 false => vec![path.clone()],
             };
             for file in files {

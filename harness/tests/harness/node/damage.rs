@@ -63,3 +63,16 @@ fn only_copy_that_is_damaged_is_not_served_or_passed_on_as_sound() {
     put(&nodes);
     eventually("a new write ends it", || (0..2).all(|node| nodes.status(node).damaged == 0));
 }
+
+#[test]
+fn drain_leaves_a_sound_copy_where_the_heirs_was_damaged() {
+    let mut nodes = Nodes::founded(2, 0, "--set params.interval_ms=200");
+    put(&nodes);
+    eventually("it is copied", || (0..2).all(|node| nodes.status(node).writes > 0));
+    damage_first_node(&mut nodes);
+    eventually("b reaches a", || nodes.status(1).out_of_reach.is_empty());
+    nodes.ask(1, "drain").assert(0, &[]);
+    assert_eq!(nodes.status(0).repaired, 1);
+    nodes.await_exit(1);
+    eventually("it serves", || nodes.ask(0, "get key").out == value());
+}

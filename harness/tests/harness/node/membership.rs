@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 
 use itertools::Itertools;
 
-use super::{Nodes, eventually};
+use super::{Nodes, eventually, signal};
 
 const QUICK: &str = "--set params.timeout_ms=200 --chord-timeout-ms 500";
 
@@ -77,6 +77,35 @@ fn second_node_of_a_living_name_stops_and_changes_nothing() {
 }
 
 #[test]
+fn node_that_wakes_to_find_itself_replaced_gives_way() {
+    let mut nodes = Nodes::founded(2, 0, "");
+    await_contact(&nodes);
+    signal(nodes.processes[1].as_ref().unwrap(), "STOP");
+    let mut heir = Nodes::new(1, 1, "");
+    heir.addresses[0] = nodes.addresses[0];
+    heir.start(1);
+    eventually("it is listed", || members(&nodes, 0) == heir.addresses);
+    signal(nodes.processes[1].as_ref().unwrap(), "CONT");
+    assert_eq!(nodes.await_exit(1), 2);
+    assert!(nodes.said(1).contains("has been replaced"), "{}", nodes.said(1));
+    await_contact(&heir);
+    assert_eq!(members(&nodes, 0), heir.addresses);
+}
+
+#[test]
+fn founder_that_lost_its_store_and_guesses_the_ring_wrongly_expels_nobody() {
+    let mut nodes = Nodes::founded(2, 1, "--cluster kept");
+    nodes.start(2);
+    eventually("b knows c", || members(&nodes, 1).len() == 3);
+    nodes.stop();
+    std::fs::remove_dir_all(nodes.shell.path("a")).unwrap();
+    nodes.founders = 3;
+    (0..3).for_each(|node| nodes.start(node));
+    assert_eq!(nodes.await_exit(0), 2);
+    nodes.await_ring();
+}
+
+#[test]
 fn node_that_reaches_few_members_warns() {
     let mut nodes = Nodes::founded(3, 0, "");
     await_contact(&nodes);
@@ -88,6 +117,11 @@ fn node_that_reaches_few_members_warns() {
     eventually("it warns", || nodes.said(0).contains(&format!("WARN {warning}")));
     nodes.ask(0, "status").assert(0, &[warning]);
     nodes.ask(0, "put key value").assert(0, &[warning]);
+    nodes.ask(0, "forget b").assert(2, &["it may be the one that is cut off"]);
+    for name in ["b", "c"] {
+        nodes.ask(0, &format!("forget {name} --force")).assert(0, &[]);
+    }
+    assert_eq!(nodes.status(0).warnings, [""; 0]);
 }
 
 #[test]
@@ -114,6 +148,18 @@ fn backup_is_restored_beside_its_original_as_another_cluster() {
     original.stop();
     let mut restored = Nodes::new(3, 0, "--set params.successors=0 --restore");
     ["a", "b", "c"].iter().for_each(|name| copy_store(&original, &restored, name));
+    let (line, name) = (restored.line(0).replace("logs/", ""), original.said(0));
+    let name = name.split("in cluster ").nth(1).unwrap().split(' ').next().unwrap();
+    restored
+        .shell
+        .run(&format!("{line} --cluster {name}"))
+        .assert(2, &["would still be when restored"]);
+    let fewer = line.replace(&format!(",{}", restored.addresses[2]), "");
+    restored.shell.run(&fewer).assert(2, &["has a node c, which is not among the founders"]);
+    restored
+        .shell
+        .run(&line.replace("--data a", "--data typo"))
+        .assert(2, &["has no store to restore"]);
     for cluster in [&mut original, &mut restored] {
         (0..3).for_each(|node| cluster.start(node));
         await_contact(cluster);

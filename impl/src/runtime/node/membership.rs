@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::{Held, Node};
+use crate::runtime::admission::JOIN_ANEW;
 use crate::runtime::directory::{Listing, Standing};
 use crate::runtime::log::Stimulus;
 use crate::runtime::peers::Mail;
@@ -99,12 +100,19 @@ impl<A: Service> Node<A> {
     pub(super) fn take_news(&mut self, news: Directory) -> Result<(), Error> {
         let (me, own) = (self.post.node, self.own());
         let rival = news.0.get(&me).copied().filter(|it| it.supersedes(&own));
+        // A drained node hears of its own departure, and must still say that it is done.
+        let rival = rival.filter(|_| !own.is_gone());
         if self.membership.directory.merge(news, me) {
             self.publish();
         }
         match rival {
-            Some(rival) if rival.is_gone() => {
-                return self.be_expelled(format!("node {me} has been forgotten"));
+            Some(rival) if rival.is_gone() || rival.joined > own.joined => {
+                let why = if rival.is_gone() {
+                    "drained or forgotten"
+                } else {
+                    "replaced by another of its name"
+                };
+                return self.be_expelled(format!("node {me} has been {why}; {JOIN_ANEW}"));
             }
             // Another has had this name meanwhile. The peers admit this node again only if that one is dead.
             Some(rival) => {

@@ -96,9 +96,14 @@ impl<A: Service> Node<A> {
         Ok(())
     }
 
-    /// Takes any copy that has arrived, whether or not it was asked for.
+    /// Takes any copy that has arrived, whether or not it was asked for. Its sender may be about to let
+    /// its own go because this node has one, so this node's is verified first.
     pub(super) fn on_copy(&mut self, id: ValueId, value: &Value) {
-        let sound = self.repairs.wanted.contains_key(&id).then(|| value.load().ok()).flatten();
+        let is_damaged = || {
+            self.committer.finder()(id).is_ok_and(|own| own.is_some_and(|it| it.load().is_err()))
+        };
+        let is_needed = self.repairs.wanted.contains_key(&id) || is_damaged();
+        let sound = is_needed.then(|| value.load().ok()).flatten();
         let Some(value) = sound.map(Value::InMemory) else { return };
         for (_, caller) in self.repairs.wanted.remove(&id).into_iter().flat_map(|it| it.callers) {
             caller.answer(Answer::Found(id, value.clone()));
