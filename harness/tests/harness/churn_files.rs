@@ -121,7 +121,9 @@ fn ambiguity_names_the_option_that_settles_it() {
 #[test]
 fn mistake_is_refused_with_its_line() {
     for (text, expected) in [
-        ("", "c:1: no node is ever online"),
+        ("", "c:1: has no rows with times in them"),
+        ("p,5,5", "c:1: no node is ever online"),
+        ("time,p,q\n#REF!,1,1\n60,1,1", "c:2: field 1 is `#REF!`"),
         ("p 1 0 5\n\nq 2 0 5", "c:3: the count of intervals is 2, but 2 times follow"),
         ("p 1 0 soon\nq 1 0 5", "c:1: field 4 is `soon`, which is not a number"),
         ("p 1 0 5\nq 1 0 NaN", "c:2: field 4 is `NaN`"),

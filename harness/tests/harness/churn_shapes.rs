@@ -130,6 +130,7 @@ fn json_and_tables_of_pipes_are_read_as_rows() {
     let markdown = stays(|n, a, b| format!("| `{n}` | {a} | {b} |"));
     for text in [
         objects.clone(),
+        format!("```json\n// exported\n{objects}```"),
         format!("[{}]", objects.trim().replace('\n', ",\n")),
         format!(r#"{{"source": "lab 7", "sessions": [{}]}}"#, objects.trim().replace('\n', ",")),
         r#"{"p": [[0, 600], [1800, null]], "q": [[0, 4800], [5400, 6000]]}"#.into(),
@@ -319,7 +320,7 @@ fn mistake_in_an_option_or_a_syntax_is_named() {
             "",
             "c:7: is a row, but the table ended at line 5",
         ),
-        ("time,p,P\n0,1,1", "", "c:1: field 3 is `P`, and so is an earlier one"),
+        ("time,p,P\n0,1,1\n60,1,1", "", "c:1: field 3 is `P`, and so is an earlier one"),
     ] {
         let error = read_as(text, columns, None).unwrap_err();
         assert!(error.starts_with(expected), "{error}");

@@ -186,6 +186,9 @@ pub(super) fn parse(
     };
     reader.read_all()?;
     let body = &shape.parts.body;
+    if reader.histories.is_empty() || reader.times.earliest > reader.times.latest {
+        return Err(body.error("has no rows with times in them"));
+    }
     if let Some(doubt) = reader.times.doubt() {
         return Err(body.error(doubt));
     }

@@ -45,10 +45,21 @@ impl Converted {
     }
 }
 
+fn is_comment(line: &str) -> bool {
+    line.starts_with('#') || line.starts_with("//")
+}
+
+/// Empties some lines, so that the others keep their numbers.
+fn without_lines(text: &str, is_unwanted: fn(&str) -> bool) -> Cow<'_, str> {
+    let kept = |line| if is_unwanted(line) { ["", "\n"] } else { [line, "\n"] };
+    if text.lines().any(is_unwanted) { text.lines().flat_map(kept).collect() } else { text.into() }
+}
+
 impl<'a> Table<'a> {
     pub(super) fn of(place: &str, text: &'a str) -> Result<Self, InputError> {
-        let converted = match json::convert(place, text)? {
-            None => pipes::convert(place, &pipes::without_box_drawing(text))?,
+        let text = without_lines(text, |line| line.starts_with("```"));
+        let converted = match json::convert(place, &without_lines(&text, is_comment))? {
+            None => pipes::convert(place, &pipes::without_box_drawing(&text))?,
             json => json,
         };
         Ok(converted

@@ -11,6 +11,7 @@ use unicode_normalization::UnicodeNormalization;
 use crate::InputError;
 
 const LONGEST_QUOTE: usize = 40;
+const SPREADSHEET_ERRORS: [&str; 7] = ["N/A", "DIV/0!", "REF!", "VALUE!", "NUM!", "NAME?", "NULL!"];
 const MOST_LINES_A_FIELD: usize = 200;
 /// What separates the fields of a table that has been converted.
 pub(super) const EXACT: char = '\u{1f}';
@@ -148,9 +149,9 @@ fn leaves_a_field_open(line: &str) -> bool {
 }
 
 /// Joins the lines of each quoted field that has several. Empty ones keep the later lines' numbers.
-pub(super) fn with_one_line_a_row(text: &str) -> Cow<'_, str> {
+pub(super) fn with_one_line_a_row(text: Cow<'_, str>) -> Cow<'_, str> {
     if !text.contains('"') || !text.lines().any(leaves_a_field_open) {
-        return text.into();
+        return text;
     }
     let (mut joined, mut lines) = (String::new(), text.lines());
     while let Some(line) = lines.next() {
@@ -198,7 +199,7 @@ fn without_comment(text: &str) -> &str {
             && is_apart
             && !after.starts_with(char::is_numeric)
             && before.matches('"').count() % 2 == 0;
-        (is_first || is_later) && !after.starts_with("N/A")
+        (is_first || is_later) && !SPREADSHEET_ERRORS.iter().any(|it| after.starts_with(it))
     };
     text.match_indices('#').find(is_comment).map_or(text, |(at, _)| &text[..at])
 }
