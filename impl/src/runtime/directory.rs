@@ -47,6 +47,12 @@ impl Listing {
         self.revision == 0
     }
 
+    /// A founder that has lost its store may guess its position wrongly. It is expelled when it calls,
+    /// but only if its guess has not been believed before then.
+    fn misplaces(&self, known: &Self) -> bool {
+        self.joined == known.joined && !known.is_presumed() && self.position != known.position
+    }
+
     /// A node that has joined anew replaces any earlier one of its name, however often that restarts.
     /// A node of release 0.1.0 passes a listing on without its store.
     pub(super) fn supersedes(&self, known: &Self) -> bool {
@@ -88,7 +94,7 @@ impl Directory {
     pub(super) fn merge(&mut self, other: Self, me: NodeId) -> bool {
         let mut is_news = false;
         for (node, listing) in other.0 {
-            let is_newer = self.0.get(&node).is_none_or(|known| listing.supersedes(known));
+            let is_newer = self.0.get(&node).is_none_or(|known| listing.supersedes(known) && !listing.misplaces(known));
             if is_newer && node != me && node.index() < limits::NODES {
                 self.0.insert(node, listing);
                 is_news = true;
@@ -126,5 +132,27 @@ impl Directory {
     pub(super) fn ring(&self, epoch: Epoch) -> Ring {
         let staying = Ring::at(epoch, self.seats(|_, it| it.standing == Standing::Member));
         staying.or_else(|| Ring::at(epoch, self.seats(|_, _| true))).expect("a node lists itself")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn founded(founders: u32, revision: u64) -> Directory {
+        let address = SocketAddr::from(([127, 0, 0, 1], 1));
+        let founders: Vec<_> = (0..founders).map(|it| (NodeId(it), address)).collect();
+        let mut directory = Directory::of_founders(&founders);
+        directory.0.get_mut(&NodeId(0)).unwrap().revision = revision;
+        directory
+    }
+
+    #[test]
+    fn position_that_was_heard_is_kept_and_one_that_was_presumed_is_not() {
+        for (known, is_kept) in [(founded(2, 1), true), (founded(2, 0), false)] {
+            let mut merged = known.clone();
+            merged.merge(founded(3, 2), NodeId(1));
+            assert_eq!(merged.0[&NodeId(0)] == known.0[&NodeId(0)], is_kept);
+        }
     }
 }
