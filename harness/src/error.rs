@@ -58,6 +58,9 @@ pub enum Error {
     /// A study was stopped before it had all its runs.
     #[error("the study was interrupted")]
     Interrupted,
+    /// No value of a key was found at which the verdict changes.
+    #[error("no margin was found: {0}")]
+    NoMargin(String),
     /// A review could not get at one of its two sides.
     #[error("{0}")]
     Review(String),

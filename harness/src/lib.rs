@@ -53,7 +53,7 @@ pub mod study;
 
 pub mod cli;
 
-pub use api::Harness;
+pub use api::{Harness, Margin};
 pub use error::{Error, InputError};
 pub use input::{
     Availability, ChurnForm, ChurnRole, ChurnShape, Columns, Content, DateOrder, Decimal,

@@ -15,6 +15,8 @@ mod spec;
 
 mod erased;
 
+mod time;
+
 mod cluster;
 
 #[doc(hidden)]
@@ -62,4 +64,5 @@ pub mod engine {
     #[cfg(feature = "protocols")]
     pub use crate::protocols::{BUILT_IN, built_in};
     pub use crate::search::{Space, check};
+    pub use crate::time::{Drift, TimeBounds, Timeline, Untimely};
 }

@@ -11,10 +11,12 @@ use crate::run::explore::{Explorer, explorer};
 #[cfg(madsim)]
 use crate::run::sim::sweep;
 use crate::run::{check, replay, script};
+use crate::scenario::Setup;
 use crate::{
     CheckOptions, Error, InputError, Override, ReplayEngine, Replayed, Report, Scenario,
     SimOptions, Trace, Violation,
 };
+use replicheck_model::Engine;
 
 #[cfg(not(madsim))]
 fn sweep(_: &ProtocolType, _: &Scenario, _: &SimOptions<'_>) -> Result<Report, Error> {
@@ -94,6 +96,11 @@ impl Harness {
         } else {
             sweep(protocol, scenario, options)
         }
+    }
+
+    /// Fails if the checker would refuse one of the scenario's keys.
+    pub(super) fn set_up(&self, scenario: &Scenario) -> Result<Setup, InputError> {
+        Setup::new(self.protocol(scenario)?, scenario, Engine::Checker)
     }
 
     /// Prepares the scenario for stateright's Explorer.

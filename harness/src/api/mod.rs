@@ -4,6 +4,7 @@
 mod built_in;
 mod executable;
 mod harness;
+mod margin;
 mod selection;
 #[cfg(feature = "node")]
 mod serving;
@@ -11,6 +12,7 @@ mod testing;
 
 pub(crate) use executable::{Executable, quoted};
 pub use harness::Harness;
+pub use margin::Margin;
 pub(crate) use selection::{Purpose, mismatch, select};
 
 /// Where traces go unless the user says otherwise.

@@ -3,6 +3,8 @@
 use std::num::NonZeroUsize;
 use std::ops::Range;
 use std::path::PathBuf;
+use std::sync::atomic::AtomicBool;
+use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use replicheck_model::{Reduction, Reductions};
@@ -10,10 +12,11 @@ use serde::{Deserialize, Serialize};
 
 use super::present::Form;
 use super::review_args::ReviewArgs;
+use crate::input::MIB;
 use crate::run::shard::Shard;
 use crate::{
     CheckOptions, ChurnForm, ChurnRole, Columns, DateOrder, Decimal, LatencyRole, Override,
-    ReplayEngine, Unit,
+    Progress, ReplayEngine, Unit,
 };
 
 const MOST_THREADS: usize = 1_024;
@@ -39,6 +42,9 @@ pub(super) enum Command {
         /// Names, prefixes of them, files or folders [default: the quick suite]
         #[arg(value_name = "SCENARIO")]
         scenarios: Vec<String>,
+        /// Find the value of this numeric key, such as time.max_delay_ms, at which the properties stop holding
+        #[arg(long, value_name = "KEY", conflicts_with = "shard")]
+        margin: Option<String>,
         #[command(flatten)]
         limits: LimitArgs,
         #[command(flatten)]
@@ -253,7 +259,23 @@ pub(super) struct LimitArgs {
 }
 
 impl LimitArgs {
-    pub(super) fn reductions(&self) -> Reductions {
+    pub(super) fn options<'a>(
+        &self,
+        interrupted: &'a AtomicBool,
+        progress: Progress<'a>,
+    ) -> CheckOptions<'a> {
+        CheckOptions {
+            max_states: self.max_states,
+            max_time: self.max_seconds.map(Duration::from_secs),
+            max_memory: self.max_memory.map(|mib| mib.saturating_mul(MIB)),
+            interrupted,
+            reductions: self.reductions(),
+            progress,
+            part: None,
+        }
+    }
+
+    fn reductions(&self) -> Reductions {
         match self.no_reduce.as_deref() {
             Some([]) => Reductions::NONE,
             off => {

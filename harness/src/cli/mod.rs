@@ -6,6 +6,7 @@ mod args;
 mod cluster;
 mod data;
 mod job;
+mod margin;
 mod merge;
 #[cfg(feature = "node")]
 mod node;
@@ -62,6 +63,7 @@ pub fn main(harness: &Harness) -> ExitCode {
             }
             #[cfg(feature = "node")]
             Error::Client(replicheck_impl::runtime::ClientError::Unknown(_)) => Exit::Inconclusive,
+            Error::NoMargin(_) => Exit::Inconclusive,
             _ => Exit::BadInput,
         }
     });
@@ -78,7 +80,10 @@ fn run(harness: &Harness, command: Command) -> Result<Exit, Error> {
         Command::List => about::list(harness),
         Command::Schema => about::schema(harness),
         Command::Completions { shell } => about::completions(shell),
-        Command::Check { mut scenarios, limits, run } => {
+        Command::Check { scenarios, margin: Some(key), limits, run } => {
+            margin::margin(harness, &scenarios, &key, &limits, &run)
+        }
+        Command::Check { mut scenarios, margin: None, limits, run } => {
             if scenarios.is_empty() {
                 scenarios.push(String::new());
             }

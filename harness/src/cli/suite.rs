@@ -1,14 +1,12 @@
 //! `check` and `sim`: runs each scenario of a job.
 
 use std::ops::Range;
-use std::time::Duration;
 
 use super::Exit;
 use super::args::LimitArgs;
 use super::job::{Worker, Written};
 use super::present::present;
 use super::terminal::progress_bar;
-use crate::input::MIB;
 use crate::run::shard::Part;
 use crate::{CheckOptions, Error, Report, Scenario, SimOptions};
 
@@ -26,15 +24,9 @@ pub(super) fn check(
             None,
             "{spinner} {prefix}  {human_pos} states  {elapsed}",
         );
-        let options = CheckOptions {
-            max_states: limits.max_states,
-            max_time: limits.max_seconds.map(Duration::from_secs),
-            max_memory: limits.max_memory.map(|mib| mib.saturating_mul(MIB)),
-            interrupted: worker.interrupted,
-            reductions: limits.reductions(),
-            progress: &|states| bar.set_position(states),
-            part: Some(part),
-        };
+        let progress = |states| bar.set_position(states);
+        let options =
+            CheckOptions { part: Some(part), ..limits.options(worker.interrupted, &progress) };
         worker.harness.check(scenario, &options)
     })
 }

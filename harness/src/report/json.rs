@@ -34,6 +34,9 @@ fn scenario(report: &Report) -> Value {
             object["transcript"] = json!(story.to_string());
         }
     }
+    if !report.assumptions.is_empty() {
+        object["assumptions"] = json!(report.assumptions);
+    }
     object["caveats"] = json!(report.caveats);
     object["seconds"] = json!(report.elapsed.as_secs_f64());
     let properties =

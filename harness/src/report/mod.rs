@@ -8,6 +8,7 @@ mod suspension;
 mod sweep;
 mod terminal;
 mod text;
+mod time;
 pub(crate) mod trace;
 
 use std::fmt;
@@ -210,6 +211,8 @@ pub struct Report {
     pub description: String,
     /// The bounds within which the verdicts were reached.
     pub bounds: String,
+    /// What the verdicts of a timed scenario assume of durations. Any other has none.
+    pub assumptions: Vec<String>,
     /// How much was looked at.
     pub coverage: Coverage,
     /// The properties that the scenario has an interest in.
@@ -234,6 +237,7 @@ impl Report {
             protocol: setup.protocol.protocol_type().name,
             description: printable(setup.settings.description.trim()),
             bounds: setup.describe_bounds(),
+            assumptions: time::assumptions(setup),
             coverage,
             properties,
             caveats: Vec::new(),

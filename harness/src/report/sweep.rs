@@ -1,12 +1,17 @@
 //! What happened over the seeds of a sweep.
 
 use std::borrow::Cow;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::time::Duration;
 
 use indicatif::HumanCount;
 use serde::{Deserialize, Serialize};
+
+use crate::input::printable;
+
+/// Timers that are numbers are each a kind of their own.
+const MOST_TIMERS_NAMED: usize = 10;
 
 /// Borrowed in a run, and owned once read from a shard.
 pub(crate) type Name = Cow<'static, str>;
@@ -112,6 +117,11 @@ pub(crate) struct Tally {
     /// Operations, by kind.
     pub(crate) began: Counts,
     pub(crate) succeeded: Counts,
+    /// The kinds of timer in timed runs.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) timers_set: BTreeSet<String>,
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) timers_fired: BTreeSet<String>,
     /// By kind of operation and what was measured.
     measures: BTreeMap<Name, BTreeMap<Name, Histogram>>,
 }
@@ -130,6 +140,8 @@ impl Tally {
         self.situations.merge(other.situations);
         self.beyond_assumptions.merge(other.beyond_assumptions);
         self.exercised.merge(other.exercised);
+        self.timers_set.extend(other.timers_set);
+        self.timers_fired.extend(other.timers_fired);
         self.began.merge(other.began);
         self.succeeded.merge(other.succeeded);
         for (kind, measures) in other.measures {
@@ -239,6 +251,10 @@ impl Sweep {
                 HumanCount(nodes)
             ));
         }
+        let unfired = self.tally.timers_set.difference(&self.tally.timers_fired);
+        caveats.extend(unfired.take(MOST_TIMERS_NAMED).map(|timer| {
+            format!("the timer `{}` was set, but fired in no seed", printable(timer))
+        }));
         for how in unwatched.names() {
             caveats.push(format!("in {} of the seeds, {how}", HumanCount(unwatched.of(how).seeds)));
         }

@@ -149,6 +149,9 @@ impl Display for Report {
             paragraph(f, "  ", &self.description)?;
         }
         paragraph(f, "  bounds: ", &self.bounds)?;
+        if !self.assumptions.is_empty() {
+            paragraph(f, "  assumes: ", &self.assumptions.join("; "))?;
+        }
         writeln!(f)?;
         let width =
             self.properties.iter().map(|found| found.property.name.len()).max().unwrap_or(0);
@@ -275,10 +278,14 @@ impl Display for Sweep {
                 )?;
             }
         }
-        if self.tally.measures().next().is_some() {
+        let longest = (self.tally.measures())
+            .map(|(_, _, histogram)| number(histogram.percentile(100)).len())
+            .max();
+        let column = longest.map_or(0, |longest| (longest + 1).max(10));
+        if longest.is_some() {
             writeln!(
                 f,
-                "\n  {:width$}  {:>12}{:>10}{:>10}{:>10}",
+                "\n  {:width$}  {:>12}{:>column$}{:>column$}{:>column$}",
                 "measures", "mean", "median", "99%", "max"
             )?;
         }
@@ -287,7 +294,7 @@ impl Display for Sweep {
                 [50, 99, 100].map(|percent| number(histogram.percentile(percent)));
             writeln!(
                 f,
-                "    {:width$}{:>12.2}{median:>10}{high:>10}{max:>10}",
+                "    {:width$}{:>12.2}{median:>column$}{high:>column$}{max:>column$}",
                 format!("{kind} {measure}"),
                 histogram.mean()
             )?;

@@ -1,6 +1,7 @@
 //! What a scenario asks for, in a form that a review can compare without running it.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
 
 use replicheck_model::{Bounds, Engine, Fault};
 use serde::{Deserialize, Serialize};
@@ -68,6 +69,21 @@ pub(crate) fn outline(harness: &Harness, scenario: &Scenario) -> Result<Outline,
     })
 }
 
+/// With their defaults, so that leaving a key out compares like any other change to it.
+fn time_keys(setup: &Setup) -> Vec<(String, String)> {
+    let Some(time) = setup.time else { return Vec::new() };
+    let ms = |time: Duration| time.as_millis() as f64;
+    let keys = [
+        ("min_delay_ms", ms(time.min_delay)),
+        ("max_delay_ms", ms(time.max_delay)),
+        ("drift", time.drift.share()),
+        ("max_view_lag_ms", ms(time.max_view_lag)),
+        ("max_outage_ms", time.max_outage.map_or(f64::INFINITY, ms)),
+        ("min_fault_gap_ms", time.min_fault_gap.map_or(f64::NEG_INFINITY, ms)),
+    ];
+    keys.map(|(key, value)| (format!("time.{key}"), value.to_string())).into()
+}
+
 impl Limits {
     fn of(setup: &Setup) -> Self {
         let Setup { settings, nodes, bounds: Bounds { workload, faults }, .. } = setup;
@@ -90,7 +106,7 @@ impl Limits {
             settings.expect.iter().filter(|(_, expected)| **expected == Expectation::Violated);
         Self {
             counts: counts.filter(|(_, count)| *count > 0).collect(),
-            others: params.chain(named).chain(waiting).collect(),
+            others: params.chain(named).chain(waiting).chain(time_keys(setup)).collect(),
             properties: setup
                 .properties()
                 .iter()

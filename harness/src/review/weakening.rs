@@ -159,6 +159,24 @@ fn compare_limits(old: &Limits, new: &Limits, has_grown: bool) -> Differences {
             _ if before == after => {}
             "script" => note(before == "the default", "the script changed".to_owned()),
             "ring" => note(before == "all", format!("ring {before} → {after}")),
+            // Each kind of scenario has runs that the other lacks, since untimed timers wait for messages.
+            "time.max_delay_ms" if numbers.is_none() => note(
+                true,
+                format!(
+                    "`[time]` was {}",
+                    if after == "the default" { "removed" } else { "added" }
+                ),
+            ),
+            _ if key.starts_with("time.") && numbers.is_none() => {}
+            _ if key.starts_with("time.") => {
+                let word = |value: &str| {
+                    if value.ends_with("inf") { "none".to_owned() } else { value.to_owned() }
+                };
+                note(
+                    is_smaller != key.starts_with("time.min_"),
+                    format!("{key} {} → {}", word(before), word(after)),
+                )
+            }
             "sim.settle_s" | "sim.churn.online_mean_s" => {
                 note(!is_smaller, format!("{key} {before} → {after}"))
             }

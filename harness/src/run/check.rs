@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 use itertools::Itertools;
-use replicheck_model::engine::ProtocolType;
+use replicheck_model::engine::{ProtocolType, TimeBounds};
 use replicheck_model::{
     self as model, Covered, Cutoff, Engine, Fault, Faults, Impurity, SearchOptions, Searched, Turn,
 };
@@ -33,6 +33,12 @@ fn about_waiting(faults: Faults, is_cut_short: bool) -> Option<String> {
         None => return None,
     };
     (faults.of(Fault::Partition) > 0).then_some(caveat)
+}
+
+fn about_long_outages(time: TimeBounds, faults: Faults) -> Option<String> {
+    let caveat = "messages can gather without end behind a pause or a partition; `time.max_outage_ms` bounds their number";
+    (time.max_outage.is_none() && faults.of(Fault::Pause) + faults.of(Fault::Partition) > 0)
+        .then(|| caveat.to_owned())
 }
 
 /// Finds any mistake in a scenario, `[sim]` included, without running it.
@@ -168,7 +174,10 @@ pub(crate) fn check(
     };
     let timers = checked.rations_timers.then(|| EARLY_TIMERS.to_owned());
     let left_out = checked.left_out.iter().map(|what| format!("the search leaves out {what}"));
-    let waiting = about_waiting(setup.bounds.faults, checked.covered.is_some());
+    let waiting = match setup.time {
+        Some(time) => about_long_outages(time, setup.bounds.faults).filter(|_| !reasons.is_empty()),
+        None => about_waiting(setup.bounds.faults, checked.covered.is_some()),
+    };
     let caveats = timers.into_iter().chain(waiting).chain(left_out).collect();
     Ok(Report { caveats, ..Report::new(&setup, coverage, properties, began.elapsed()) })
 }

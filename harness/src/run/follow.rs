@@ -1,7 +1,7 @@
 //! Takes a run in the plain cluster, and judges whether it breaks a property.
 
 use replicheck_model::engine::{
-    Action, AnyProtocol, Cluster, FairCycle, Instance, Step, StepReport,
+    Action, AnyProtocol, Cluster, FairCycle, Instance, Step, StepReport, Timeline, Untimely,
 };
 use replicheck_model::{Counterexample, Property, PropertyKind};
 
@@ -10,6 +10,8 @@ use crate::run::fair_run::{MOST_FAIR_STEPS, carry_on};
 
 /// A specification may take some laps of a cycle to stop remembering new things.
 const MOST_LAPS: usize = 200;
+pub(super) const UNTIMELY: &str =
+    "cannot come next within `[time]`: it is too early for it, or something else is due first";
 
 /// Returns how `run` breaks `property`, or the first step at which it fails to.
 pub(crate) fn follow(
@@ -25,6 +27,9 @@ pub(crate) fn follow(
         .find_map(|report| report.findings.violation(property.name))
         .map(str::to_owned);
     let (mut cycle, mut upset) = (None, None);
+    let mut timeline =
+        instance.time.map(|it| Timeline::new(it, &starts, cluster.world().environment()));
+    let mut lap = Vec::new();
     for (done, step) in run.steps.iter().enumerate() {
         if broken.is_some() {
             return Err((
@@ -47,6 +52,16 @@ pub(crate) fn follow(
         }
         let report =
             cluster.apply(step).map_err(|blocked| differs(format!("cannot happen: {blocked}")))?;
+        let environment = cluster.world().environment();
+        match timeline.as_mut().map(|it| it.take(&report, environment)) {
+            Some(Ok(())) => {
+                lap.extend(cycle.is_some().then(|| (report.clone(), environment.clone())))
+            }
+            // A failure that may be real is not to be hidden. Its transcript has no times from here on.
+            Some(Err(Untimely::Unknown)) if run.repeats_from.is_none() => timeline = None,
+            Some(Err(_)) => return Err(differs(UNTIMELY.to_owned())),
+            None => {}
+        }
         reports.push(report.clone());
         if report.step.choices != step.choices {
             return Err(differs(format!(
@@ -71,11 +86,20 @@ pub(crate) fn follow(
         }
         (PropertyKind::Liveness, Some(stem)) => {
             let cycle = cycle.unwrap_or_else(|| Cycle::new(protocol, &cluster));
-            let unmet = cycle.close(protocol, property, cluster, &run.steps[stem..]);
+            let is_timed = timeline.is_some();
+            timeline.map_or(Ok(()), |it| it.repeat(&lap)).map_err(|untimely| match untimely {
+                Untimely::Due(action) => (last, goes_on_with(&action)),
+                _ => (last, "the cycle cannot repeat for ever within `[time]`".to_owned()),
+            })?;
+            let unmet = cycle.close((protocol, is_timed), property, cluster, &run.steps[stem..]);
             unmet.and_then(|unmet| unmet.ok_or_else(kept))
         }
     };
     ending.map_err(|how| (last, how))
+}
+
+fn goes_on_with(action: &Action) -> String {
+    format!("the run is not stuck: it goes on with ({})", describe(action))
 }
 
 /// Whether `action` is one that a run with no further faults or requests may take.
@@ -125,7 +149,7 @@ impl Cycle {
     /// How the cycle falls short of `goal`, if it does. Its `steps` have led to `end`.
     fn close(
         mut self,
-        protocol: &AnyProtocol,
+        (protocol, is_timed): (&AnyProtocol, bool),
         goal: &Property,
         mut end: Cluster,
         steps: &[Step],
@@ -144,14 +168,15 @@ impl Cycle {
             return Err("the cycle does not return to where it began".to_owned());
         }
         self.visit(goal, &end);
+        if is_timed {
+            self.fairness.leave_timers_to_their_deadlines();
+        }
         match FairCycle::neglected([&self.fairness].into_iter()) {
             // A stored cycle may leave out the timers of a network that never rests.
             Some(Action::Fire(..)) if !self.ever_rests && stays_unmet(protocol, goal, end) => {
                 Ok(self.unmet)
             }
-            Some(action) => {
-                Err(format!("the run is not stuck: it goes on with ({})", describe(action)))
-            }
+            Some(action) => Err(goes_on_with(action)),
             None => Ok(self.unmet),
         }
     }

@@ -6,6 +6,7 @@ mod schema;
 mod settings;
 mod setup;
 mod source;
+mod time;
 
 use std::path::Path;
 
@@ -107,6 +108,20 @@ impl Scenario {
     /// Whether it is a long run under churn, which only the simulator can make.
     pub fn is_simulation_only(&self) -> bool {
         self.settings().is_ok_and(|settings| settings.sim.churn.is_some())
+    }
+
+    /// Whether it has a `[time]` table, so that durations count.
+    pub fn is_timed(&self) -> bool {
+        self.table.contains_key("time")
+    }
+
+    /// The number that it gives the dotted `key`, if it gives it one.
+    pub(crate) fn number(&self, key: &str) -> Option<&serde_json::Number> {
+        let mut path = key.split('.');
+        path.clone()
+            .skip(1)
+            .try_fold(self.table.get(path.next()?)?, |table, key| table.get(key))?
+            .as_number()
     }
 
     /// Whether it is one run, written by hand.

@@ -6,6 +6,7 @@ use serde_json::{Map, Value, json};
 
 use super::settings::{ChurnSettings, DEFAULT_NODES, SimSettings, VERSION};
 use super::setup::{MOST_OF_A_KIND, TOTAL, WAITING};
+use super::time::TimeSettings;
 use crate::input::MOST_NODES;
 
 fn table<'k>(about: &str, keys: impl IntoIterator<Item = (&'k str, Value)>) -> Value {
@@ -139,6 +140,7 @@ pub(crate) fn schema(protocols: &[ProtocolType]) -> Value {
             json!({ "description": "One run, written by hand, in place of a search.", "type": "string" }),
         ),
         ("fixes", any_table()),
+        ("time", tidy(params::schema_of::<TimeSettings>())),
         (
             "sim",
             table("Keys for the simulator alone.", simulator_keys().into_iter().chain(overlaid())),

@@ -8,6 +8,7 @@ use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
 use super::Table;
+use super::time::TimeSettings;
 
 /// The only version of the scenario format so far.
 pub(super) const VERSION: u32 = 1;
@@ -76,6 +77,7 @@ pub(crate) struct Settings {
     #[serde(default)]
     pub(crate) expect: BTreeMap<String, Expectation>,
     pub(crate) script: Option<String>,
+    pub(crate) time: Option<TimeSettings>,
     #[serde(default)]
     pub(crate) sim: SimSettings,
 }

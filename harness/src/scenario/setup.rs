@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use itertools::Itertools;
-use replicheck_model::engine::{AnyProtocol, BuildError, Instance, ProtocolType};
+use replicheck_model::engine::{AnyProtocol, BuildError, Instance, ProtocolType, TimeBounds};
 use replicheck_model::{
     Arrangement, Bounds, Engine, Fault, Faults, Headcount, Invalid, NO_PANIC, Plan, Property,
 };
@@ -28,6 +28,7 @@ pub(crate) struct Setup {
     pub(crate) protocol: AnyProtocol,
     pub(crate) nodes: Headcount,
     pub(crate) bounds: Bounds,
+    pub(crate) time: Option<TimeBounds>,
     /// Whether nodes come and go all through a run, which no budget of faults counts.
     pub(crate) is_under_churn: bool,
 }
@@ -48,7 +49,13 @@ impl Setup {
         })?;
         let names = protocol.properties.iter().chain([&NO_PANIC]).map(|property| property.name);
         known_keys("expect", &settings.expect, names).map_err(blame)?;
+        let time =
+            settings.time.map(|it| it.bounds(plan.bounds.faults)).transpose().map_err(blame)?;
+        if time.is_some() && protocol.is_specification {
+            return Err(blame(Invalid::new("time", "means nothing to an atomic specification")));
+        }
         Ok(Self {
+            time,
             scenario: scenario.clone(),
             is_under_churn: engine == Engine::Churn && settings.sim.churn.is_some(),
             settings,
@@ -67,8 +74,16 @@ impl Setup {
     }
 
     pub(crate) fn instances(&self) -> Result<Vec<Instance>, InputError> {
-        Instance::every(&self.protocol, self.nodes, &self.settings.ring)
-            .map_err(|invalid| self.blame(&invalid))
+        let all = Instance::every(&self.protocol, self.nodes, &self.settings.ring);
+        let mut all = all.map_err(|invalid| self.blame(&invalid))?;
+        all.iter_mut().for_each(|instance| instance.time = self.time);
+        Ok(all)
+    }
+
+    /// Fails for a timed scenario, whose bounds `what` would not keep to.
+    pub(crate) fn require_untimed(&self, what: &str) -> Result<(), InputError> {
+        let problem = format!("cannot be used with {what}, which would not keep to it");
+        self.time.map_or(Ok(()), |_| Err(self.blame(&Invalid::new("time", problem))))
     }
 
     /// The properties to report: those checked, and any that the scenario has an expectation of.
@@ -148,7 +163,8 @@ impl Setup {
         if self.settings.sim.overlay == Overlay::Chord && self.scenario.is_for_simulator() {
             nodes += " on Chord";
         }
-        [self.describe_variant(), nodes, self.protocol.summary(), requests, struck]
+        let timed = self.time.map(|_| "in real time".to_owned()).unwrap_or_default();
+        [self.describe_variant(), nodes, self.protocol.summary(), requests, struck, timed]
             .iter()
             .filter(|part| !part.is_empty())
             .join("; ")

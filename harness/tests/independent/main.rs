@@ -20,4 +20,5 @@ mod protocols;
 mod recorder;
 mod state;
 mod table;
+mod ticks;
 mod tlc;

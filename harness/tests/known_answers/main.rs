@@ -3,5 +3,6 @@
 mod crashes;
 mod history;
 mod specifications;
+mod time;
 mod timers;
 mod tiny;

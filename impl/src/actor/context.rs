@@ -78,8 +78,9 @@ impl<A: Actor> Context<'_, A> {
         self.post(self.view.owner(key).node, message, Some(key));
     }
 
-    /// Starts `timer`, or restarts it. The checker lets timers fire in any order. It reads `after`
-    /// only to tell whether the node's other timers can restart this one before it is ever due.
+    /// Starts `timer`, or restarts it. In a scenario with `[time]`, it fires once `after` has passed.
+    /// In any other, the checker lets timers fire in any order, and reads `after` only to tell
+    /// whether the node's other timers can restart this one before it is ever due.
     pub fn set_timer(&mut self, timer: A::Timer, after: Duration) {
         self.timers.insert(timer.clone());
         self.emit(Effect::SetTimer(timer, after));

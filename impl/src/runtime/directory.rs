@@ -94,7 +94,10 @@ impl Directory {
     pub(super) fn merge(&mut self, other: Self, me: NodeId) -> bool {
         let mut is_news = false;
         for (node, listing) in other.0 {
-            let is_newer = self.0.get(&node).is_none_or(|known| listing.supersedes(known) && !listing.misplaces(known));
+            let is_newer = self
+                .0
+                .get(&node)
+                .is_none_or(|known| listing.supersedes(known) && !listing.misplaces(known));
             if is_newer && node != me && node.index() < limits::NODES {
                 self.0.insert(node, listing);
                 is_news = true;

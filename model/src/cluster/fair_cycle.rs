@@ -30,6 +30,15 @@ impl Performed {
     }
 }
 
+impl Performed {
+    /// Whether this step is `due`, or restarts or cancels the timer that it fires. Where the deadlines
+    /// themselves say how long a timer can be put off, fairness asks no more.
+    pub(crate) fn ends(&self, due: &Action) -> bool {
+        self.action == *due
+            || matches!(due, Action::Fire(node, timer) if self.action.node() == Some(*node) && self.timers.contains_key(timer))
+    }
+}
+
 /// Whether a cycle of these steps does justice to an action that is due somewhere on it.
 pub(crate) fn is_served(due: &Action, cycle: &[&Performed]) -> bool {
     cycle.iter().any(|step| step.action == *due)
@@ -85,6 +94,11 @@ impl FairCycle {
     /// Adds a step.
     pub fn take(&mut self, report: &StepReport) {
         self.performed.push(Performed::new(&report.step.action, &report.effects));
+    }
+
+    /// Asks nothing more of the timers, for a run whose [`Timeline`](crate::time::Timeline) judges those.
+    pub fn leave_timers_to_their_deadlines(&mut self) {
+        self.due.retain(|due| !matches!(due, Action::Fire(..)));
     }
 
     /// The first action that these stretches, one after another, put off unfairly.

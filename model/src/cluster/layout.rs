@@ -13,6 +13,7 @@ use super::orders::{
 use crate::erased::{AnyProtocol, AnyWorld, StepReport};
 use crate::property::Property;
 use crate::spec::Invalid;
+use crate::time::TimeBounds;
 
 /// A scenario's `ring`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -78,6 +79,8 @@ pub struct Instance {
     pub protocol: AnyProtocol,
     /// The `ring` value that gives exactly this instance again.
     pub arrangement: Arrangement,
+    /// What its runs may assume of durations, if anything.
+    pub time: Option<TimeBounds>,
     pub(crate) positions: Arc<[Key]>,
     pub(crate) ring: Ring,
 }
@@ -144,7 +147,7 @@ impl Instance {
         let founders = NodeId::first(nodes.founders).zip(positions.iter().copied());
         let ring =
             Ring::found(founders).ok_or_else(|| Invalid::new("nodes", "must be at least 1"))?;
-        Ok(Self { protocol, arrangement, positions, ring })
+        Ok(Self { protocol, arrangement, time: None, positions, ring })
     }
 
     fn hashed(protocol: &AnyProtocol, nodes: Headcount) -> Result<Self, Invalid> {

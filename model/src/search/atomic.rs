@@ -58,8 +58,8 @@ impl Explorable for AtomicModel<'_> {
 }
 
 impl Judged for AtomicModel<'_> {
-    fn step(&self, taken: &Move) -> Step {
-        self.0.actions[taken.action].clone().into()
+    fn step(&self, taken: &Move) -> Option<Step> {
+        Some(self.0.actions[taken.action].clone().into())
     }
 
     fn findings(&self, Label(code): Label) -> Findings {

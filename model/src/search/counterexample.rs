@@ -23,7 +23,8 @@ pub struct Counterexample<A: Actor = AnyActor> {
 
 /// A graph whose actions are steps, and whose labels are findings.
 pub(crate) trait Judged: Explorable + Sized {
-    fn step(&self, action: &Self::Action) -> Step;
+    /// There is none if only time passes.
+    fn step(&self, action: &Self::Action) -> Option<Step>;
     fn findings(&self, label: Label) -> Findings;
     fn impurity(&self) -> Option<Impurity> {
         None
@@ -70,11 +71,14 @@ pub(crate) fn counterexamples<M: Judged>(
     graph: &Exploration<'_, M>,
 ) -> Vec<Broken> {
     let run = |moves: Vec<M::Action>, repeats_from| {
-        let steps = moves.iter().map(|taken| space.is_exact(taken).then(|| space.step(taken)));
-        Some(Counterexample { steps: steps.collect::<Option<_>>()?, repeats_from })
+        let steps = moves.iter().filter_map(|taken| space.step(taken)).collect();
+        moves
+            .iter()
+            .all(|taken| space.is_exact(taken))
+            .then_some(Counterexample { steps, repeats_from })
     };
     let endless = |Lasso { stem, cycle }: Lasso<M::Action>| {
-        let repeats_from = Some(stem.len());
+        let repeats_from = Some(stem.iter().filter_map(|taken| space.step(taken)).count());
         run(itertools::concat([stem, cycle]), repeats_from)
     };
     let met: Vec<_> = graph.labels().map(|label| (label, space.findings(label))).collect();

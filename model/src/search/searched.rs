@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::atomic::AtomicModel;
+use super::space::TimedSpace;
 use crate::cluster::Instance;
 use crate::property::{Finding, Findings, Impurity, Property};
 use crate::search::counterexample::{Judged, aim_for, counterexamples, shortest};
@@ -113,6 +114,10 @@ pub(super) fn search_layout(
 ) -> Result<Searched, Impurity> {
     if let Some(spec) = &instance.protocol.atomic_spec(bounds) {
         return search_graph(instance, &AtomicModel(spec), || AtomicModel(spec), options);
+    }
+    if let Some(time) = instance.time {
+        let space = || TimedSpace::new(instance, bounds, time, options.reductions);
+        return search_graph(instance, &space(), space, options);
     }
     let space = |reductions| Space::reduced(instance, bounds, reductions);
     search_graph(instance, &space(options.reductions), || space(Reductions::NONE).exact(), options)

@@ -53,7 +53,7 @@ impl<P: Protocol> Instance<P> {
     /// The same instance, as the engines take it.
     pub fn erased(&self) -> cluster::Instance {
         let Self { protocol, arrangement, positions, ring } = self.clone();
-        cluster::Instance { protocol: erase(protocol), arrangement, positions, ring }
+        cluster::Instance { protocol: erase(protocol), arrangement, time: None, positions, ring }
     }
 }
 
@@ -61,7 +61,7 @@ impl<P: Protocol> Instance<P> {
 /// If the instance is of another protocol than `P`.
 impl<P: Protocol> From<cluster::Instance> for Instance<P> {
     fn from(
-        cluster::Instance { protocol, arrangement, positions, ring }: cluster::Instance,
+        cluster::Instance { protocol, arrangement, positions, ring, .. }: cluster::Instance,
     ) -> Self {
         Self { protocol: protocol.typed::<P>().clone(), arrangement, positions, ring }
     }

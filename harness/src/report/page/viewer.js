@@ -67,7 +67,9 @@ function drawPanel(story, step, opened) {
   const line = story.lines[step - 1];
   const now = stateAt(story, step);
   const before = line && stateAt(story, step - 1).nodes.get(line.node);
-  const heading = line ? `Step ${step}: ${line.who} ${line.what}` : "At the start";
+  const time = story.times?.[step - 1];
+  const when = time ? `, at ${(time.secs * 1e9 + time.nanos) / 1e9} s` : "";
+  const heading = line ? `Step ${step}${when}: ${line.who} ${line.what}` : "At the start";
   return [
     html("h3", { "aria-live": "polite" }, heading),
     line?.clauses.length && html("p", {}, line.clauses.map((clause) => clause.text).join("; ")),

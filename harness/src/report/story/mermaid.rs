@@ -7,6 +7,7 @@ use itertools::Itertools;
 use replicheck_impl::NodeId;
 
 use super::{Kind, Story};
+use crate::report::time::duration;
 
 /// Mermaid's `maxTextSize`, past which it draws only an error.
 const MOST_CHARACTERS: usize = 50_000;
@@ -86,6 +87,10 @@ impl Story {
         let over = line.node.as_ref().map_or_else(|| everyone.to_owned(), participant);
         let mut news = self.news(step).map(escape).collect_vec();
         let event = escape(&self.event(step));
+        let number = match self.times.get(step - 1) {
+            Some(time) => format!("{step}. ({})", duration(*time)),
+            None => format!("{step}."),
+        };
         let mut told = Vec::new();
         match line.flight.map(|flight| &self.flights[flight]) {
             Some(flight) => {
@@ -95,12 +100,12 @@ impl Story {
                     _ => "-->>",
                 };
                 let [from, to] = [&flight.from, &flight.to].map(participant);
-                told.push(format!("{from}{arrow}{to}: {step}. {event}"));
+                told.push(format!("{from}{arrow}{to}: {number} {event}"));
             }
             None if line.node.is_some_and(|node| node.to_string() != line.who) => {
-                news.insert(0, format!("{step}. {} {event}", escape(&line.who)));
+                news.insert(0, format!("{number} {} {event}", escape(&line.who)));
             }
-            None => news.insert(0, format!("{step}. {event}")),
+            None => news.insert(0, format!("{number} {event}")),
         }
         if !news.is_empty() {
             told.push(format!("Note over {over}: {}", news.join("<br/>")));

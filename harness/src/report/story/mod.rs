@@ -10,6 +10,7 @@ mod text;
 mod words;
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use replicheck_impl::NodeId;
 use serde::{Deserialize, Serialize};
@@ -41,6 +42,9 @@ pub struct Story {
     #[serde(default)]
     picture_changes: PictureChanges,
     lines: Vec<Line>,
+    /// In a timed scenario, a time for each step, for as long as they can be taken in time.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    times: Vec<Duration>,
     flights: Vec<Flight>,
     /// What is wrong after a step.
     pub(crate) marks: BTreeMap<usize, String>,
@@ -104,6 +108,11 @@ impl Story {
     /// How many steps it has, counting a cycle once.
     pub fn step_count(&self) -> usize {
         self.lines.len()
+    }
+
+    /// In a timed scenario, the earliest time at which each step can be taken. Any other has none.
+    pub fn times(&self) -> &[Duration] {
+        &self.times
     }
 
     /// Each step with all that came of it, for comparing two tellings of one trace.

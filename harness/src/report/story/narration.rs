@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use replicheck_impl::NodeId;
 use replicheck_model::Arrangement;
 use replicheck_model::engine::{
-    Action, AnyProtocol, Cluster, Envelope, Instance, Step, StepReport, Wording,
+    Action, AnyProtocol, Cluster, Envelope, Instance, Step, StepReport, Timeline, Wording,
 };
 
 use super::node_states::NodeStates;
@@ -44,6 +44,7 @@ impl Story {
             opening_picture: cluster.world().picture(),
             picture_changes: PictureChanges::new(cluster.world().picture_parts()),
             lines: Vec::new(),
+            times: Vec::new(),
             flights: Vec::new(),
             marks: BTreeMap::new(),
             commands: Vec::new(),
@@ -55,10 +56,16 @@ impl Story {
         for envelope in starts.iter().flat_map(StepReport::sent) {
             network.send(&mut story.flights, envelope, 0);
         }
+        let mut timeline =
+            instance.time.map(|it| Timeline::new(it, &starts, cluster.world().environment()));
+        let mut is_timely = true;
         for step in steps {
             let Ok(report) = cluster.apply(step) else { break };
+            let take = |it: &mut Timeline| it.take(&report, cluster.world().environment()).is_ok();
+            is_timely = is_timely && timeline.as_mut().is_some_and(take);
             story.add(protocol, &report, &cluster, &mut network);
         }
+        story.times = timeline.map(|it| it.times()).unwrap_or_default();
         story
     }
 

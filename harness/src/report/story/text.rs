@@ -7,6 +7,7 @@ use textwrap::{Options, WordSplitter};
 
 use super::Story;
 use crate::input::printable;
+use crate::report::time::duration;
 
 /// Fixed, so that a snapshot is the same on every terminal.
 pub(crate) const WIDTH: usize = 120;
@@ -76,10 +77,14 @@ impl Story {
     fn rows(&self, layout: Layout) -> Vec<Row> {
         let number_width = self.lines.len().to_string().len() + 2;
         let who_width = self.lines.iter().map(|line| line.who.chars().count()).max().unwrap_or(0);
-        let margin =
-            |number: &str, who: &str| format!("{number:>number_width$}  {who:who_width$}  ");
+        let time =
+            |done: usize| self.times.get(done).map(|it| duration(*it) + "  ").unwrap_or_default();
+        let time_width = (0..self.times.len()).map(|done| time(done).len()).max().unwrap_or(0);
+        let margin = |number: &str, time: &str, who: &str| {
+            format!("{number:>number_width$}  {time:>time_width$}{who:who_width$}  ")
+        };
         let remark = |text: &str| Row {
-            margin: margin("", ""),
+            margin: margin("", "", ""),
             lines: vec![text.to_owned()],
             ..Row::default()
         };
@@ -118,7 +123,7 @@ impl Story {
                 continue;
             }
             rows.push(Row {
-                margin: margin(&step.to_string(), &line.who),
+                margin: margin(&step.to_string(), &time(done), &line.who),
                 lines: join_clauses(self.event(step), self.news(step)),
                 picture: Some(
                     changes.map_or_else(|| vec![line.picture.clone()], |it| it.at(step).to_vec()),

@@ -146,6 +146,7 @@ pub(crate) struct Explorer {
 
 pub(crate) fn explorer(protocol: &ProtocolType, scenario: &Scenario) -> Result<Explorer, Error> {
     let setup = Setup::new(protocol, scenario, Engine::Checker)?;
+    setup.require_untimed("the Explorer")?;
     let instances = setup.instances()?;
     if instances.len() > MOST_LAYOUTS {
         let cause = format!(

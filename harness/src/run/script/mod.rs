@@ -9,7 +9,7 @@ use std::time::Instant;
 use itertools::Itertools;
 use replicheck_model::engine::ProtocolType;
 use replicheck_model::{
-    Arrangement, Counterexample, Engine, Finding, NO_PANIC, Property, PropertyKind,
+    Arrangement, Counterexample, Engine, Fault, Finding, NO_PANIC, Property, PropertyKind,
 };
 use serde_json::json;
 
@@ -150,7 +150,13 @@ fn with_budgets_of(commands: &[Command], scenario: &Scenario) -> Result<Scenario
     let workload: BTreeMap<_, _> = kinds.counts().into_iter().collect();
     let faults =
         instructions().filter_map(Instruction::faults).map(|(fault, count)| (fault.name(), count));
-    let faults: BTreeMap<_, usize> = faults.into_grouping_map().sum().into_iter().collect();
+    let mut faults: BTreeMap<_, usize> = faults.into_grouping_map().sum().into_iter().collect();
+    // No command says that a message is late, so the scenario does.
+    let late = scenario
+        .number("faults.timeout")
+        .and_then(|it| it.as_u64())
+        .filter(|_| scenario.is_timed());
+    faults.extend(late.map(|count| (Fault::Timeout.name(), count as usize)));
     let joiners = instructions()
         .filter(|instruction| matches!(instruction, Instruction::OnNodes(NodeEvent::Join, _)))
         .flat_map(Instruction::nodes);

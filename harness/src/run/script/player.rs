@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 
 use itertools::Itertools;
 use replicheck_impl::NodeId;
-use replicheck_model::engine::{Action, Cluster, Envelope, Instance, Step, StepReport};
+use replicheck_model::engine::{Action, Cluster, Envelope, Instance, Step, StepReport, Timeline};
 use replicheck_model::{Findings, Power, Property, PropertyKind};
 
 use super::command::{Command, Fate, Instruction, Pattern, Wording};
 use crate::report::story::describe;
 use crate::run::fair_run::{Ending, MOST_FAIR_STEPS, carry_on};
+use crate::run::follow::UNTIMELY;
 
 const MOST_STEPS: usize = 10_000;
 const MOST_LISTED: usize = 12;
@@ -17,6 +18,7 @@ const MOST_LISTED: usize = 12;
 pub(super) struct Player<'a> {
     instance: &'a Instance,
     cluster: Cluster,
+    timeline: Option<Timeline>,
     holds: Vec<Pattern>,
     serials: BTreeMap<String, u32>,
     starts: Vec<StepReport>,
@@ -39,7 +41,18 @@ impl<'a> Player<'a> {
     pub(super) fn new(instance: &'a Instance) -> Self {
         let (cluster, starts) = Cluster::start(instance);
         let (holds, serials) = (Vec::new(), BTreeMap::new());
-        Self { instance, cluster, holds, serials, starts, reports: Vec::new(), ending: None }
+        let timeline =
+            instance.time.map(|it| Timeline::new(it, &starts, cluster.world().environment()));
+        Self {
+            instance,
+            cluster,
+            timeline,
+            holds,
+            serials,
+            starts,
+            reports: Vec::new(),
+            ending: None,
+        }
     }
 
     /// The findings of each step, with its number.
@@ -97,6 +110,10 @@ impl<'a> Player<'a> {
                 "the step has no choices {:?} to make; it made {made:?}",
                 step.choices
             ));
+        }
+        if let Some(timeline) = &mut self.timeline {
+            let untimely = |_| format!("({}) {UNTIMELY}", describe(&step.action));
+            timeline.take(&report, self.cluster.world().environment()).map_err(untimely)?;
         }
         self.reports.push(report);
         Ok(())
@@ -166,6 +183,10 @@ impl<'a> Player<'a> {
     }
 
     fn settle(&mut self) -> Result<(), String> {
+        if self.timeline.is_some() {
+            return Err("it does not keep to `[time]`; write the steps out, or let `check` search"
+                .to_owned());
+        }
         let mut goals: Vec<Property> = self.instance.properties();
         goals.retain(|property| property.kind == PropertyKind::Liveness);
         let (visits, ending) =

@@ -3,12 +3,14 @@
 use replicheck_model::Counterexample;
 use replicheck_model::engine::{Action, Cluster, Step};
 
-use super::{MOST_EFFORT, Shrinker};
+use super::{EFFORT_OF_A_TIMED_STEP, MOST_EFFORT, Shrinker};
 use crate::run::fair_run::{MOST_FAIR_STEPS, Visit, carry_on, fingerprint};
 use crate::run::follow::follow;
 
 /// It hashes the cluster and judges the goal, which costs as much as this many plain steps.
 const EFFORT_OF_A_FAIR_STEP: usize = 40;
+/// About how often a timed cycle is taken, to see whether it can go on.
+const LAPS_FOLLOWED_IN_TIME: usize = 100;
 /// Hashing the cluster at every step of a longer run costs more than it saves.
 const LONGEST_STEM_TO_TIDY: usize = 200;
 
@@ -47,12 +49,23 @@ impl Shrinker<'_> {
             steps.remove(place);
             Counterexample { steps, repeats_from: Some(stem - 1) }
         };
-        let shorter = (0..stem).filter(is_routine).map(without).find(|run| {
-            self.effort += run.steps.len();
-            self.effort <= MOST_EFFORT
-                && follow(self.instance, self.property, run, &mut Vec::new()).is_ok()
-        });
+        let shorter =
+            (0..stem).filter(is_routine).map(without).find(|run| self.breaks_the_goal(run));
         shorter.map(|run| *best = run).is_some()
+    }
+
+    /// Whether `run` does so just as it is.
+    pub(super) fn breaks_the_goal(&mut self, run: &Counterexample) -> bool {
+        let cycle = run.steps.len() - run.repeats_from.unwrap_or(run.steps.len());
+        self.effort += match self.instance.time {
+            Some(time) => {
+                let steps = run.steps.len() + LAPS_FOLLOWED_IN_TIME * cycle;
+                EFFORT_OF_A_TIMED_STEP * steps * (1 + time.most_held as usize).pow(2)
+            }
+            None => run.steps.len(),
+        };
+        self.effort <= MOST_EFFORT
+            && follow(self.instance, self.property, run, &mut Vec::new()).is_ok()
     }
 
     /// Cuts the loops out of `stem`, and ends it where it first meets the cycle.

@@ -4,14 +4,19 @@
 //! followed loosely, and what is kept is the exact run that resulted.
 
 mod lasso;
+mod timed_lasso;
 
 use itertools::Itertools;
-use replicheck_model::engine::{Action, Cluster, Envelope, Instance, Step};
+use replicheck_model::engine::{Action, Cluster, Envelope, Instance, Step, StepReport, Timeline};
 use replicheck_model::{Counterexample, Property, PropertyKind};
 
 /// Steps, weighted by the cost of starting the cluster. It is a count and not a time, so that the
 /// result is the same on every machine.
 const MOST_EFFORT: usize = 20_000_000;
+/// Working out whether a step can be taken in time costs at least this many plain steps.
+const EFFORT_OF_A_TIMED_STEP: usize = 30;
+/// So much of a timeline's work takes as long as a plain step.
+const WORK_OF_A_STEP: usize = 20;
 /// Removing two steps at once gets out of most local minima, but takes cubic time.
 const LONGEST_RUN_FOR_PAIRS: usize = 60;
 
@@ -25,6 +30,10 @@ pub(crate) struct Shrunk {
 struct Shrinker<'a> {
     instance: &'a Instance,
     start: Cluster,
+    /// The founders' first steps.
+    starts: Vec<StepReport>,
+    /// Under `[time]`, a cycle that the failing run itself went round.
+    cycle: Option<Vec<Step>>,
     property: &'a Property,
     /// Without this limit, a message lost to a crash would outlive the crash in the story.
     most_drops: u32,
@@ -40,7 +49,8 @@ pub(crate) fn shrink(
     most_drops: u32,
 ) -> Shrunk {
     let mut shrinker = Shrinker::new(instance, property, most_drops);
-    let Some(mut best) = shrinker.attempt(steps.iter()) else {
+    let Some(mut best) = shrinker.attempt(steps.iter()).or_else(|| shrinker.find_own_cycle(&steps))
+    else {
         return Shrunk {
             partly: !steps.is_empty(),
             run: Counterexample { steps, repeats_from: None },
@@ -59,7 +69,8 @@ pub(crate) fn follow_loosely(
     property: &Property,
     run: &Counterexample,
 ) -> Option<Counterexample> {
-    Shrinker::new(instance, property, u32::MAX).attempt(stem(run).iter())
+    let cycle = run.repeats_from.map(|stem| run.steps[stem..].to_vec());
+    Shrinker { cycle, ..Shrinker::new(instance, property, u32::MAX) }.attempt(stem(run).iter())
 }
 
 /// The steps that are not part of a cycle. A cycle is found afresh for each candidate.
@@ -69,7 +80,8 @@ fn stem(run: &Counterexample) -> &[Step] {
 
 impl<'a> Shrinker<'a> {
     fn new(instance: &'a Instance, property: &'a Property, most_drops: u32) -> Self {
-        Self { instance, start: Cluster::start(instance).0, property, most_drops, effort: 0 }
+        let (start, starts) = Cluster::start(instance);
+        Self { instance, start, starts, cycle: None, property, most_drops, effort: 0 }
     }
 
     /// Tries ever smaller stretches, down to single steps. Returns whether any went.
@@ -109,11 +121,13 @@ impl<'a> Shrinker<'a> {
         shorter.map(|run| *best = run).is_some()
     }
 
-    /// Follows `candidate`, passing over whatever can no longer happen.
+    /// Follows `candidate`, passing over whatever can no longer happen, or not in time.
     fn attempt<'s>(&mut self, candidate: impl Iterator<Item = &'s Step>) -> Option<Counterexample> {
         let mut cluster = self.start.clone();
         let (mut steps, mut drops) = (Vec::new(), 0);
         self.effort += cluster.world().hosts().len();
+        let mut timeline = (self.instance.time)
+            .map(|it| Timeline::new(it, &self.starts, cluster.world().environment()));
         for step in candidate {
             self.effort += 1 + cluster.in_flight().len() / 16;
             let Some(step) = adapt(step, cluster.in_flight()) else { continue };
@@ -125,7 +139,17 @@ impl<'a> Shrinker<'a> {
                     continue;
                 }
             }
+            let before = timeline.as_mut().map(|timeline| (timeline, cluster.clone()));
             let Ok(report) = cluster.apply(&step) else { continue };
+            if let Some((timeline, before)) = before {
+                let work = timeline.work();
+                let is_timely = timeline.take(&report, cluster.world().environment()).is_ok();
+                self.effort += EFFORT_OF_A_TIMED_STEP + (timeline.work() - work) / WORK_OF_A_STEP;
+                if !is_timely {
+                    cluster = before;
+                    continue;
+                }
+            }
             let (violated, panicked) =
                 (report.findings.violation(self.property.name).is_some(), report.panicked());
             steps.push(report.step);
@@ -138,6 +162,7 @@ impl<'a> Shrinker<'a> {
         }
         match self.property.kind {
             PropertyKind::Safety => None,
+            PropertyKind::Liveness if timeline.is_some() => self.close_in_time(cluster, steps),
             PropertyKind::Liveness => self.close_into_lasso(cluster, steps),
         }
     }

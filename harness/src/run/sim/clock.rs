@@ -16,6 +16,7 @@ pub(super) enum Resolution {
 thread_local! {
     /// Each run has a thread of its own.
     static RESOLUTION: Cell<Resolution> = const { Cell::new(Resolution::Millisecond) };
+    static EXACT_TIME: Cell<Option<Duration>> = const { Cell::new(None) };
 }
 
 pub(super) fn set_resolution(resolution: Resolution) {
@@ -31,9 +32,14 @@ pub(super) fn from_madsim(time: Duration) -> Duration {
     time / resolution() as u32
 }
 
+/// A timed run keeps its own time, since madsim adds a little to every wait.
+pub(super) fn set_exact_time(time: Duration) {
+    EXACT_TIME.set(Some(time));
+}
+
 /// The time since the run began.
 pub(super) fn now() -> Duration {
-    from_madsim(TimeHandle::current().elapsed())
+    EXACT_TIME.get().unwrap_or_else(|| from_madsim(TimeHandle::current().elapsed()))
 }
 
 pub(super) async fn sleep(length: Duration) {

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use replicheck_impl::NodeId;
 use replicheck_model::engine::Action;
-use replicheck_model::{Fault, Faults, Workload};
+use replicheck_model::{Direction, Fault, Faults, Partition, Workload};
 
 use super::churn::Churn;
 use super::random::{Random, Stream};
@@ -77,7 +77,22 @@ pub(super) fn draw_mix(budget: Faults, random: &mut Random) -> Faults {
     )
 }
 
-fn shuffled_events(workload: &Workload, mix: Faults, random: &mut Random) -> Vec<Planned> {
+/// Cuts off the first few of `side`, which has every node in a random order.
+pub(super) fn draw_partition(mut side: Vec<NodeId>, random: &mut Random) -> Option<Action> {
+    if side.len() < 2 {
+        return None;
+    }
+    side.truncate(1 + random.below(side.len() - 1));
+    side.sort();
+    let direction = if random.chance(0.5) { Direction::TwoWay } else { Direction::OneWay };
+    Some(Action::Partition(Partition { side, direction }))
+}
+
+pub(super) fn shuffled_events(
+    workload: &Workload,
+    mix: Faults,
+    random: &mut Random,
+) -> Vec<Planned> {
     let requests = workload.iter().flat_map(|(&kind, &count)| {
         (0..count).map(move |_| Planned::Fixed(Scheduled::Request(kind)))
     });

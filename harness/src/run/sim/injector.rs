@@ -18,6 +18,26 @@ const MESSAGE_FAULT_CHANCES: [f64; 3] = [0.03, 0.1, 0.3];
 /// A drifting clock runs up to this many times too fast or too slow.
 const MOST_DRIFT: f64 = 4.0;
 
+/// For each kind of message fault: its chance, and how many are left.
+#[derive(Default)]
+pub(super) struct MessageFaults(BTreeMap<Fault, (f64, u32)>);
+
+impl MessageFaults {
+    pub(super) fn draw(faults: Faults, random: &mut Random) -> Self {
+        let rate =
+            |fault| (fault, (random.pick(&MESSAGE_FAULT_CHANCES).unwrap_or(0.0), faults.of(fault)));
+        Self([Fault::Drop, Fault::Duplicate, Fault::Timeout].map(rate).into())
+    }
+
+    /// Whether `fault` befalls the next message.
+    pub(super) fn befalls(&mut self, fault: Fault, random: &mut Random) -> bool {
+        let Some((chance, left)) = self.0.get_mut(&fault) else { return false };
+        let struck = *left > 0 && random.chance(*chance);
+        *left -= u32::from(struck);
+        struck
+    }
+}
+
 pub(super) struct FaultInjector {
     delays: Delays,
     /// A message takes up to this share longer than usual, which is what reorders them.
@@ -25,8 +45,7 @@ pub(super) struct FaultInjector {
     longest_delay: Duration,
     /// The length of the fault phase.
     phase: Duration,
-    /// For each kind of message fault: its chance, and how many are left.
-    message_faults: BTreeMap<Fault, (f64, u32)>,
+    message_faults: MessageFaults,
     clock_rates: BTreeMap<NodeId, f64>,
     messages: Random,
     choices: Random,
@@ -42,10 +61,7 @@ impl FaultInjector {
         phase: Duration,
     ) -> Self {
         let mut messages = Random::new(seed, Stream::Messages);
-        let rate = |fault| {
-            (fault, (messages.pick(&MESSAGE_FAULT_CHANCES).unwrap_or(0.0), faults.of(fault)))
-        };
-        let message_faults = [Fault::Drop, Fault::Duplicate, Fault::Timeout].map(rate).into();
+        let message_faults = MessageFaults::draw(faults, &mut messages);
         let choices = Random::new(seed, Stream::Choices);
         Self {
             delays,
@@ -63,12 +79,8 @@ impl FaultInjector {
         self.delays.resolution()
     }
 
-    /// Whether `fault` befalls the next message.
     pub(super) fn befalls(&mut self, fault: Fault) -> bool {
-        let Some((chance, left)) = self.message_faults.get_mut(&fault) else { return false };
-        let struck = *left > 0 && self.messages.chance(*chance);
-        *left -= u32::from(struck);
-        struck
+        self.message_faults.befalls(fault, &mut self.messages)
     }
 
     pub(super) fn usual_delay(&mut self, from: NodeId, to: NodeId) -> Duration {
@@ -105,7 +117,7 @@ impl FaultInjector {
 
     /// Ends the fault phase.
     pub(super) fn clear(&mut self) {
-        self.message_faults.clear();
+        self.message_faults = MessageFaults::default();
         self.clock_rates.clear();
     }
 }

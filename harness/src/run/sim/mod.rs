@@ -1,9 +1,11 @@
 //! The simulator: the same actors as madsim nodes, on madsim's network and clock.
 //!
-//! [`simulation`] wires them up. [`seed`] drives it from a random seed, and [`script`] from a trace;
-//! [`sweep`](mod@sweep) runs many seeds. A study's [`trial`] runs on it, or on a plain [`queue`].
+//! [`simulation`] wires them up. [`seed`] drives it from a random seed, [`timed`] does so within a
+//! `[time]` table, and [`script`] drives it from a trace. [`sweep`](mod@sweep) runs many seeds.
+//! A study's [`trial`] runs on it, or on a plain [`queue`].
 
 mod churn;
+mod clients;
 mod clock;
 mod crashes;
 mod delays;
@@ -23,6 +25,7 @@ mod settling;
 mod simulation;
 mod statistics;
 mod sweep;
+mod timed;
 mod timers;
 mod trial;
 mod wire;

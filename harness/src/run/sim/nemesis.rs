@@ -6,12 +6,13 @@ use std::time::Duration;
 
 use replicheck_impl::NodeId;
 use replicheck_model::engine::Action;
-use replicheck_model::{Direction, Draw, Fault, Partition, Power};
+use replicheck_model::{Fault, Power};
 
 use super::churn::seconds;
+use super::clients::Clients;
 use super::clock::{self, sleep, sleep_until};
 use super::delays::Delays;
-use super::fault_plan::{FaultPlan, Planned};
+use super::fault_plan::{FaultPlan, Planned, draw_partition};
 use super::random::{Random, Stream};
 use super::record::DRIFT;
 use super::scheduled::Scheduled;
@@ -19,8 +20,6 @@ use super::seed::RunSetup;
 use super::simulation::{Control, Simulation};
 use crate::scenario::{ChurnSettings, Setup};
 
-/// How many nodes a client tries before it gives up on finding one that runs.
-const CLIENT_ATTEMPTS: usize = 8;
 /// In a seed whose crashes cut output short, the share of them that wait for a step.
 const CHANCE_OF_WAITING: f64 = 0.75;
 
@@ -30,13 +29,11 @@ pub(super) struct Nemesis<'a> {
     /// The time of the entry in hand.
     now: Duration,
     random: Random,
-    request_random: Random,
+    clients: Clients,
     crash_random: Random,
     /// When each node restarts whose crash waits for a step. The protocol decides when it goes down,
     /// so until then it counts as down, and a seed's other faults do not depend on the protocol.
     restarts: BTreeMap<NodeId, Duration>,
-    serials: BTreeMap<&'static str, u32>,
-    delays: Delays,
     longest_delay: Duration,
     churn: Option<(ChurnSettings, Duration)>,
     /// The nodes to tell of the next change. A node that is due to learn anyway is not told twice,
@@ -59,11 +56,9 @@ impl<'a> Nemesis<'a> {
             plan,
             now: Duration::ZERO,
             random,
-            request_random: Random::new(seed, Stream::Requests),
+            clients: Clients::new(seed, delays),
             crash_random: Random::new(seed, Stream::CrashTimes),
             restarts: BTreeMap::new(),
-            serials: BTreeMap::new(),
-            delays,
             longest_delay: Duration::from_millis(settings.sim.longest_delay_ms.into()),
             churn: run_setup
                 .churn
@@ -83,7 +78,10 @@ impl<'a> Nemesis<'a> {
             self.now = time;
             sleep_until(start + time).await;
             match entry {
-                Planned::Fixed(Scheduled::Request(kind)) => self.request(kind).await,
+                Planned::Fixed(Scheduled::Request(kind)) => {
+                    let take = async |request| self.sim.perform(request).await.is_ok();
+                    self.clients.request(self.sim, kind, take).await;
+                }
                 Planned::Inject(fault) => self.inject(fault).await,
                 Planned::StopWaiting(node) => {
                     let crash = self.sim.state().crashes.take(node);
@@ -205,26 +203,6 @@ impl<'a> Nemesis<'a> {
         }
     }
 
-    async fn request(&mut self, kind: &'static str) {
-        self.sim.state().record.tally.requests_planned += 1;
-        let serial = self.serials.get(kind).copied().unwrap_or(0);
-        let sequence = self.serials.values().sum();
-        let ring = self.sim.state().world.environment().ring().clone();
-        for _ in 0..CLIENT_ATTEMPTS {
-            let below = &mut |limit| self.request_random.below(limit);
-            let delay = &|from, to| self.delays.delay(from, to);
-            let draw = Draw::new(&ring, sequence, below, delay);
-            if let Some((node, request)) = self.sim.protocol.draw_request(kind, serial, draw)
-                && self.act(Action::Request(node, request)).await
-            {
-                // As in the checker, a request that is never made uses up no serial.
-                self.serials.insert(kind, serial + 1);
-                self.sim.state().record.tally.requests_made += 1;
-                return;
-            }
-        }
-    }
-
     /// Takes a fault's action if it is possible.
     async fn inflict(&mut self, fault: Action) -> bool {
         let done = self.act(fault.clone()).await;
@@ -292,14 +270,9 @@ impl<'a> Nemesis<'a> {
         }
     }
 
-    async fn partition(&mut self, mut side: Vec<NodeId>) {
-        if side.len() < 2 {
-            return;
-        }
-        side.truncate(1 + self.random.below(side.len() - 1));
-        side.sort();
-        let direction = if self.random.chance(0.5) { Direction::TwoWay } else { Direction::OneWay };
-        if self.act(Action::Partition(Partition { side, direction })).await {
+    async fn partition(&mut self, nodes: Vec<NodeId>) {
+        let Some(partition) = draw_partition(nodes, &mut self.random) else { return };
+        if self.act(partition).await {
             self.plan.add_action(self.now + self.random.up_to(self.longest_delay), Action::Heal);
         }
     }

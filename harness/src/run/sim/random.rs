@@ -6,8 +6,8 @@ use std::time::Duration;
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-/// What a stream decides. Only `Messages`, `Choices` and `CrashLosses` are drawn from at a pace that
-/// the protocol sets.
+/// What a stream decides. Without `[time]`, only `Messages`, `Choices` and `CrashLosses` are drawn
+/// from at a pace that the protocol sets.
 #[derive(Clone, Copy)]
 pub(crate) enum Stream {
     Layout,
@@ -22,6 +22,8 @@ pub(crate) enum Stream {
     CrashTimes,
     /// Which step that is, and what of its output is lost.
     CrashLosses,
+    /// The order of the steps that a timed run takes in one instant.
+    Ties,
 }
 
 pub(crate) struct Random(ChaCha8Rng);

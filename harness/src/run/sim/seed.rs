@@ -16,6 +16,7 @@ use super::random::{Random, Stream};
 use super::record::{Detail, RunRecord};
 use super::settling::settle;
 use super::simulation::{Control, simulate};
+use super::timed;
 use crate::RoundTrips;
 use crate::scenario::Setup;
 
@@ -35,6 +36,11 @@ pub(super) struct RunSetup<'a> {
 
 pub(super) fn run(run_setup: &RunSetup<'_>, seed: u64, detail: Detail) -> RunRecord {
     let Setup { bounds, settings, nodes, .. } = run_setup.setup;
+    let mut record = RunRecord::new(detail);
+    record.meter = run_setup.metered.then(Meter::default);
+    if let Some(time) = run_setup.instance.time {
+        return timed::run(run_setup, time, seed, record);
+    }
     let longest_delay = Duration::from_millis(settings.sim.longest_delay_ms.into());
     let mut random = Random::new(seed, Stream::FaultPlan);
     let mix = draw_mix(bounds.faults, &mut random);
@@ -48,8 +54,6 @@ pub(super) fn run(run_setup: &RunSetup<'_>, seed: u64, detail: Detail) -> RunRec
     let delays = Delays::draw(seed, nodes.total(), run_setup.latency);
     let injector =
         FaultInjector::new(seed, delays.clone(), mix, jitter, longest_delay, plan.length());
-    let mut record = RunRecord::new(detail);
-    record.meter = run_setup.metered.then(Meter::default);
     simulate(
         &run_setup.instance,
         run_setup.chord.clone(),

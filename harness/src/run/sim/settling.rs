@@ -137,7 +137,17 @@ impl GoalMonitor {
 }
 
 pub(super) async fn settle(sim: &Simulation, instance: &Instance, seed: u64, time: Duration) {
-    let watch = if seed.is_multiple_of(SEEDS_PER_LONG_WATCH) { LONG_WATCH } else { SHORT_WATCH };
+    let goals = begin_settling(sim, instance, time);
+    sleep(unwatched_part(time)).await;
+    watch_goals(sim, &goals, seed, time, sleep).await;
+}
+
+/// Gives the goals, which have `time` from now to be met.
+pub(super) fn begin_settling(
+    sim: &Simulation,
+    instance: &Instance,
+    time: Duration,
+) -> Vec<Property> {
     let mut goals = instance.properties();
     goals.retain(|property| property.kind == PropertyKind::Liveness);
     if let State { world, record: RunRecord { meter: Some(meter), .. }, .. } = &mut *sim.state() {
@@ -145,11 +155,27 @@ pub(super) async fn settle(sim: &Simulation, instance: &Instance, seed: u64, tim
         meter.healed(&goals, world.hosts().len(), now, time);
         meter.look(world, now);
     }
-    sleep(time / SLICES * (SLICES - SLICES_WATCHED)).await;
+    goals
+}
+
+/// How much of the settling time passes before the goals must hold.
+pub(super) fn unwatched_part(time: Duration) -> Duration {
+    time / SLICES * (SLICES - SLICES_WATCHED)
+}
+
+/// The rest of the settling time, and what follows the deadline. `wait` lets the run go on.
+pub(super) async fn watch_goals(
+    sim: &Simulation,
+    goals: &[Property],
+    seed: u64,
+    time: Duration,
+    mut wait: impl AsyncFnMut(Duration),
+) {
+    let watch = if seed.is_multiple_of(SEEDS_PER_LONG_WATCH) { LONG_WATCH } else { SHORT_WATCH };
     for slices in 0.. {
         {
             let State { world, record, goals: monitor, .. } = &mut *sim.state();
-            let monitor = monitor.get_or_insert_with(|| GoalMonitor::new(goals.clone(), world));
+            let monitor = monitor.get_or_insert_with(|| GoalMonitor::new(goals.to_vec(), world));
             if slices <= SLICES_WATCHED {
                 monitor.look(world, record);
             }
@@ -165,6 +191,6 @@ pub(super) async fn settle(sim: &Simulation, instance: &Instance, seed: u64, tim
                 return;
             }
         }
-        sleep(time / SLICES).await;
+        wait(time / SLICES).await;
     }
 }

@@ -26,6 +26,7 @@ use super::crashes::Crashes;
 use super::flights::{Flights, MessageId};
 use super::injector::FaultInjector;
 use super::overlay::Overlay;
+use super::random::Random;
 use super::record::{CUT_OFF, RunRecord};
 use super::settling::GoalMonitor;
 use super::timers::{LONGEST, SHORTEST, Timers, Waking};
@@ -50,6 +51,8 @@ pub(super) enum Control {
     Seed(Box<FaultInjector>),
     /// The caller does, and these are the choices of its next step.
     Script(Vec<usize>),
+    /// The caller does, but the choices are drawn from this.
+    Timed(Box<Random>),
 }
 
 type Probe = Box<dyn FnMut(&StepReport, &AnyWorld) + Send>;
@@ -115,7 +118,7 @@ pub(super) fn simulate(
     let run = || {
         clock::set_resolution(match &control {
             Control::Seed(injector) => injector.resolution(),
-            Control::Script(_) => Resolution::Millisecond,
+            Control::Script(_) | Control::Timed(_) => Resolution::Millisecond,
         });
         let mut config = madsim::Config::default();
         config.net.send_latency = Duration::from_micros(1)..Duration::from_micros(100);
@@ -323,6 +326,7 @@ impl Simulation {
             Control::Seed(injector) => {
                 state.world.apply(action, &mut |options| injector.choose(options))
             }
+            Control::Timed(random) => state.world.apply(action, &mut |limit| random.below(limit)),
             Control::Script(choices) => {
                 let step = Step { action, choices: std::mem::take(choices) };
                 state.world.apply(step.action.clone(), &mut step.chooser())

@@ -6,12 +6,14 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use rayon::prelude::*;
-use replicheck_model::engine::{Action, Cluster, Instance, ProtocolType};
+use replicheck_model::engine::{
+    Action, Cluster, Instance, ProtocolType, TimeBounds, Timeline, Untimely,
+};
 use replicheck_model::{Arrangement, Counterexample, Engine, Fault, Faults, NO_PANIC, Property};
 
 use super::churn::Churn;
 use super::random::{Random, Stream};
-use super::record::{Detail, Entry, FAULT_NAMES, RunRecord};
+use super::record::{DELAYED, Detail, Entry, FAULT_NAMES, RunRecord};
 use super::seed::{RunSetup, run};
 use super::statistics::{Failures, Statistics, gather};
 use crate::input::printable;
@@ -29,6 +31,8 @@ use crate::{
 const COMPARE_EVERY: u64 = 10;
 /// Nobody could read a longer run, and shrinking it would take hours.
 const MOST_STEPS_TRACED: usize = 500_000;
+/// A timed seed that is compared is held to the checker's own rules of time, until that has cost this.
+const MOST_TIMING_WORK: usize = 5_000_000;
 /// A longer trace is not told what it would cost a search.
 const MOST_STEPS_PRICED: usize = 200;
 
@@ -99,7 +103,11 @@ fn beyond_the_checker(
 
 /// How many of a run's timers fire early, if that can be told with little work.
 fn early_timers(instance: &Instance, run: &Counterexample) -> Option<u32> {
-    if run.steps.len() > MOST_STEPS_PRICED || instance.ring().members().len() > MOST_NODES_CHECKED {
+    if instance.time.is_some() {
+        return Some(0);
+    } else if run.steps.len() > MOST_STEPS_PRICED
+        || instance.ring().members().len() > MOST_NODES_CHECKED
+    {
         return None;
     }
     let (mut cluster, mut early) = (Cluster::start(instance).0, 0);
@@ -138,6 +146,9 @@ impl Sweeper {
             Engine::Simulator
         };
         let mut setup = Setup::new(protocol, &scenario, engine)?;
+        if engine == Engine::Churn || options.latency.is_some() {
+            setup.require_untimed("churn, Chord or measured latencies")?;
+        }
         setup.is_under_churn |= measured.is_some();
         let instance = match setup.settings.ring {
             Arrangement::All => None,
@@ -158,10 +169,12 @@ impl Sweeper {
         let mut random = Random::new(seed, Stream::Layout);
         let instance = match &self.instance {
             Some(instance) => instance.clone(),
-            None => Arc::new(
-                Instance::draw(protocol, *nodes, &mut |limit| random.below(limit))
-                    .map_err(blame)?,
-            ),
+            None => {
+                let mut drawn = Instance::draw(protocol, *nodes, &mut |limit| random.below(limit))
+                    .map_err(blame)?;
+                drawn.time = self.setup.time;
+                Arc::new(drawn)
+            }
         };
         let churn = match (&self.measured_churn, &settings.sim.churn) {
             (None, Some(churn)) => Some(Arc::new(
@@ -264,10 +277,22 @@ fn cross_check(run_setup: &RunSetup<'_>, seed: u64, record: &RunRecord) -> Optio
     {
         return Some(format!("a second run differs at step {}", step + 1));
     }
-    let (mut cluster, _) = Cluster::start(&run_setup.instance);
-    let differs = log.iter().position(|entry| {
-        let report = cluster.apply(&entry.step);
-        !report.is_ok_and(|report| Entry::from(&report) == *entry)
-    });
-    differs.map(|step| format!("the model differs from madsim at step {}", step + 1))
+    let (mut cluster, starts) = Cluster::start(&run_setup.instance);
+    let most_held = record.tally.faults.of(DELAYED).times as u32;
+    let bounds = run_setup.instance.time.map(|it| TimeBounds { most_held, ..it });
+    let mut timeline = bounds.map(|it| Timeline::new(it, &starts, cluster.world().environment()));
+    for (number, entry) in (1..).zip(log) {
+        let Some(report) = cluster.apply(&entry.step).ok().filter(|it| Entry::from(it) == *entry)
+        else {
+            return Some(format!("the model differs from madsim at step {number}"));
+        };
+        match timeline.as_mut().map(|it| it.take(&report, cluster.world().environment())) {
+            Some(Err(Untimely::Step)) => {
+                return Some(format!("step {number} does not keep to `[time]`"));
+            }
+            Some(Ok(())) if timeline.as_ref().is_some_and(|it| it.work() < MOST_TIMING_WORK) => {}
+            _ => timeline = None,
+        }
+    }
+    None
 }

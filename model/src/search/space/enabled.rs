@@ -46,7 +46,8 @@ impl Space {
 
     pub(super) fn traffic(&self, state: &State) -> Traffic {
         let environment = &self.settings[state.setting].environment;
-        environment.traffic(state.network.iter().map(|&message| &self.envelopes[message]))
+        let in_the_way = state.network.iter().filter(|_| !self.is_timed);
+        environment.traffic(in_the_way.map(|&message| &self.envelopes[message]))
     }
 
     /// The firing of each timer of each node that can take a step.
@@ -171,7 +172,11 @@ impl MoveLister<'_> {
             let (watch, findings) = space.judged((state.watch, transition), self.recent);
             let changes_nothing = || {
                 let result = space.transition(transition);
-                watch == state.watch && result.host == host && result.sent.is_empty()
+                let may_restart_a_timer = space.is_timed && !result.effects.commands.is_empty();
+                watch == state.watch
+                    && result.host == host
+                    && result.sent.is_empty()
+                    && !may_restart_a_timer
             };
             let mut enabled = enabled;
             if enabled.role == Role::Request && changes_nothing() {

@@ -16,6 +16,7 @@ mod partial_order;
 mod piles;
 mod recurrence;
 mod state;
+mod timed;
 
 use std::sync::atomic::AtomicBool;
 
@@ -32,6 +33,7 @@ use self::partial_order::PartialOrder;
 use self::piles::Piles;
 use self::recurrence::Recurrence;
 pub use self::state::State;
+pub(crate) use self::timed::TimedSpace;
 use crate::cluster::{Cluster, Instance};
 use crate::cluster::{Performed, is_served};
 use crate::erased::{Action, AnyHost, AnyProtocol, AnyWatch, AnyWorld, Envelope, Step, StepReport};
@@ -78,6 +80,8 @@ pub struct Space {
     recurrence: Recurrence,
     /// `None` if every copy of a message is counted.
     piles: Option<Piles>,
+    /// Whether a [`TimedSpace`] decides when timers fire and messages must go, so that this does not.
+    is_timed: bool,
     impurity: ImpuritySlot,
 }
 
@@ -163,6 +167,7 @@ impl Space {
             memo: Memo::default(),
             recurrence: Recurrence::default(),
             piles: may_pile.then(Piles::default),
+            is_timed: false,
             impurity,
         }
     }
@@ -309,8 +314,8 @@ impl Explorable for Space {
 }
 
 impl Judged for Space {
-    fn step(&self, taken: &Move) -> Step {
-        self.step(taken)
+    fn step(&self, taken: &Move) -> Option<Step> {
+        Some(self.step(taken))
     }
 
     fn impurity(&self) -> Option<Impurity> {

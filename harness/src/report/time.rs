@@ -1,0 +1,68 @@
+//! Durations in words, and the assumptions that a timed verdict rests on.
+
+use std::time::Duration;
+
+use itertools::Itertools;
+use replicheck_model::Fault;
+
+use crate::scenario::Setup;
+
+/// Exactly, as `99.5 ms`, `1.25 s` or `24 h 0.5 s`.
+pub(crate) fn duration(time: Duration) -> String {
+    let whole = time.as_secs();
+    let seconds = time - Duration::from_secs(whole - whole % 60);
+    let rest = match whole {
+        0 => format!("{} ms", time.as_nanos() as f64 / 1e6),
+        _ => format!("{} s", seconds.as_nanos() as f64 / 1e9),
+    };
+    let parts = [(whole / 3_600, "h"), (whole / 60 % 60, "min")].into_iter().filter(|it| it.0 > 0);
+    parts
+        .map(|(count, unit)| format!("{count} {unit}"))
+        .chain((whole < 60 || !seconds.is_zero()).then_some(rest))
+        .join(" ")
+}
+
+/// Those about faults that the scenario does not have are left out.
+pub(super) fn assumptions(setup: &Setup) -> Vec<String> {
+    let Some(time) = setup.time else { return Vec::new() };
+    let has = |faults: &[Fault]| faults.iter().any(|&it| setup.bounds.faults.of(it) > 0);
+    let has_outages =
+        has(&[Fault::Crash, Fault::Wipe, Fault::Pause, Fault::Partition, Fault::FullDisk]);
+    let has_changes = has(&[Fault::Join, Fault::Leave]);
+    let delays = format!(
+        "a message takes from {} to {}",
+        duration(time.min_delay),
+        duration(time.max_delay)
+    );
+    let all = [
+        Some(match time.most_held {
+            0 => delays,
+            held => format!("{delays}, apart from {held} that may take any longer"),
+        }),
+        Some(match (time.drift.share() * 1e9).round() / 1e7 {
+            0.0 => "a timer fires exactly when it is due".to_owned(),
+            percent => format!("a timer runs at most {percent}% long or short"),
+        }),
+        Some("handling an event takes no time".to_owned()),
+        has(&[Fault::Pause, Fault::Partition]).then(|| {
+            "whatever falls due during a pause or a partition happens as soon as that ends"
+                .to_owned()
+        }),
+        has_changes.then(|| {
+            format!(
+                "a running node learns of a join or a leave within {}",
+                duration(time.max_view_lag)
+            )
+        }),
+        time.max_outage
+            .filter(|_| has_outages)
+            .map(|most| format!("an outage lasts at most {}", duration(most))),
+        time.min_fault_gap.filter(|_| has_outages || has_changes).map(|gap| {
+            format!(
+                "faults of nodes and partitions come one at a time, at least {} apart",
+                duration(gap)
+            )
+        }),
+    ];
+    all.into_iter().flatten().collect()
+}

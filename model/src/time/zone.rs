@@ -1,0 +1,92 @@
+//! A set of readings of some clocks, as a difference bound matrix.
+
+use itertools::{Itertools, iproduct};
+
+/// Twenty years of these can be added up several times.
+pub(super) type Nanos = i64;
+
+/// A clock's place in a zone, from 1.
+pub(super) type Clock = usize;
+/// The clock that always reads zero.
+pub(super) const ZERO: Clock = 0;
+
+const MORE: u8 = 0x80;
+
+/// For each pair of clocks, the most by which the first can be ahead of the second. Each bound is the
+/// tightest that the others imply, so equal sets are equal values. None is strict or infinite.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Zone {
+    /// With [`ZERO`].
+    size: usize,
+    bounds: Vec<Nanos>,
+}
+
+impl Zone {
+    pub(super) fn without_clocks() -> Self {
+        Self { size: 1, bounds: vec![0] }
+    }
+
+    fn ahead(&self, first: Clock, second: Clock) -> Nanos {
+        self.bounds[first * self.size + second]
+    }
+
+    pub(super) fn can_reach(&self, clock: Clock, reading: Nanos) -> bool {
+        self.ahead(clock, ZERO) >= reading
+    }
+
+    /// Keeps the readings in which `clock` shows at least `least`, which it must be able to reach.
+    /// Then gives each new clock the reading of its source, so [`ZERO`] starts one afresh.
+    pub(super) fn after(&self, (clock, least): (Clock, Nanos), sources: &[Clock]) -> Self {
+        let sources = || [ZERO].into_iter().chain(sources.iter().copied());
+        let bound =
+            |(a, b)| self.ahead(a, b).min(self.ahead(a, ZERO) - least + self.ahead(clock, b));
+        Self {
+            size: sources().count(),
+            bounds: iproduct!(sources(), sources()).map(bound).collect(),
+        }
+    }
+
+    /// Lets any time pass that takes no clock past its deadline.
+    pub(super) fn let_time_pass(&mut self, deadlines: &[Nanos]) {
+        for clock in 1..self.size {
+            let limits =
+                (1..).zip(deadlines).map(|(other, deadline)| self.ahead(clock, other) + deadline);
+            self.bounds[clock * self.size] = limits.min().unwrap_or(0);
+        }
+    }
+
+    /// Both have the same clocks.
+    pub(super) fn includes(&self, other: &Self) -> bool {
+        self.bounds.iter().zip_eq(&other.bounds).all(|(ours, theirs)| ours >= theirs)
+    }
+
+    /// Writes each bound off the diagonal in LEB128, with its sign in the lowest bit.
+    pub(crate) fn pack(&self, bytes: &mut Vec<u8>) {
+        bytes.push(self.size as u8);
+        for (_, &bound) in
+            self.bounds.iter().enumerate().filter(|(at, _)| at % (self.size + 1) != 0)
+        {
+            let mut number = bound.unsigned_abs() << 1 | u64::from(bound < 0);
+            while number >= MORE.into() {
+                bytes.push(number as u8 | MORE);
+                number >>= 7;
+            }
+            bytes.push(number as u8);
+        }
+    }
+
+    /// Also gives the bytes that follow it.
+    pub(crate) fn unpack(bytes: &[u8]) -> (Self, &[u8]) {
+        let (size, mut rest) = (usize::from(bytes[0]), &bytes[1..]);
+        let mut next = || {
+            let digits;
+            (digits, rest) =
+                rest.split_at(rest.iter().take_while(|&it| it & MORE != 0).count() + 1);
+            let number = digits.iter().rfold(0, |high, digit| high << 7 | u64::from(digit & !MORE));
+            (number >> 1) as Nanos * if number & 1 == 1 { -1 } else { 1 }
+        };
+        let bounds =
+            (0..size * size).map(|at| if at % (size + 1) == 0 { 0 } else { next() }).collect();
+        (Self { size, bounds }, rest)
+    }
+}
