@@ -10,8 +10,16 @@ use crate::run::fair_run::{MOST_FAIR_STEPS, carry_on};
 
 /// A specification may take some laps of a cycle to stop remembering new things.
 const MOST_LAPS: usize = 200;
-pub(super) const UNTIMELY: &str =
-    "cannot come next within `[time]`: it is too early for it, or something else is due first";
+
+/// Why a step was refused, as the rest of a sentence about it.
+pub(super) fn untimely(why: &Untimely) -> &'static str {
+    match why {
+        Untimely::Unknown => "may or may not keep to `[time]`: there are too many ways to tell",
+        _ => {
+            "cannot come next within `[time]`: it is too early for it, or something else is due first"
+        }
+    }
+}
 
 /// Returns how `run` breaks `property`, or the first step at which it fails to.
 pub(crate) fn follow(
@@ -59,7 +67,7 @@ pub(crate) fn follow(
             }
             // A failure that may be real is not to be hidden. Its transcript has no times from here on.
             Some(Err(Untimely::Unknown)) if run.repeats_from.is_none() => timeline = None,
-            Some(Err(_)) => return Err(differs(UNTIMELY.to_owned())),
+            Some(Err(why)) => return Err(differs(untimely(&why).to_owned())),
             None => {}
         }
         reports.push(report.clone());

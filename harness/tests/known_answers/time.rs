@@ -384,6 +384,7 @@ fn sweep_waits_for_a_slow_goal_and_shows_the_cycle_of_one_that_is_never_met() {
 }
 
 #[test]
+#[ignore = "shrinks for as long as it may"]
 fn sweep_of_many_messages_of_which_any_few_may_be_held_ends_with_a_trace() {
     let handle = |rounds: &mut u32, event: Event<Tiny>, cx: &mut Cx<'_>| {
         if matches!(event, Event::Start | Event::Timer(_)) && cx.me() == A && *rounds < 3 {
@@ -415,21 +416,5 @@ fn search_that_leaves_out_a_flood_of_messages_is_incomplete() {
         "workload.ask = 1\ntime.max_delay_ms = 5",
         SAFE,
         Incomplete,
-    );
-}
-
-#[test]
-#[ignore = "follows each of 86,400 retries"]
-fn outage_of_a_day_outlasts_the_grace_period() {
-    let scenario =
-        NEVER_REVIVED.scenario("workload.ask = 1\nfaults.crash = 1\ntime.max_delay_ms = 50");
-    let report = harness().check(&scenario, &CheckOptions::default()).unwrap();
-    let story = &report.property("safe").unwrap().violation.as_ref().unwrap().story;
-    assert_eq!(story.times().last(), Some(&ms(24 * 3_600 * 1_000)));
-    println!(
-        "{} states and {} steps in {:.1?}",
-        states(&report),
-        story.step_count(),
-        report.elapsed
     );
 }

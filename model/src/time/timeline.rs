@@ -15,7 +15,7 @@ use crate::step::Environment;
 const MOST_LAPS: usize = 256;
 /// Any few of the messages in flight may be the held ones, so there can be millions.
 const MOST_POSSIBILITIES: usize = 128;
-/// About a second's worth.
+/// A few seconds' worth.
 const MOST_WORK: usize = 200_000_000;
 /// What an advance costs besides the bounds of its zone.
 const WORK_OF_AN_ADVANCE: usize = 100;
@@ -135,7 +135,7 @@ impl Timeline {
                 self.is_partial = true;
                 return;
             }
-            self.work += self.possibilities.len();
+            self.work += self.possibilities.len() * next.clocks.countdowns.len();
             if self.possibilities.iter().any(|known| includes(known, &next)) {
                 continue;
             }

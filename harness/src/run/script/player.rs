@@ -10,7 +10,7 @@ use replicheck_model::{Findings, Power, Property, PropertyKind};
 use super::command::{Command, Fate, Instruction, Pattern, Wording};
 use crate::report::story::describe;
 use crate::run::fair_run::{Ending, MOST_FAIR_STEPS, carry_on};
-use crate::run::follow::UNTIMELY;
+use crate::run::follow::untimely;
 
 const MOST_STEPS: usize = 10_000;
 const MOST_LISTED: usize = 12;
@@ -112,8 +112,8 @@ impl<'a> Player<'a> {
             ));
         }
         if let Some(timeline) = &mut self.timeline {
-            let untimely = |_| format!("({}) {UNTIMELY}", describe(&step.action));
-            timeline.take(&report, self.cluster.world().environment()).map_err(untimely)?;
+            let refuse = |why| format!("({}) {}", describe(&step.action), untimely(&why));
+            timeline.take(&report, self.cluster.world().environment()).map_err(refuse)?;
         }
         self.reports.push(report);
         Ok(())
