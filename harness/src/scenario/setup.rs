@@ -17,7 +17,7 @@ use crate::input::MOST_NODES;
 /// Every subset of the nodes is a partition to try, and no search of more would end anyway.
 pub(crate) const MOST_NODES_CHECKED: usize = 12;
 pub(super) const MOST_OF_A_KIND: u32 = 10_000_000;
-const TEN_YEARS_S: u32 = 10 * 365 * 24 * 3_600;
+pub(super) const TEN_YEARS_S: u32 = 10 * 365 * 24 * 3_600;
 pub(crate) const TOTAL: &str = "total";
 pub(crate) const WAITING: &str = "waiting";
 

@@ -6,7 +6,9 @@ use replicheck_model::engine::{Drift, TimeBounds};
 use replicheck_model::{Fault, Faults, Invalid};
 use serde::Deserialize;
 
-const TEN_YEARS_MS: u64 = 10 * 365 * 24 * 3_600 * 1_000;
+use super::setup::TEN_YEARS_S;
+
+const TEN_YEARS_MS: u64 = TEN_YEARS_S as u64 * 1_000;
 
 /// What the runs may assume of durations. Without this table, they assume nothing.
 #[derive(Clone, Copy, Debug, Deserialize, schemars::JsonSchema)]

@@ -17,8 +17,11 @@ const SHARE_OF_SEEDS_THAT_CUT_SHORT: f64 = 0.5;
 const CHANCE_AT_A_REQUEST: f64 = 0.75;
 const CHANCE_AT_ANOTHER_STEP: f64 = 0.4;
 const CHANCE_OF_LOSING_REPLIES: f64 = 0.6;
-/// A crash gives each of its node's messages one of these chances of never having left.
-const CHANCES_OF_LOSING_A_MESSAGE: [f64; 3] = [0.0, 0.5, 1.0];
+
+/// Draws, for one crash, the chance that each of its node's messages never left.
+pub(super) fn chance_of_losing_a_message(random: &mut Random) -> f64 {
+    random.pick(&[0.0, 0.5, 1.0]).unwrap_or(0.0)
+}
 
 /// The crashes and wipes of a seed that are waiting for a step of their node.
 pub(super) struct Crashes {
@@ -70,7 +73,7 @@ impl Simulation {
         if !state.crashes.cut_short {
             return;
         }
-        let chance = state.crashes.random.pick(&CHANCES_OF_LOSING_A_MESSAGE).unwrap_or(0.0);
+        let chance = chance_of_losing_a_message(&mut state.crashes.random);
         for id in state.flights.sent_by(node) {
             if state.crashes.random.chance(chance)
                 && let Some(envelope) = state.flights.withdraw(id)

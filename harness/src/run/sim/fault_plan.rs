@@ -77,6 +77,21 @@ pub(super) fn draw_mix(budget: Faults, random: &mut Random) -> Faults {
     )
 }
 
+pub(super) type OnNode = fn(NodeId) -> Action;
+
+/// The action that begins a fault of one node, and the one that ends it, if any does.
+pub(super) fn onset_and_recovery(fault: Fault) -> Option<(OnNode, Option<OnNode>)> {
+    Some(match fault {
+        Fault::Crash => (Action::Crash, Some(Action::Restart)),
+        Fault::Wipe => (Action::Wipe, Some(Action::Restart)),
+        Fault::Pause => (Action::Pause, Some(Action::Resume)),
+        Fault::FullDisk => (Action::FillDisk, Some(Action::FreeDisk)),
+        Fault::Join => (Action::Join, None),
+        Fault::Leave => (Action::Leave, None),
+        _ => return None,
+    })
+}
+
 /// Cuts off the first few of `side`, which has every node in a random order.
 pub(super) fn draw_partition(mut side: Vec<NodeId>, random: &mut Random) -> Option<Action> {
     if side.len() < 2 {

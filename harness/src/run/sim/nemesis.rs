@@ -12,7 +12,7 @@ use super::churn::seconds;
 use super::clients::Clients;
 use super::clock::{self, sleep, sleep_until};
 use super::delays::Delays;
-use super::fault_plan::{FaultPlan, Planned, draw_partition};
+use super::fault_plan::{FaultPlan, OnNode, Planned, draw_partition, onset_and_recovery};
 use super::random::{Random, Stream};
 use super::record::DRIFT;
 use super::scheduled::Scheduled;
@@ -214,12 +214,7 @@ impl<'a> Nemesis<'a> {
 
     /// Makes the crash of the first of `nodes` that runs wait for one of its steps. Returns whether
     /// it could. An overlay's own steps would have to be cut short too, so there it cannot.
-    fn crash_within_a_step(
-        &mut self,
-        crash: fn(NodeId) -> Action,
-        nodes: &[NodeId],
-        outage: Duration,
-    ) -> bool {
+    fn crash_within_a_step(&mut self, crash: OnNode, nodes: &[NodeId], outage: Duration) -> bool {
         let deadline = self.now + self.crash_random.up_to(self.longest_delay - outage);
         let victim = nodes.iter().copied().find(|&node| self.power(node) == Power::Up);
         let state = &mut *self.sim.state();
@@ -238,18 +233,13 @@ impl<'a> Nemesis<'a> {
         let mut nodes: Vec<_> = self.sim.state().world.environment().nodes().collect();
         self.random.shuffle(&mut nodes);
         let outage = self.random.any_scale_up_to(self.longest_delay).min(self.longest_delay);
-        type OnNode = fn(NodeId) -> Action;
-        let (onset, recovery): (OnNode, Option<OnNode>) = match fault {
-            Fault::Crash => (Action::Crash, Some(Action::Restart)),
-            Fault::Wipe => (Action::Wipe, Some(Action::Restart)),
-            Fault::Pause => (Action::Pause, Some(Action::Resume)),
-            Fault::FullDisk => (Action::FillDisk, Some(Action::FreeDisk)),
-            Fault::Join => (Action::Join, None),
-            Fault::Leave => (Action::Leave, None),
-            Fault::Partition => return self.partition(nodes).await,
-            Fault::Drift => return self.drift(nodes[0]),
-            // The others are the fates of messages, which the injector decides.
-            _ => return,
+        let Some((onset, recovery)) = onset_and_recovery(fault) else {
+            return match fault {
+                Fault::Partition => self.partition(nodes).await,
+                Fault::Drift => self.drift(nodes[0]),
+                // The others are the fates of messages, which the injector decides.
+                _ => {}
+            };
         };
         if !matches!(fault, Fault::Leave | Fault::FullDisk) {
             nodes.retain(|&node| !self.is_crashing(node));

@@ -10,7 +10,8 @@ use replicheck_model::{Fault, Faults, Power};
 use super::agenda::Agenda;
 use super::scale::{Scale, draw_within};
 use crate::run::sim::clock::{self, now, sleep};
-use crate::run::sim::fault_plan::draw_partition;
+use crate::run::sim::crashes::chance_of_losing_a_message;
+use crate::run::sim::fault_plan::{OnNode, draw_partition, onset_and_recovery};
 use crate::run::sim::injector::MessageFaults;
 use crate::run::sim::random::{Random, Stream};
 use crate::run::sim::record::{CUT_OFF, DELAYED, DROPPED, NEVER_LEFT};
@@ -18,8 +19,6 @@ use crate::run::sim::simulation::{MOMENT, Simulation};
 
 /// A request or a fault is aimed at one of the next so many steps.
 const STEPS_AIMED_AT: usize = 16;
-
-type OnNode = fn(NodeId) -> Action;
 
 pub(super) struct Player<'a> {
     sim: &'a Arc<Simulation>,
@@ -158,20 +157,13 @@ impl<'a> Player<'a> {
                 return;
             }
         }
-        let onset: OnNode = match fault {
-            Fault::Crash => Action::Crash,
-            Fault::Wipe => Action::Wipe,
-            Fault::Pause => Action::Pause,
-            Fault::FullDisk => Action::FillDisk,
-            Fault::Join => Action::Join,
-            Fault::Leave => Action::Leave,
-            Fault::Partition => {
-                if let Some(partition) = draw_partition(self.shuffled_nodes(), &mut self.faults) {
-                    self.take(partition).await;
-                }
-                return;
+        let Some((onset, _)) = onset_and_recovery(fault) else {
+            if fault == Fault::Partition
+                && let Some(partition) = draw_partition(self.shuffled_nodes(), &mut self.faults)
+            {
+                self.take(partition).await;
             }
-            _ => return,
+            return;
         };
         if matches!(fault, Fault::Crash | Fault::Wipe) && self.faults.chance(0.3) {
             self.crash = Some(onset);
@@ -311,7 +303,7 @@ impl<'a> Player<'a> {
 
     /// A node has crashed: its timers are gone, and some of its messages may never have left it.
     async fn cut_short(&mut self, node: NodeId) {
-        let chance = self.faults.pick(&[0.0, 0.5, 1.0]).unwrap_or(0.0);
+        let chance = chance_of_losing_a_message(&mut self.faults);
         let gone = self.agenda.remove(|_, action| match action {
             Action::Fire(owner, _) => *owner == node,
             Action::Deliver(envelope) => envelope.from == node && self.durations.chance(chance),
