@@ -75,7 +75,7 @@ pub use scenario::{Expectation, Override, Scenario};
 
 /// What it takes to write an actor, state its properties and test it.
 pub mod prelude {
-    pub use replicheck_impl::{Actor, Context, Event, Host, NodeId};
+    pub use replicheck_impl::{Actor, Context, Event, Host, NodeId, Stamp};
     pub use replicheck_model::{Checkable, Exchange, Judgement, Property, Sight};
 
     pub use crate::Harness;

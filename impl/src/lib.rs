@@ -19,8 +19,9 @@ mod protocols;
 pub mod runtime;
 
 pub use actor::{
-    Actor, BadName, Choice, Chooser, Claim, Context, Disk, DiskFull, DocId, Effect, Epoch, Event,
-    Host, Index, Input, Key, Listed, LookupId, Member, Named, NodeId, Output, Ring, Value, Version,
+    Actor, BadName, Choice, Chooser, Claim, ClockReading, Context, Disk, DiskFull, DocId, Driver,
+    Effect, Epoch, Event, Host, Index, Input, Key, Listed, LookupId, Member, Named, NodeId, Output,
+    Ring, Stamp, Value, Version,
 };
 pub use protocols::chord;
 #[doc(hidden)]

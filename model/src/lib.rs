@@ -64,5 +64,6 @@ pub mod engine {
     #[cfg(feature = "protocols")]
     pub use crate::protocols::{BUILT_IN, built_in};
     pub use crate::search::{Space, check};
+    pub use crate::step::{Answers, Question};
     pub use crate::time::{Drift, TimeBounds, Timeline, Untimely};
 }

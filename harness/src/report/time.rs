@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use itertools::Itertools;
-use replicheck_model::Fault;
+use replicheck_model::{Fault, PropertyKind};
 
 use crate::scenario::Setup;
 
@@ -28,6 +28,7 @@ pub(super) fn assumptions(setup: &Setup) -> Vec<String> {
     let has = |faults: &[Fault]| faults.iter().any(|&it| setup.bounds.faults.of(it) > 0);
     let has_outages =
         has(&[Fault::Crash, Fault::Wipe, Fault::Pause, Fault::Partition, Fault::FullDisk]);
+    let has_goals = setup.properties().iter().any(|it| it.kind == PropertyKind::Liveness);
     let has_changes = has(&[Fault::Join, Fault::Leave]);
     let delays = format!(
         "a message takes from {} to {}",
@@ -44,6 +45,13 @@ pub(super) fn assumptions(setup: &Setup) -> Vec<String> {
             percent => format!("a timer runs at most {percent}% long or short"),
         }),
         Some("handling an event takes no time".to_owned()),
+        (time.min_delay.is_zero() && has_goals)
+            .then(|| "messages do not go round in no time for ever".to_owned()),
+        (!time.skew.is_zero()).then(|| format!("wall clocks differ by at most {}", duration(time.skew))),
+        time.horizon.map(|it| format!("a search follows the wall clocks for {}", duration(it))),
+        setup.bounds.faults.most_waiting().filter(|_| has(&[Fault::Partition])).map(|most| {
+            format!("in a search, at most {most} of the messages that fall due in a partition are not lost")
+        }),
         has(&[Fault::Pause, Fault::Partition]).then(|| {
             "whatever falls due during a pause or a partition happens as soon as that ends"
                 .to_owned()

@@ -18,6 +18,9 @@ pub(crate) struct Outline {
     pub(crate) simulator: Limits,
 }
 
+/// A key that stands for `sim.longest_delay_ms` being left out, so that some seeds follow the timers.
+pub(super) const SCALE: &str = "sim.scale";
+
 /// What one engine is asked for.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Limits {
@@ -43,7 +46,7 @@ pub(crate) fn outline(harness: &Harness, scenario: &Scenario) -> Result<Outline,
     let setup = Setup::new(protocol, &scenario.for_simulator()?, engine)?;
     let mut simulator = Limits::of(&setup);
     let sim = &setup.settings.sim;
-    simulator.counts.insert("sim.longest_delay_ms".to_owned(), sim.longest_delay_ms.into());
+    simulator.counts.insert("sim.longest_delay_ms".to_owned(), sim.longest_delay_ms().into());
     if let Some(churn) = sim.churn {
         let more_is_harder = [
             ("duration_s", churn.duration_s),
@@ -59,7 +62,10 @@ pub(crate) fn outline(harness: &Harness, scenario: &Scenario) -> Result<Outline,
             .others
             .extend(means.map(|(key, time)| (format!("sim.churn.{key}"), time.to_string())));
     }
-    simulator.others.insert("sim.settle_s".to_owned(), sim.settle_s.to_string());
+    simulator.others.insert("sim.settle_s".to_owned(), sim.settle_s().to_string());
+    if sim.longest_delay_ms.is_none() {
+        simulator.others.insert(SCALE.to_owned(), "timers".to_owned());
+    }
     simulator.others.insert("sim.overlay".to_owned(), format!("{:?}", sim.overlay).to_lowercase());
     Ok(Outline {
         protocol: protocol.name.to_owned(),
@@ -77,6 +83,8 @@ fn time_keys(setup: &Setup) -> Vec<(String, String)> {
         ("min_delay_ms", ms(time.min_delay)),
         ("max_delay_ms", ms(time.max_delay)),
         ("drift", time.drift.share()),
+        ("skew_ms", ms(time.skew)),
+        ("horizon_ms", time.horizon.map_or(f64::NEG_INFINITY, ms)),
         ("max_view_lag_ms", ms(time.max_view_lag)),
         ("max_outage_ms", time.max_outage.map_or(f64::INFINITY, ms)),
         ("min_fault_gap_ms", time.min_fault_gap.map_or(f64::NEG_INFINITY, ms)),

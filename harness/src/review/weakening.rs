@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use itertools::Itertools;
 
-use super::outline::Limits;
+use super::outline::{Limits, SCALE};
 use super::survey::{Promise, Survey};
 use super::{Remark, Review};
 
@@ -158,6 +158,10 @@ fn compare_limits(old: &Limits, new: &Limits, has_grown: bool) -> Differences {
         match key.as_str() {
             _ if before == after => {}
             "script" => note(before == "the default", "the script changed".to_owned()),
+            SCALE if before == "timers" => {
+                note(true, "no seed follows the lengths of the timers any more".to_owned())
+            }
+            SCALE => note(false, "some seeds now follow the lengths of the timers".to_owned()),
             "ring" => note(before == "all", format!("ring {before} → {after}")),
             // Each kind of scenario has runs that the other lacks, since untimed timers wait for messages.
             "time.max_delay_ms" if numbers.is_none() => note(

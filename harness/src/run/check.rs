@@ -35,10 +35,17 @@ fn about_waiting(faults: Faults, is_cut_short: bool) -> Option<String> {
     (faults.of(Fault::Partition) > 0).then_some(caveat)
 }
 
-fn about_long_outages(time: TimeBounds, faults: Faults) -> Option<String> {
-    let caveat = "messages can gather without end behind a pause or a partition; `time.max_outage_ms` bounds their number";
-    (time.max_outage.is_none() && faults.of(Fault::Pause) + faults.of(Fault::Partition) > 0)
-        .then(|| caveat.to_owned())
+fn about_timed_limits(time: TimeBounds, faults: Faults) -> Option<String> {
+    let caveat = if faults.of(Fault::Partition) > 0 && faults.most_waiting().is_none() {
+        "messages gather behind a partition; `faults.waiting` or `time.max_outage_ms` bounds their number"
+    } else if faults.of(Fault::Pause) > 0 {
+        "messages gather behind a pause; `time.max_outage_ms` bounds their number"
+    } else if !time.skew.is_zero() {
+        "with `time.skew_ms`, a search follows up to 20 stamps, and no use of a clock on first starting"
+    } else {
+        return None;
+    };
+    Some(caveat.to_owned())
 }
 
 /// Finds any mistake in a scenario, `[sim]` included, without running it.
@@ -68,7 +75,12 @@ fn reason_to_stop(options: &CheckOptions<'_>, began: Instant) -> Option<Cutoff> 
     }
 }
 
-fn explain(cutoff: Cutoff, covered: Option<Covered>, layouts: usize) -> String {
+fn explain(
+    cutoff: Cutoff,
+    covered: Option<Covered>,
+    layouts: usize,
+    time: Option<TimeBounds>,
+) -> String {
     let why = match cutoff {
         Cutoff::StateLimit => "the search reached --max-states",
         Cutoff::TimeLimit => "the search reached --max-seconds",
@@ -81,7 +93,10 @@ fn explain(cutoff: Cutoff, covered: Option<Covered>, layouts: usize) -> String {
     let Some(covered) = covered else { return why.to_owned() };
     let finished = format!("having finished {} of {layouts} layouts", covered.layouts);
     let runs = covered.steps.map(|depth| format!("every run of up to {}", steps(depth)));
-    let hint = "with --no-reduce, it would also say up to what length every run was checked";
+    let hint = match time {
+        Some(_) => "fewer nodes or faults, or no drift, make a timed search much smaller",
+        None => "with --no-reduce, it would also say up to what length every run was checked",
+    };
     match (runs, layouts) {
         (Some(runs), 1) => format!("{why}, having checked {runs} for safety"),
         (Some(runs), _) => format!("{why}, {finished}, and checked {runs} of the next for safety"),
@@ -143,12 +158,14 @@ pub(crate) fn check(
         let (verdict, violation) = match found {
             Some(model::Verdict::Holds) => (Verdict::Holds, None),
             Some(model::Verdict::Vacuous) | None => (Verdict::Vacuous, None),
-            Some(model::Verdict::Incomplete(Cutoff::Undecided)) => {
-                reasons.extend(checked.undecided.get(property.name).cloned());
+            Some(model::Verdict::Incomplete(Cutoff::Undecided | Cutoff::Declined))
+                if let Some(why) = checked.undecided.get(property.name) =>
+            {
+                reasons.push(why.clone());
                 (Verdict::Incomplete, None)
             }
             Some(model::Verdict::Incomplete(cutoff)) => {
-                reasons.push(explain(*cutoff, checked.covered, instances.len()));
+                reasons.push(explain(*cutoff, checked.covered, instances.len(), setup.time));
                 (Verdict::Incomplete, None)
             }
             Some(model::Verdict::Violated(instance, run)) => (
@@ -175,7 +192,7 @@ pub(crate) fn check(
     let timers = checked.rations_timers.then(|| EARLY_TIMERS.to_owned());
     let left_out = checked.left_out.iter().map(|what| format!("the search leaves out {what}"));
     let waiting = match setup.time {
-        Some(time) => about_long_outages(time, setup.bounds.faults).filter(|_| !reasons.is_empty()),
+        Some(time) => about_timed_limits(time, setup.bounds.faults).filter(|_| !reasons.is_empty()),
         None => about_waiting(setup.bounds.faults, checked.covered.is_some()),
     };
     let caveats = timers.into_iter().chain(waiting).chain(left_out).collect();

@@ -58,7 +58,7 @@ fn restarted(StepReport { step, effects, .. }: &StepReport) -> Vec<Action> {
     effects.commands.iter().filter_map(firing).filter(|firing| *firing != step.action).collect()
 }
 
-/// Always does what has waited longest. There is no ending after a panic or `most_steps`.
+/// Always does what has waited longest. There is no ending after a panic, a look at a wall clock or `most_steps`.
 ///
 /// That fires every timer. So if it meets the goals, it is tried again with each restart of a timer
 /// counting as its turn, which may starve the timer.
@@ -120,9 +120,10 @@ fn take_turns(
         let upset =
             |goal: &Property| Some((*goal, report.findings.unsettling(goal.name)?.to_owned()));
         unmet.extend(goals.iter().filter_map(upset));
-        let panicked = report.panicked();
+        // Here no time passes, so a clock would make the run seem to repeat.
+        let cannot_go_on = report.panicked() || report.effects.now().is_some();
         visits.push(Visit { state, step: report.step, fairness, restarted, unmet });
-        if panicked {
+        if cannot_go_on {
             break;
         }
     }

@@ -1,7 +1,7 @@
 //! Takes a run in the plain cluster, and judges whether it breaks a property.
 
 use replicheck_model::engine::{
-    Action, AnyProtocol, Cluster, FairCycle, Instance, Step, StepReport, Timeline, Untimely,
+    Action, AnyProtocol, Cluster, FairCycle, Instance, Step, StepReport, Untimely,
 };
 use replicheck_model::{Counterexample, Property, PropertyKind};
 
@@ -35,8 +35,7 @@ pub(crate) fn follow(
         .find_map(|report| report.findings.violation(property.name))
         .map(str::to_owned);
     let (mut cycle, mut upset) = (None, None);
-    let mut timeline =
-        instance.time.map(|it| Timeline::new(it, &starts, cluster.world().environment()));
+    let mut timeline = instance.timeline();
     let mut lap = Vec::new();
     for (done, step) in run.steps.iter().enumerate() {
         if broken.is_some() {
@@ -60,6 +59,11 @@ pub(crate) fn follow(
         }
         let report =
             cluster.apply(step).map_err(|blocked| differs(format!("cannot happen: {blocked}")))?;
+        if cycle.is_some() && report.effects.now().is_some() {
+            return Err(differs(
+                "reads a clock, which would not show the same for ever".to_owned(),
+            ));
+        }
         let environment = cluster.world().environment();
         match timeline.as_mut().map(|it| it.take(&report, environment)) {
             Some(Ok(())) => {

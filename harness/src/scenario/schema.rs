@@ -76,10 +76,10 @@ fn simulator_keys() -> [(&'static str, Value); 5] {
             "longest_delay_ms",
             time(
                 "The longest outage, view lag, gap between events or ordinary delay.",
-                defaults.longest_delay_ms,
+                defaults.longest_delay_ms(),
             ),
         ),
-        ("settle_s", time("How long the run goes on after healing.", defaults.settle_s)),
+        ("settle_s", time("How long the run goes on after healing.", defaults.settle_s())),
         ("churn", tidy(params::schema_of::<ChurnSettings>())),
         (
             "overlay",

@@ -1,6 +1,7 @@
 //! The keys that every scenario has, whatever its protocol. docs/scenarios.md explains them.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use replicheck_impl::chord::Chord;
 use replicheck_model::{Arrangement, Fault, Invalid, Property, chord};
@@ -98,10 +99,11 @@ impl Settings {
 #[derive(Clone, Debug, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct SimSettings {
-    /// The longest outage, view lag, gap between events or ordinary delay.
-    pub(crate) longest_delay_ms: u32,
-    /// How long after healing the liveness properties must hold.
-    pub(crate) settle_s: u32,
+    /// The longest outage, view lag, gap between events or ordinary delay. Without it, some seeds
+    /// follow the actors' timers.
+    pub(crate) longest_delay_ms: Option<u32>,
+    /// How long after healing the liveness properties must hold. Without it, that follows the timers.
+    pub(crate) settle_s: Option<u32>,
     pub(crate) churn: Option<ChurnSettings>,
     pub(crate) overlay: Overlay,
     chord: chord::Params,
@@ -116,6 +118,18 @@ pub(crate) struct SimSettings {
 }
 
 impl SimSettings {
+    pub(crate) fn longest_delay_ms(&self) -> u32 {
+        self.longest_delay_ms.unwrap_or(3_000)
+    }
+
+    pub(crate) fn longest_delay(&self) -> Duration {
+        Duration::from_millis(self.longest_delay_ms().into())
+    }
+
+    pub(crate) fn settle_s(&self) -> u32 {
+        self.settle_s.unwrap_or(60)
+    }
+
     /// The Chord actor, if the protocol is to run on it.
     pub(crate) fn chord(&self) -> Result<Option<Chord>, Invalid> {
         Ok(Some(self.chord.actor("sim.chord", true)?).filter(|_| self.overlay == Overlay::Chord))
@@ -125,8 +139,8 @@ impl SimSettings {
 impl Default for SimSettings {
     fn default() -> Self {
         Self {
-            longest_delay_ms: 3_000,
-            settle_s: 60,
+            longest_delay_ms: None,
+            settle_s: None,
             churn: None,
             overlay: Overlay::Views,
             chord: chord::Params::default(),

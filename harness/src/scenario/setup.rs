@@ -266,14 +266,16 @@ fn plan(
             format!("can never happen: {why}"),
         ));
     }
-    Ok((nodes, Plan::new(fixes, nodes.total(), Bounds { workload, faults }, engine)))
+    let mut plan = Plan::new(fixes, nodes.total(), Bounds { workload, faults }, engine);
+    plan.is_timed = settings.time.is_some();
+    Ok((nodes, plan))
 }
 
 fn check_times(settings: &Settings) -> Result<(), Invalid> {
     let churn = settings.sim.churn.unwrap_or_default();
     let times = [
-        ("sim.longest_delay_ms", settings.sim.longest_delay_ms),
-        ("sim.settle_s", settings.sim.settle_s),
+        ("sim.longest_delay_ms", settings.sim.longest_delay_ms()),
+        ("sim.settle_s", settings.sim.settle_s()),
         ("sim.churn.duration_s", churn.duration_s),
         ("sim.churn.online_mean_s", churn.online_mean_s),
         ("sim.churn.offline_mean_s", churn.offline_mean_s),

@@ -22,6 +22,11 @@ pub(crate) struct TimeSettings {
     /// Any timer may run this share longer or shorter.
     #[serde(default)]
     pub(crate) drift: f64,
+    /// How far two nodes' wall clocks may differ.
+    #[serde(default)]
+    pub(crate) skew_ms: u64,
+    /// Up to what time a search follows an actor that calls `cx.now()`.
+    pub(crate) horizon_ms: Option<u64>,
     /// The longest that a view is out of date. By default, `max_delay_ms`.
     pub(crate) max_view_lag_ms: Option<u64>,
     /// The longest crash, pause, partition or full disk. By default, any time.
@@ -48,7 +53,6 @@ impl TimeSettings {
         let unusable = [
             ("drift", faults.of(Fault::Drift) > 0, "`time.drift` takes its place"),
             ("detour", faults.of(Fault::Detour) > 0, "a detour has no duration yet"),
-            ("waiting", faults.most_waiting().is_some(), "`time.max_outage_ms` takes its place"),
         ];
         if let Some((key, _, why)) = unusable.iter().find(|it| it.1) {
             return Err(Invalid::new(
@@ -69,6 +73,8 @@ impl TimeSettings {
             min_delay: Duration::from_millis(self.min_delay_ms),
             max_delay,
             drift: Drift::of_share(self.drift).ok_or_else(bad_drift)?,
+            skew: within("skew_ms", self.skew_ms, 0)?,
+            horizon: optional("horizon_ms", self.horizon_ms)?,
             max_view_lag: optional("max_view_lag_ms", self.max_view_lag_ms)?.unwrap_or(max_delay),
             max_outage: optional("max_outage_ms", self.max_outage_ms)?,
             min_fault_gap: optional("min_fault_gap_ms", self.min_fault_gap_ms)?,

@@ -4,7 +4,8 @@ use std::collections::{BTreeSet, VecDeque};
 
 use derive_where::derive_where;
 
-use crate::{Actor, Choice, Chooser, Context, Disk, Effect, Event, NodeId, Ring};
+use super::clock::WithoutClock;
+use crate::{Actor, Choice, Chooser, Context, Disk, Driver, Effect, Event, NodeId, Ring};
 
 /// What a driver does to a node.
 #[derive_where(Clone, Debug)]
@@ -40,7 +41,7 @@ pub struct Output<A: Actor> {
     pub choices: Vec<Choice>,
 }
 
-/// A node's whole state. All drivers step an actor through [`Host::apply`].
+/// A node's whole state. All drivers step an actor through [`Host::step`].
 #[derive_where(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Host<A: Actor> {
     id: NodeId,
@@ -87,8 +88,7 @@ impl<A: Actor> Host<A> {
         self.disk.sync();
     }
 
-    /// Takes one step, adding to `output` as it goes, so that a panic in the actor leaves a
-    /// record of what came before. A stopped node ignores messages, timers and requests.
+    /// As [`step`](Self::step), with a clock that stands still at zero.
     pub fn apply(
         &mut self,
         actor: &A,
@@ -96,7 +96,20 @@ impl<A: Actor> Host<A> {
         chooser: &mut Chooser<'_>,
         output: &mut Output<A>,
     ) {
+        self.step(actor, input, &mut WithoutClock(chooser), output);
+    }
+
+    /// Takes one step, adding to `output` as it goes, so that a panic in the actor leaves a
+    /// record of what came before. A stopped node ignores messages, timers and requests.
+    pub fn step(
+        &mut self,
+        actor: &A,
+        input: Input<A>,
+        driver: &mut dyn Driver<A::Timer>,
+        output: &mut Output<A>,
+    ) {
         let mut cx = Context {
+            actor,
             me: self.id,
             view: match &input {
                 Input::Learn(ring) => {
@@ -107,9 +120,11 @@ impl<A: Actor> Host<A> {
             },
             disk: &mut self.disk,
             timers: &mut self.timers,
-            chooser: &mut |options| chooser(options),
+            driver,
             inbox: VecDeque::new(),
             sent_locally: 0,
+            run_out: Vec::new(),
+            first_effect: output.effects.len(),
             output,
         };
         match input {
@@ -140,7 +155,7 @@ impl<A: Actor> Host<A> {
             Input::FreeDisk => cx.disk.full = false,
         }
         let Some(memory) = &mut self.memory else { return };
-        while let Some(event) = cx.inbox.pop_front() {
+        while let Some(event) = cx.next_event() {
             cx.emit(Effect::Handled(event.clone()));
             actor.handle(memory, event, &mut cx);
         }

@@ -1,6 +1,7 @@
 //! What an actor is, and the host that every driver runs it in.
 
 mod claim;
+mod clock;
 mod context;
 mod disk;
 mod host;
@@ -11,6 +12,7 @@ mod ring;
 mod traits;
 
 pub use claim::Claim;
+pub use clock::{ClockReading, Driver, Stamp};
 pub use context::{Choice, Chooser, Context};
 pub use disk::{Disk, DiskFull};
 pub use host::{Host, Input, Output};

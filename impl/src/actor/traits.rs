@@ -8,7 +8,7 @@ use derive_where::derive_where;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::{Context, Disk, Key, NodeId};
+use crate::{ClockReading, Context, Disk, Key, NodeId};
 
 /// Plain data. The checker merges equal states, so derive these traits: it refuses a type that
 /// hides a field from any of them.
@@ -62,6 +62,12 @@ pub trait Actor: Sized + Send + Sync + 'static {
     fn intercepts(&self, _disk: &Disk<Self>, _message: &Self::Message) -> bool {
         false
     }
+
+    /// What [`Context::now`] is rounded down to, in every driver. The checker tries each multiple
+    /// of it, so make it as coarse as the protocol can bear. It is taken to be at least 1 ms.
+    fn clock_resolution(&self) -> Duration {
+        Duration::ZERO
+    }
 }
 
 /// Something that happens to an actor.
@@ -110,4 +116,6 @@ pub enum Effect<A: Actor> {
     Note(A::Note),
     /// An answer that never reaches the client, since the node crashes before it has left.
     ReplyLost(A::Reply),
+    /// The actor asked about the time, and learnt this.
+    Clock(ClockReading<A::Timer>),
 }

@@ -139,7 +139,7 @@ pub struct Entry<A: Service> {
     pub time: u64,
     /// What set it off.
     pub on: Stimulus<A>,
-    /// The answers to the actor's "one of n" questions.
+    /// The answers to the actor's "one of n" questions, and to those about the time.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub choices: Vec<usize>,
     /// What came of it.

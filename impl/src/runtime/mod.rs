@@ -24,6 +24,7 @@ mod config;
 mod connection;
 mod dial;
 mod directory;
+mod driver;
 mod dry_run;
 mod error;
 mod identity;

@@ -13,7 +13,8 @@ use super::orders::{
 use crate::erased::{AnyProtocol, AnyWorld, StepReport};
 use crate::property::Property;
 use crate::spec::Invalid;
-use crate::time::TimeBounds;
+use crate::step::Environment;
+use crate::time::{TimeBounds, Timeline};
 
 /// A scenario's `ring`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
@@ -135,7 +136,18 @@ impl Instance {
 
     /// Starts the founders, taking option 0 of any choice, and reports what each did.
     pub fn start(&self) -> (AnyWorld, Vec<StepReport>) {
-        self.protocol.clone().start(&self.positions, &self.ring)
+        let mut environment = Environment::new(self.positions.clone(), self.ring.clone());
+        if let Some(TimeBounds { skew, horizon, .. }) = self.time {
+            environment.wall_clocks.has_skew = !skew.is_zero();
+            environment.wall_clocks.latest = horizon.map(|it| it + skew);
+        }
+        self.protocol.clone().start(environment)
+    }
+
+    /// A timeline of no steps yet, if durations count.
+    pub fn timeline(&self) -> Option<Timeline> {
+        let (bounds, (world, starts)) = (self.time?, self.start());
+        Some(Timeline::new(bounds, &starts, world.environment()))
     }
 
     fn new(

@@ -52,7 +52,7 @@ impl Cluster {
             place.ok_or(Blocked::NOT_IN_FLIGHT)
         });
         let place = place.transpose()?;
-        let report = self.world.apply(step.action.clone(), &mut step.chooser())?;
+        let report = self.world.apply(step.action.clone(), &mut step.answers())?;
         match (&step.action, place) {
             (Action::Duplicate(envelope), _) => self.network.push(envelope.clone()),
             (_, Some(place)) => drop(self.network.remove(place)),
@@ -119,7 +119,9 @@ impl Cluster {
                             network
                                 .splice(place..=place, effects.sent(&action).map(|(sent, _)| sent));
                             let next = panic.is_none().then(|| (hosts, self.deliverable(network)));
-                            deliveries.push((envelope.clone(), next));
+                            if effects.run_out().next().is_none() {
+                                deliveries.push((envelope.clone(), next));
+                            }
                             choices
                         });
                     }

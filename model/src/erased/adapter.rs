@@ -4,10 +4,10 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use replicheck_impl::{Actor, Chooser, Effect, Host, Key, NodeId, Output, Ring};
+use replicheck_impl::{Actor, ClockReading, Effect, Host, Key, NodeId, Output};
 
 use super::protocol::DynProtocol;
-use super::value::{AnyWatch, DynEq, Erased, downcast, erasing, restoring};
+use super::value::{AnyWatch, DynEq, Erased, downcast, erase_value, erasing, restoring};
 use super::world::DynWorld;
 use super::{
     Action, AnyActor, AnyHost, AnyProtocol, AnyValue, AnyWorld, DynHost, Effects, NodeStep,
@@ -18,7 +18,7 @@ use crate::spec::{
     AtomicSpec, Draw, Observation, Protocol, Report, Session, Symmetry, World, guard, judge,
     run_node,
 };
-use crate::step::{Bounds, Environment};
+use crate::step::{Answers, Bounds, Environment};
 
 struct Adapter<P>(P);
 
@@ -110,8 +110,8 @@ impl<P: Protocol> DynProtocol for Adapter<P> {
         })
     }
 
-    fn start(self: Arc<Self>, positions: &Arc<[Key]>, ring: &Ring) -> (AnyWorld, Vec<StepReport>) {
-        let (world, starts) = World::found(&self.0, positions, ring);
+    fn start(self: Arc<Self>, around: Environment) -> (AnyWorld, Vec<StepReport>) {
+        let (world, starts) = World::found(&self.0, around);
         let mut reports = Vec::new();
         for report in starts {
             let action = report.step.action.convert(&erasing());
@@ -139,12 +139,14 @@ impl<P: Protocol> DynProtocol for Adapter<P> {
         host: &AnyHost,
         action: &Action,
         around: &Environment,
-        chooser: &mut Chooser<'_>,
+        answers: &mut Answers<'_, AnyValue>,
     ) -> NodeStep {
         let (mut host, action) =
             (host.typed::<Host<P::Actor>>().clone(), action.convert(&restoring()));
         let (Output { effects, choices, .. }, panic) =
-            run_node(self.0.actor(), &mut host, &action, around, chooser);
+            run_node(self.0.actor(), &mut host, &action, around, &mut |question| {
+                question.ask(erase_value, answers)
+            });
         NodeStep {
             host: Some(Erased(Arc::new(host))),
             effects: Effects::new(effects),
@@ -198,6 +200,13 @@ impl<P: Protocol> DynProtocol for Adapter<P> {
                 Effect::Reply(reply) => Wording::Reply(reply.to_string()),
                 Effect::ReplyLost(reply) => Wording::ReplyLost(reply.to_string()),
                 Effect::Note(note) => Wording::Plain(note.to_string()),
+                Effect::Clock(ClockReading::RunOut(timer)) => {
+                    Wording::Plain(format!("finds its timer overdue ({timer})"))
+                }
+                Effect::Clock(ClockReading::Stamp(stamp)) => {
+                    Wording::Plain(format!("stamps {stamp}"))
+                }
+                Effect::Clock(ClockReading::Now { time, .. }) => Wording::Now(*time),
                 _ => return None,
             })
         };
@@ -255,8 +264,11 @@ impl<P: Protocol> DynWorld for WorldAdapter<P> {
         &mut self.world.environment
     }
 
-    fn run(&mut self, action: Action, chooser: &mut Chooser<'_>) -> StepReport {
-        let report = self.world.run(&self.protocol.0, action.convert(&restoring()), chooser);
+    fn run(&mut self, action: Action, answers: &mut Answers<'_, AnyValue>) -> StepReport {
+        let typed = action.convert(&restoring());
+        let report = self
+            .world
+            .run(&self.protocol.0, typed, &mut |question| question.ask(erase_value, answers));
         erase_report(report, action)
     }
 }

@@ -5,7 +5,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 use std::time::Duration;
 
-use replicheck_impl::{Actor, Effect, Event, Key, NodeId};
+use replicheck_impl::{Actor, ClockReading, Effect, Event, Key, NodeId, Stamp};
 use smallvec::SmallVec;
 
 use super::value::{AnyValue, DynEq, Erased, digest, erase_value};
@@ -51,6 +51,8 @@ pub struct Effects {
     typed: Option<Erased<dyn DynEffects>>,
     /// In order.
     pub commands: SmallVec<[Command; 2]>,
+    /// What the node learnt of the time, in order.
+    pub readings: Vec<ClockReading<AnyValue>>,
     /// How many replies reach the client.
     pub replies: usize,
     /// Whether a crash keeps a reply from the client.
@@ -73,6 +75,7 @@ impl Effects {
                 Effect::CancelTimer(timer) => {
                     erased.commands.push(Command::CancelTimer(erase_value(timer)));
                 }
+                Effect::Clock(reading) => erased.readings.push(reading.with_timer(erase_value)),
                 Effect::Reply(_) => erased.replies += 1,
                 Effect::ReplyLost(_) => erased.has_lost_reply = true,
                 Effect::WriteRefused => erased.has_refused_write = true,
@@ -96,6 +99,30 @@ impl Effects {
     /// Whether nothing happened at all.
     pub fn is_empty(&self) -> bool {
         self.typed.is_none()
+    }
+
+    /// The timers that the node found to have run out.
+    pub fn run_out(&self) -> impl Iterator<Item = &AnyValue> {
+        self.readings.iter().filter_map(|reading| match reading {
+            ClockReading::RunOut(timer) => Some(timer),
+            _ => None,
+        })
+    }
+
+    /// What the node read on its wall clock, and the resolution of that, if it looked.
+    pub fn now(&self) -> Option<(Duration, Duration)> {
+        self.readings.iter().find_map(|reading| match *reading {
+            ClockReading::Now { time, resolution } => Some((time, resolution)),
+            _ => None,
+        })
+    }
+
+    /// The stamps that the node took.
+    pub(crate) fn stamps(&self) -> impl Iterator<Item = Stamp> {
+        self.readings.iter().filter_map(|reading| match reading {
+            ClockReading::Stamp(stamp) => Some(*stamp),
+            _ => None,
+        })
     }
 
     /// Gives `see` a hash of each message that the node handled, its own included.

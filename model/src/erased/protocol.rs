@@ -2,8 +2,9 @@
 
 use std::any::Any;
 use std::sync::Arc;
+use std::time::Duration;
 
-use replicheck_impl::{Choice, Chooser, Key, NodeId, Ring};
+use replicheck_impl::{Choice, Key, NodeId};
 
 use super::value::{AnyWatch, downcast};
 use super::{
@@ -11,7 +12,7 @@ use super::{
 };
 use crate::property::{Findings, NO_PANIC, Property};
 use crate::spec::{AtomicSpec, Draw, Protocol, Session, Symmetry};
-use crate::step::{Bounds, Environment};
+use crate::step::{Answers, Bounds, Environment};
 
 /// Any [`Protocol`].
 pub type AnyProtocol = Arc<dyn DynProtocol>;
@@ -46,6 +47,8 @@ pub enum Wording {
     Reply(String),
     /// An answer that never leaves the node.
     ReplyLost(String),
+    /// The node read this on its clock.
+    Now(Duration),
 }
 
 /// [`Protocol`] as a trait object. A method with a namesake there does the same.
@@ -66,8 +69,8 @@ pub trait DynProtocol: Send + Sync {
     fn briefing(&self, session: Session) -> Option<AnyValue>;
     fn atomic_spec(&self, bounds: &Bounds) -> Option<AtomicSpec<AnyActor>>;
 
-    /// Starts the members of `ring`, and reports what each did.
-    fn start(self: Arc<Self>, positions: &Arc<[Key]>, ring: &Ring) -> (AnyWorld, Vec<StepReport>);
+    /// Starts the members of the ring, and reports what each did.
+    fn start(self: Arc<Self>, around: Environment) -> (AnyWorld, Vec<StepReport>);
     /// A world from copies of its parts.
     fn world(
         self: Arc<Self>,
@@ -81,7 +84,7 @@ pub trait DynProtocol: Send + Sync {
         host: &AnyHost,
         action: &Action,
         around: &Environment,
-        chooser: &mut Chooser<'_>,
+        answers: &mut Answers<'_, AnyValue>,
     ) -> NodeStep;
     /// Shows a step to a copy of `watch`, unless the step ended in a `panic`.
     fn judge(&self, watch: &AnyWatch, seen: Seen<'_>, panic: Option<&str>) -> (AnyWatch, Findings);

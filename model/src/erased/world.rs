@@ -5,13 +5,13 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::ops::Deref;
 
-use replicheck_impl::{Actor, Chooser, Host, NodeId};
+use replicheck_impl::{Actor, Host, NodeId};
 
 use super::value::{AnyWatch, DynEq, downcast};
-use super::{Action, DynHost, StepReport};
+use super::{Action, AnyValue, DynHost, StepReport};
 use crate::property::Property;
 use crate::spec::{Protocol, World};
-use crate::step::{Blocked, Environment};
+use crate::step::{Answers, Blocked, Environment};
 
 /// What the engines do with a [`World`].
 pub trait DynWorld: Send + Sync {
@@ -36,7 +36,7 @@ pub trait DynWorld: Send + Sync {
     /// For the environment's part of a step.
     fn environment_mut(&mut self) -> &mut Environment;
     /// Takes the rest of the step.
-    fn run(&mut self, action: Action, chooser: &mut Chooser<'_>) -> StepReport;
+    fn run(&mut self, action: Action, answers: &mut Answers<'_, AnyValue>) -> StepReport;
 }
 
 /// A cluster whose messages are somebody else's to carry.
@@ -83,11 +83,11 @@ impl AnyWorld {
     pub fn apply(
         &mut self,
         action: Action,
-        chooser: &mut Chooser<'_>,
+        answers: &mut Answers<'_, AnyValue>,
     ) -> Result<StepReport, Blocked> {
         self.admits(&action)?;
         self.0.environment_mut().apply(&action)?;
-        Ok(self.0.run(action, chooser))
+        Ok(self.0.run(action, answers))
     }
 }
 

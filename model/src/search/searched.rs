@@ -7,10 +7,11 @@ use serde::{Deserialize, Serialize};
 use super::atomic::AtomicModel;
 use super::space::TimedSpace;
 use crate::cluster::Instance;
+use crate::erased::StepReport;
 use crate::property::{Finding, Findings, Impurity, Property};
 use crate::search::counterexample::{Judged, aim_for, counterexamples, shortest};
 use crate::search::graph::{CANDIDATES_PER_BATCH, Cutoff, Exploration, Supervisor, explore_with};
-use crate::search::{Counterexample, Reductions, Space};
+use crate::search::{Counterexample, Reduction, Reductions, Space};
 use crate::step::Bounds;
 
 /// What a second search gets, if the first had fewer.
@@ -117,10 +118,28 @@ pub(super) fn search_layout(
     }
     if let Some(time) = instance.time {
         let space = || TimedSpace::new(instance, bounds, time, options.reductions);
-        return search_graph(instance, &space(), space, options);
+        // The passing of a deadline is a move, but no step.
+        let searched = search_graph(instance, &space(), space, options)?;
+        return Ok(Searched { depth_covered: None, ..searched });
     }
     let space = |reductions| Space::reduced(instance, bounds, reductions);
-    search_graph(instance, &space(options.reductions), || space(Reductions::NONE).exact(), options)
+    let exact = || space(Reductions::NONE).exact();
+    // These two take steps to commute, which a step that asks about the time does not.
+    let in_order =
+        options.reductions.without(Reduction::PartialOrder).without(Reduction::DeadMessages);
+    if in_order != options.reductions {
+        let reduced = space(options.reductions);
+        let supervisor = &|states| match reduced.has_read_a_clock() {
+            true => Some(Cutoff::Interrupted),
+            false => (options.supervisor)(states),
+        };
+        let searched =
+            search_graph(instance, &reduced, exact, SearchOptions { supervisor, ..options });
+        if !reduced.has_read_a_clock() {
+            return searched;
+        }
+    }
+    search_graph(instance, &space(in_order), exact, options)
 }
 
 /// `space` is the graph of `instance`. `exact` gives it again, with every run a real one.
@@ -137,7 +156,9 @@ fn search_graph<M: Judged>(
     space.impurity().map_or(Ok(()), Err)?;
     let (states, was_stopped) = (graph.states(), graph.was_stopped());
     // Only option 0 of a founder's first choices is searched.
-    let is_partial = starts.iter().any(|it| it.panicked() || !it.step.choices.is_empty());
+    let has_skew = instance.time.is_some_and(|it| !it.skew.is_zero());
+    let certain = |report: &StepReport| if has_skew { 0 } else { report.effects.readings.len() };
+    let is_partial = starts.iter().any(|it| it.panicked() || it.step.choices.len() > certain(it));
     let mut searched = Searched {
         states,
         cutoff: graph.cutoff().or(is_partial.then_some(Cutoff::Declined)),

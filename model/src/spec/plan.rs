@@ -38,6 +38,8 @@ pub struct Plan {
     pub bounds: Bounds,
     /// Who will run it.
     pub engine: Engine,
+    /// Whether the scenario has a `[time]` table, so that durations count.
+    pub is_timed: bool,
 }
 
 impl Plan {
@@ -48,7 +50,7 @@ impl Plan {
         bounds: Bounds,
         engine: Engine,
     ) -> Self {
-        Self { fixes, nodes, bounds, engine }
+        Self { fixes, nodes, bounds, engine, is_timed: false }
     }
 
     /// Those of an actor's own fixes that are on.

@@ -1,13 +1,16 @@
 //! The nodes, their environment and the watching specification: a cluster less its network.
 
-use std::sync::Arc;
+use std::borrow::Cow;
+use std::time::Duration;
 
 use derive_where::derive_where;
-use replicheck_impl::{Actor, Choice, Chooser, Disk, Effect, Host, Key, NodeId, Output, Ring};
+use replicheck_impl::{Actor, Choice, Chooser, Disk, Driver, Effect, Host, NodeId, Output};
 
 use super::{Observation, Protocol, guard};
 use crate::property::{Finding, Findings, NO_PANIC};
-use crate::step::{Action, Blocked, Envelope, Environment, Power, Step};
+use crate::step::{
+    Action, Answers, Blocked, Envelope, Environment, ModelDriver, Power, Question, Step,
+};
 
 /// What came of one step.
 #[derive_where(Clone, Debug, PartialEq, Eq)]
@@ -66,19 +69,21 @@ pub(crate) fn run_node<A: Actor>(
     host: &mut Host<A>,
     action: &Action<A>,
     environment: &Environment,
-    chooser: &mut Chooser<'_>,
+    answers: &mut Answers<'_, A::Timer>,
 ) -> (Output<A>, Option<String>) {
     let mut output = Output::default();
     let Some(input) = environment.input(action) else { return (output, None) };
     let mut input = Some(input);
+    let clocks = Cow::Borrowed(&environment.wall_clocks);
+    let driver = &mut ModelDriver { node: host.id(), clocks, answers };
     let panic = guard::panic_in(&mut || {
         if let Some(input) = input.take() {
-            host.apply(actor, input, chooser, &mut output);
+            host.step(actor, input, driver, &mut output);
         }
     });
     if environment.is_stalled(host.id()) {
         let options = count_replies(&output.effects);
-        let choice = (options > 1).then(|| Choice { picked: chooser(options), options });
+        let choice = (options > 1).then(|| Choice { picked: driver.choose(options), options });
         output.choices.extend(choice);
         output.effects = with_replies_cut(&output.effects, choice.map_or(0, |it| it.picked));
     }
@@ -124,11 +129,11 @@ impl<P: Protocol> World<P> {
     /// Starts the founders, taking option 0 of any choice, and reports what each did.
     pub(crate) fn found(
         protocol: &P,
-        positions: &Arc<[Key]>,
-        ring: &Ring,
+        mut environment: Environment,
     ) -> (Self, Vec<Report<P::Actor>>) {
-        let environment = Environment::new(positions.clone(), ring.clone(), P::READS_VIEWS);
-        let mut records = vec![Vec::new(); positions.len()];
+        environment.members_learn = P::READS_VIEWS;
+        let ring = environment.ring();
+        let mut records = vec![Vec::new(); environment.nodes().len()];
         for (node, key, record) in protocol.initial_records(ring) {
             records[node.index()].push((key, record));
         }
@@ -175,7 +180,10 @@ impl<P: Protocol> World<P> {
     ) -> Result<Report<P::Actor>, Blocked> {
         self.admits(&action)?;
         self.environment.apply(&action)?;
-        Ok(self.run(protocol, action, chooser))
+        let answers = &mut |question: Question<'_, _>| {
+            question.answer_at(Duration::ZERO, &mut *chooser, |_| None)
+        };
+        Ok(self.run(protocol, action, answers))
     }
 
     /// Takes a step that the environment has already taken its part of.
@@ -183,15 +191,20 @@ impl<P: Protocol> World<P> {
         &mut self,
         protocol: &P,
         action: Action<P::Actor>,
-        chooser: &mut Chooser<'_>,
+        answers: &mut Answers<'_, <P::Actor as Actor>::Timer>,
     ) -> Report<P::Actor> {
         let around = &self.environment;
         let mut host = action.node().map(|node| &mut self.hosts[node.index()]);
         let ran =
-            host.as_mut().map(|host| run_node(protocol.actor(), host, &action, around, chooser));
+            host.as_mut().map(|host| run_node(protocol.actor(), host, &action, around, answers));
         let (Output { mut effects, choices, .. }, panic) = ran.unwrap_or_default();
         let seen = Observation { action: &action, effects: &effects, host: host.as_deref() };
         let findings = judge(protocol, &mut self.watch, seen, panic.as_deref());
+        for effect in &effects {
+            if let (Effect::Clock(reading), Some(node)) = (effect, action.node()) {
+                self.environment.wall_clocks.note(node, reading);
+            }
+        }
         if panic.is_some() {
             effects.retain(|effect| !matches!(effect, Effect::Send(..)));
         }

@@ -1,8 +1,10 @@
 //! The one vocabulary of steps that the checker, the simulator and trace files share.
 
 use derive_where::derive_where;
-use replicheck_impl::{Actor, Choice, NodeId, Ring};
+use replicheck_impl::{Actor, NodeId, Ring};
 use serde::{Deserialize, Serialize};
+
+use super::{Question, scripted};
 
 /// A message in flight.
 #[derive_where(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -187,7 +189,7 @@ pub struct Step<A: Actor> {
     /// What happens.
     #[serde(rename = "step")]
     pub action: Action<A>,
-    /// The answers to the node's "one of n" questions, in order.
+    /// The answers to the node's "one of n" questions and to those about the time, in order.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub choices: Vec<usize>,
 }
@@ -201,30 +203,16 @@ impl<A: Actor> From<Action<A>> for Step<A> {
 impl<A: Actor> Step<A> {
     /// Gives this step's choices in turn, and 0 where one is missing or out of range.
     pub fn chooser(&self) -> impl FnMut(usize) -> usize {
+        let mut choices = self.choices.iter().copied();
+        move |options| choices.next().filter(|&choice| choice < options).unwrap_or(0)
+    }
+
+    /// The same, for any question.
+    pub fn answers(&self) -> impl FnMut(Question<'_, A::Timer>) -> usize {
         scripted(&self.choices)
     }
 
     pub(crate) fn convert<B: Actor>(&self, into: &Conversion<A, B>) -> Step<B> {
         Step { action: self.action.convert(into), choices: self.choices.clone() }
-    }
-}
-
-pub(crate) fn scripted(choices: &[usize]) -> impl FnMut(usize) -> usize {
-    let mut choices = choices.iter().copied();
-    move |options| choices.next().filter(|&choice| choice < options).unwrap_or(0)
-}
-
-/// Takes a step once for each sequence of choices. `take` is given the first answers, answers any
-/// further question with 0, and returns the choices that were made.
-pub(crate) fn for_each_script(mut take: impl FnMut(&[usize]) -> Vec<Choice>) {
-    let mut script = Vec::new();
-    loop {
-        let made = take(&script);
-        // Counts through the tree of choices like an odometer.
-        let Some(last_open) = made.iter().rposition(|it| it.picked + 1 < it.options) else {
-            return;
-        };
-        script = made[..=last_open].iter().map(|choice| choice.picked).collect();
-        script[last_open] += 1;
     }
 }

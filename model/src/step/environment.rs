@@ -5,7 +5,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 use replicheck_impl::{Actor, Epoch, Input, Key, Member, NodeId, Ring};
 
-use crate::step::{Action, Envelope, Partition};
+use crate::step::{Action, Envelope, Partition, WallClocks};
 
 /// A real node's message to a stopped one is lost at once. This many may still be on their way
 /// when a timer is on time, so that a message can outlast an outage.
@@ -101,21 +101,23 @@ pub struct Environment {
     nodes: Vec<Condition>,
     partition: Option<Partition>,
     /// If not, only a node that has left is told so.
-    members_learn: bool,
+    pub(crate) members_learn: bool,
     /// How many messages may wait for a partition to heal while a timer is on time.
     pub(crate) most_waiting: Option<u32>,
+    pub(crate) wall_clocks: WallClocks,
 }
 
 impl Environment {
     /// The members of `ring` are up, and every other node with a position is spare.
-    pub(crate) fn new(positions: Arc<[Key]>, ring: Ring, members_learn: bool) -> Self {
+    pub(crate) fn new(positions: Arc<[Key]>, ring: Ring) -> Self {
         let known = ring.epoch();
         let spare = Condition { power: Power::Spare, disk_full: false, is_stalled: false, known };
         let mut nodes = vec![spare; positions.len()];
         for member in ring.members() {
             nodes[member.node.index()].power = Power::Up;
         }
-        Self { positions, ring, nodes, partition: None, members_learn, most_waiting: None }
+        let (members_learn, most_waiting, wall_clocks) = Default::default();
+        Self { positions, ring, nodes, partition: None, members_learn, most_waiting, wall_clocks }
     }
 
     /// The true membership.
@@ -316,6 +318,7 @@ impl Environment {
             Action::Crash(node) | Action::Wipe(node) => {
                 let condition = &mut self.nodes[node.index()];
                 (condition.power, condition.is_stalled) = (Power::Down, false);
+                self.wall_clocks.forget(*node);
             }
             Action::Stall(node) => self.nodes[node.index()].is_stalled = true,
             Action::Restart(node) | Action::Resume(node) => {

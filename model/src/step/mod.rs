@@ -3,9 +3,14 @@
 mod action;
 mod bounds;
 mod environment;
+mod question;
+mod wall_clocks;
 
+pub(crate) use action::Conversion;
 pub use action::{Action, Direction, Envelope, Partition, Step};
-pub(crate) use action::{Conversion, for_each_script, scripted};
 pub use bounds::{Bounds, Fault, Faults, Workload};
 pub use environment::{Blocked, Environment, Power};
 pub(crate) use environment::{Link, Traffic};
+pub use question::{Answers, Question};
+pub(crate) use question::{for_each_script, scripted};
+pub(crate) use wall_clocks::{ModelDriver, WallClocks};

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::zone::Nanos;
 
 /// A timer that is set for longer than this never fires.
-const LONGEST_TIMER: Duration = Duration::from_secs(10 * 365 * 24 * 3_600);
+pub(super) const LONGEST_TIMER: Duration = Duration::from_secs(10 * 365 * 24 * 3_600);
 /// As under tokio, a timer of no length may take this long. Time can then always pass.
 const TIMER_RESOLUTION: Nanos = 1_000_000;
 const BILLION: u128 = 1_000_000_000;
@@ -37,6 +37,10 @@ pub struct TimeBounds {
     pub max_delay: Duration,
     /// How wrong a timer may be.
     pub drift: Drift,
+    /// How far two nodes' wall clocks may differ.
+    pub skew: Duration,
+    /// Up to what time a search follows the steps that read a wall clock.
+    pub horizon: Option<Duration>,
     /// How long a running node may take to learn of a change to the ring.
     pub max_view_lag: Duration,
     /// How long a crash, a pause, a partition or a full disk may last, if that is limited.

@@ -4,10 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use itertools::Itertools;
-use replicheck_impl::NodeId;
+use replicheck_impl::{ClockReading, NodeId};
+use smallvec::SmallVec;
 
-use super::bounds::{TimeBounds, Window};
-use super::zone::{Clock, Nanos, ZERO, Zone};
+use super::bounds::{LONGEST_TIMER, TimeBounds, Window};
+use super::zone::{Clock, Guard, Nanos, ZERO, Zone};
 use crate::erased::{Action, AnyValue, Command, Effects, Envelope};
 use crate::step::{Environment, Link, Power};
 
@@ -26,9 +27,19 @@ pub(crate) enum Subject {
     Stall,
     /// No fault may begin until this has run out.
     FaultGap,
+    /// Until this has run out, a node with a slower clock may take a stamp below the one of so
+    /// many microseconds.
+    Stamp(u64),
+    /// Its clock shows the time since the start.
+    Horizon,
 }
 
 impl Subject {
+    /// Whether it runs out with no step.
+    fn lapses(&self) -> bool {
+        matches!(self, Self::FaultGap | Self::Stamp(_) | Self::Horizon)
+    }
+
     /// Whether a fault keeps it from happening, so that it waits past its deadline.
     fn is_blocked(&self, environment: &Environment) -> bool {
         match self {
@@ -67,12 +78,14 @@ pub(crate) struct Clocks {
     pub(crate) zone: Zone,
 }
 
+type Guards = SmallVec<[Guard; 2]>;
+
 /// One way in which time can go on to a step, or to the passing of a deadline.
 #[derive(Clone, Debug)]
 pub(crate) struct Advance {
     pub(crate) clocks: Clocks,
-    /// The clock that had to show at least this much.
-    pub(super) guard: (Clock, Nanos),
+    /// What the clocks before it had to show.
+    pub(super) guards: Guards,
     /// For each clock afterwards, the earlier one that it goes on from, or [`ZERO`].
     pub(super) sources: Vec<Clock>,
     /// Whether the next step must follow with no time in between.
@@ -105,6 +118,12 @@ impl Draft {
                 self.start(Subject::Timer(node, timer.clone()), window);
             }
         }
+        for stamp in effects.stamps().filter(|_| !bounds.skew.is_zero()) {
+            self.start(
+                Subject::Stamp(stamp.parts().0),
+                Window::between(Duration::ZERO, bounds.skew),
+            );
+        }
         for (envelope, _) in effects.sent(action) {
             self.start(
                 Subject::Message(envelope),
@@ -124,9 +143,8 @@ impl Draft {
             _ => Some((Subject::Heal, bounds.max_outage?)),
         };
         let due = recoveries.iter().filter_map(deadline).collect_vec();
-        let is_recovery = |it: &Subject| {
-            !matches!(it, Subject::Message(_) | Subject::Timer(..) | Subject::FaultGap)
-        };
+        let is_recovery =
+            |it: &Subject| !matches!(it, Subject::Message(_) | Subject::Timer(..)) && !it.lapses();
         self.stop(|subject| is_recovery(subject) && due.iter().all(|it| it.0 != *subject));
         for (subject, latest) in due {
             if self.0.iter().all(|(it, _)| it.subject != subject) {
@@ -135,12 +153,15 @@ impl Draft {
         }
     }
 
+    /// There is no advance if the guards cannot all be met.
     fn finish(
         mut self,
         before: &Zone,
-        guard: (Clock, Nanos),
+        guards: Guards,
         environment: &Environment,
-    ) -> Advance {
+    ) -> Option<Advance> {
+        let mut before = before.clone();
+        guards.iter().all(|&guard| before.restrict(guard)).then_some(())?;
         self.0.sort_by(|(a, _), (b, _)| (a.phase, &a.subject).cmp(&(b.phase, &b.subject)));
         let running = self.0.iter().take_while(|(it, _)| it.phase == Phase::Running);
         let (sources, deadlines): (Vec<_>, Vec<_>) =
@@ -149,12 +170,12 @@ impl Draft {
             .0
             .iter()
             .any(|(it, _)| it.phase == Phase::Overdue && !it.subject.is_blocked(environment));
-        let mut zone = before.after(guard, &sources);
+        let mut zone = before.with_clocks(&sources);
         if !is_urgent {
             zone.let_time_pass(&deadlines);
         }
         let clocks = Clocks { countdowns: self.0.into_iter().map(|it| it.0).collect(), zone };
-        Advance { clocks, guard, sources, is_urgent, is_of_held_message: false }
+        Some(Advance { clocks, guards, sources, is_urgent, is_of_held_message: false })
     }
 }
 
@@ -185,7 +206,78 @@ impl Clocks {
     ) -> Advance {
         let mut draft = Draft(Vec::new());
         starts.for_each(|(action, effects)| draft.carry_out(bounds, action, effects));
-        draft.finish(&Zone::without_clocks(), (ZERO, 0), environment)
+        if let Some(horizon) = bounds.horizon {
+            draft.start(Subject::Horizon, Window::between(horizon, horizon));
+        }
+        let first = draft.finish(&Zone::without_clocks(), Guards::new(), environment);
+        first.expect("it has no guard")
+    }
+
+    /// Whether the time since the start is still known.
+    pub(crate) fn is_within_horizon(&self) -> bool {
+        self.find(&Subject::Horizon).is_some()
+    }
+
+    /// How many messages are past their deadline, and wait for a partition to heal.
+    pub(crate) fn overdue_across_the_cut(&self, environment: &Environment) -> usize {
+        let is_cut_off = |it: &&Countdown| matches!(&it.subject, Subject::Message(it) if environment.link(it.from, it.to) == Link::Cut);
+        self.countdowns.iter().filter(|it| it.phase == Phase::Overdue).filter(is_cut_off).count()
+    }
+
+    /// The clocks whose age only limits what can happen, since they have no earliest end.
+    pub(super) fn with_only_a_deadline(&self) -> impl Iterator<Item = (Clock, Nanos)> {
+        let unguarded = self.running().filter(|(_, it)| it.window.earliest == 0);
+        unguarded
+            .filter(|(_, it)| it.subject != Subject::Horizon)
+            .map(|(clock, it)| (clock, it.window.latest))
+    }
+
+    /// Adds the cases in which those are older. They allow no further order of steps, and make
+    /// many zones equal.
+    pub(crate) fn widen(&mut self) {
+        let ageing: SmallVec<[_; 8]> = self.with_only_a_deadline().collect();
+        ageing.into_iter().for_each(|(clock, deadline)| self.zone.let_age(clock, deadline));
+    }
+
+    fn find(&self, subject: &Subject) -> Option<(Clock, &Countdown)> {
+        (1..).zip(self.countdowns.iter()).find(|(_, it)| it.subject == *subject)
+    }
+
+    /// What the clocks must show for `node` to learn this of the time, unless it cannot.
+    fn guards_of_readings(
+        &self,
+        bounds: &TimeBounds,
+        (node, effects): (NodeId, &Effects),
+        before: &Environment,
+    ) -> Option<Guards> {
+        let mut guards = Guards::new();
+        let timer = |timer: &AnyValue| self.find(&Subject::Timer(node, timer.clone()));
+        let nanos = |time: Duration| time.min(3 * LONGEST_TIMER).as_nanos() as Nanos;
+        for reading in &effects.readings {
+            match *reading {
+                ClockReading::Running(ref it) => {
+                    timer(it).is_none_or(|(_, it)| it.phase == Phase::Running).then_some(())?
+                }
+                ClockReading::RunOut(ref it) => {
+                    let (clock, Countdown { phase, window, .. }) = timer(it)?;
+                    guards.extend(
+                        (*phase == Phase::Running).then(|| Guard::at_least(clock, window.earliest)),
+                    );
+                }
+                ClockReading::Stamp(stamp) => {
+                    let mut overtaken = before.wall_clocks.stamps_above(stamp);
+                    overtaken.all(|it| self.find(&Subject::Stamp(it)).is_some()).then_some(())?
+                }
+                // A clock is never behind the true time, and at most the skew ahead of it.
+                ClockReading::Now { time, resolution } => guards.push(Guard {
+                    clock: self.find(&Subject::Horizon)?.0,
+                    least: nanos(time.saturating_sub(bounds.skew)),
+                    most: Some(nanos(time.saturating_add(resolution))),
+                }),
+                _ => {}
+            }
+        }
+        Some(guards)
     }
 
     fn draft(&self) -> Draft {
@@ -242,14 +334,17 @@ impl Clocks {
         if is_fault && bounds.min_fault_gap.is_some() && (had_outage || is_in_gap()) {
             return Vec::new();
         }
+        let of_node = |node| self.guards_of_readings(bounds, (node, effects), before);
+        let Some(of_readings) = action.node().map_or(Some(Guards::new()), of_node) else {
+            return Vec::new();
+        };
         let advance = |(place, least): (Option<usize>, Nanos)| {
-            let phase = place.map(|it| self.countdowns[it].phase);
-            let guard = place
-                .filter(|_| phase == Some(Phase::Running))
-                .map_or((ZERO, 0), |it| (it + 1, least));
-            if !self.zone.can_reach(guard.0, guard.1) {
-                return None;
-            }
+            let (phase, mut guards) =
+                (place.map(|it| self.countdowns[it].phase), of_readings.clone());
+            let running = place.filter(|_| phase == Some(Phase::Running));
+            guards.extend(running.map(|it| Guard::at_least(it + 1, least)));
+            // This spares the work below for most of the steps that cannot be next.
+            guards.iter().all(|&guard| self.zone.may_meet(guard)).then_some(())?;
             let mut draft = self.draft();
             match (action, place) {
                 (Action::Duplicate(_), Some(place)) => {
@@ -272,7 +367,7 @@ impl Clocks {
             }
             Some(Advance {
                 is_of_held_message: phase == Some(Phase::Held),
-                ..draft.finish(&self.zone, guard, after)
+                ..draft.finish(&self.zone, guards, after)?
             })
         };
         self.candidates(action).into_iter().filter_map(advance).collect()
@@ -282,8 +377,8 @@ impl Clocks {
     pub(crate) fn expiries(&self, environment: &Environment, may_hold: bool) -> Vec<Advance> {
         let oldest = self.running().dedup_by(|(_, a), (_, b)| a.subject == b.subject);
         let mut advances = Vec::new();
-        for (clock, Countdown { subject, window, .. }) in
-            oldest.filter(|(clock, it)| self.zone.can_reach(*clock, it.window.latest))
+        for (clock, Countdown { subject, window, .. }) in oldest
+            .filter(|(clock, it)| self.zone.may_meet(Guard::at_least(*clock, it.window.latest)))
         {
             let mut pass = |phase: Option<Phase>| {
                 let mut draft = self.draft();
@@ -298,11 +393,12 @@ impl Clocks {
                     }
                     None => drop(draft.0.remove(clock - 1)),
                 }
-                let advance = draft.finish(&self.zone, (clock, window.latest), environment);
-                advances
-                    .push(Advance { is_of_held_message: phase == Some(Phase::Held), ..advance });
+                let guards = Guards::from_slice(&[Guard::at_least(clock, window.latest)]);
+                let is_of_held_message = phase == Some(Phase::Held);
+                let advance = draft.finish(&self.zone, guards, environment);
+                advances.extend(advance.map(|it| Advance { is_of_held_message, ..it }));
             };
-            if *subject == Subject::FaultGap {
+            if subject.lapses() {
                 pass(None);
             } else if subject.is_blocked(environment) {
                 pass(Some(Phase::Overdue));

@@ -6,6 +6,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use super::bounds::LONGEST_TIMER;
 use super::zone::{Clock, Nanos, ZERO};
 use super::{Advance, Clocks, Subject, TimeBounds};
 use crate::erased::{Action, StepReport};
@@ -34,6 +35,7 @@ pub enum Untimely {
 }
 
 /// One advance in one possibility's past.
+#[derive(Clone)]
 struct Moment {
     earlier: Option<usize>,
     is_step: bool,
@@ -55,6 +57,7 @@ struct Possibility {
 }
 
 /// The steps of one run so far, in time.
+#[derive(Clone)]
 pub struct Timeline {
     bounds: TimeBounds,
     environment: Environment,
@@ -68,7 +71,13 @@ pub struct Timeline {
 
 impl Timeline {
     /// `starts` are the founders' first steps, which have led to `environment`.
-    pub fn new(bounds: TimeBounds, starts: &[StepReport], environment: &Environment) -> Self {
+    pub(crate) fn new(
+        bounds: TimeBounds,
+        starts: &[StepReport],
+        environment: &Environment,
+    ) -> Self {
+        // Only a search ends at the horizon.
+        let bounds = TimeBounds { horizon: bounds.horizon.and(Some(LONGEST_TIMER)), ..bounds };
         let firsts = starts.iter().map(|it| (&it.step.action, &it.effects));
         let Advance { clocks, sources, is_urgent, .. } =
             Clocks::start(&bounds, firsts, environment);
@@ -94,10 +103,11 @@ impl Timeline {
 
     fn advanced(&mut self, from: &Possibility, advance: Advance, is_step: bool) -> Possibility {
         let (number, start_of) = (from.moments + 1, |clock: Clock| from.started[clock - 1]);
-        let least = |clock| if advance.guard.0 == clock { advance.guard.1 } else { 0 };
-        let clocks = (1..)
-            .zip(from.clocks.deadlines())
-            .map(|(clock, latest)| (start_of(clock), least(clock), latest));
+        let deadlines =
+            (1..).zip(from.clocks.deadlines()).map(|(it, most)| (start_of(it), 0, most));
+        let guards = advance.guards.iter();
+        let clocks = deadlines
+            .chain(guards.map(|it| (start_of(it.clock), it.least, it.most.unwrap_or(Nanos::MAX))));
         self.work += WORK_OF_AN_ADVANCE + advance.sources.len().pow(2);
         let order = (from.moments, 0, if from.is_urgent { 0 } else { Nanos::MAX });
         self.moments.push(Moment {
@@ -152,7 +162,8 @@ impl Timeline {
 
     /// Adds a step that has led to `environment`. If it cannot be taken in time, nothing changes.
     pub fn take(&mut self, report: &StepReport, environment: &Environment) -> Result<(), Untimely> {
-        if self.work > MOST_WORK {
+        let is_past_horizon = |(time, _)| self.bounds.horizon.is_none_or(|last| time >= last);
+        if self.work > MOST_WORK || report.effects.now().is_some_and(is_past_horizon) {
             return Err(Untimely::Unknown);
         }
         let mut found = Vec::new();
@@ -231,7 +242,7 @@ impl Subject {
             Self::Resume(node) => Action::Resume(node),
             Self::FreeDisk(node) => Action::FreeDisk(node),
             Self::Heal => Action::Heal,
-            Self::Stall | Self::FaultGap => return None,
+            Self::Stall | Self::FaultGap | Self::Stamp(_) | Self::Horizon => return None,
         })
     }
 }

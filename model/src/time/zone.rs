@@ -12,6 +12,20 @@ pub(super) const ZERO: Clock = 0;
 
 const MORE: u8 = 0x80;
 
+/// What one clock must show for a step to be taken.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Guard {
+    pub(super) clock: Clock,
+    pub(super) least: Nanos,
+    pub(super) most: Option<Nanos>,
+}
+
+impl Guard {
+    pub(super) fn at_least(clock: Clock, least: Nanos) -> Self {
+        Self { clock, least, most: None }
+    }
+}
+
 /// For each pair of clocks, the most by which the first can be ahead of the second. Each bound is the
 /// tightest that the others imply, so equal sets are equal values. None is strict or infinite.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -30,19 +44,39 @@ impl Zone {
         self.bounds[first * self.size + second]
     }
 
-    pub(super) fn can_reach(&self, clock: Clock, reading: Nanos) -> bool {
-        self.ahead(clock, ZERO) >= reading
+    pub(super) fn may_meet(&self, Guard { clock, least, most }: Guard) -> bool {
+        self.ahead(clock, ZERO) >= least && most.is_none_or(|most| -self.ahead(ZERO, clock) <= most)
     }
 
-    /// Keeps the readings in which `clock` shows at least `least`, which it must be able to reach.
-    /// Then gives each new clock the reading of its source, so [`ZERO`] starts one afresh.
-    pub(super) fn after(&self, (clock, least): (Clock, Nanos), sources: &[Clock]) -> Self {
-        let sources = || [ZERO].into_iter().chain(sources.iter().copied());
-        let bound =
-            |(a, b)| self.ahead(a, b).min(self.ahead(a, ZERO) - least + self.ahead(clock, b));
-        Self {
-            size: sources().count(),
-            bounds: iproduct!(sources(), sources()).map(bound).collect(),
+    /// Keeps the readings that `guard` allows. Returns whether there are any.
+    pub(super) fn restrict(&mut self, Guard { clock, least, most }: Guard) -> bool {
+        self.tighten(ZERO, clock, -least) && most.is_none_or(|most| self.tighten(clock, ZERO, most))
+    }
+
+    fn tighten(&mut self, first: Clock, second: Clock, most: Nanos) -> bool {
+        if most + self.ahead(second, first) < 0 {
+            return false;
+        } else if most < self.ahead(first, second) {
+            for (a, b) in iproduct!(0..self.size, 0..self.size) {
+                let bound = self.ahead(a, first) + most + self.ahead(second, b);
+                self.bounds[a * self.size + b] = bound.min(self.ahead(a, b));
+            }
+        }
+        true
+    }
+
+    /// Gives each new clock the reading of its source, so [`ZERO`] starts one afresh.
+    pub(super) fn with_clocks(&self, sources: &[Clock]) -> Self {
+        let (size, sources) = (sources.len() + 1, || [&ZERO].into_iter().chain(sources));
+        let mut bounds = Vec::with_capacity(size * size);
+        sources().for_each(|&a| bounds.extend(sources().map(|&b| self.ahead(a, b))));
+        Self { size, bounds }
+    }
+
+    /// Adds the readings in which `clock` shows more than it can, up to `deadline`.
+    pub(super) fn let_age(&mut self, clock: Clock, deadline: Nanos) {
+        for other in (0..self.size).filter(|&other| other != clock) {
+            self.bounds[clock * self.size + other] = deadline + self.ahead(ZERO, other);
         }
     }
 

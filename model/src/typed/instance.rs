@@ -8,6 +8,7 @@ use crate::cluster::{self, Arrangement, Headcount};
 use crate::erased::erase;
 use crate::property::Property;
 use crate::spec::{Invalid, Protocol, Report, World};
+use crate::step::Environment;
 
 /// A protocol on one particular ring: all that a run starts from.
 #[derive(Clone, Debug)]
@@ -71,6 +72,9 @@ impl<P: Protocol> World<P> {
     /// Starts the founders, taking option 0 of any choice, and reports what each did.
     #[doc(hidden)]
     pub fn start(instance: &Instance<P>) -> (Self, Vec<Report<P::Actor>>) {
-        Self::found(&instance.protocol, &instance.positions, &instance.ring)
+        Self::found(
+            &instance.protocol,
+            Environment::new(instance.positions.clone(), instance.ring.clone()),
+        )
     }
 }

@@ -56,8 +56,7 @@ impl Story {
         for envelope in starts.iter().flat_map(StepReport::sent) {
             network.send(&mut story.flights, envelope, 0);
         }
-        let mut timeline =
-            instance.time.map(|it| Timeline::new(it, &starts, cluster.world().environment()));
+        let mut timeline = instance.timeline();
         let mut is_timely = true;
         for step in steps {
             let Ok(report) = cluster.apply(step) else { break };

@@ -62,6 +62,7 @@ pub(super) fn clause(effect: Wording) -> Option<String> {
     let text = match effect {
         Wording::Send(to, message) => format!("sends {message} to {to}"),
         Wording::Plain(text) => text,
+        Wording::Now(time) => format!("its clock shows {}", crate::report::time::duration(time)),
         Wording::WriteRefused => "the disk is full".to_owned(),
         Wording::Reply(reply) => format!("answers \"{reply}\""),
         Wording::ReplyLost(reply) => format!("its answer \"{reply}\" never leaves it"),

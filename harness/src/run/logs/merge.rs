@@ -7,7 +7,9 @@ use replicheck_impl::runtime::Service;
 use replicheck_impl::runtime::log::{self, Cause, Entry, Header, Outcome, StepId, Stimulus};
 use replicheck_impl::{Key, NodeId};
 use replicheck_model::Power;
-use replicheck_model::engine::{Action, AnyValue, AnyWorld, Envelope, Instance, Step, StepReport};
+use replicheck_model::engine::{
+    Action, Answers, AnyValue, AnyWorld, Envelope, Instance, Question, Step, StepReport,
+};
 
 use super::pending::{Item, PendingLog};
 use super::read::Logs;
@@ -113,9 +115,9 @@ impl Merger<'_> {
     fn apply(
         &mut self,
         action: Action,
-        chooser: &mut dyn FnMut(usize) -> usize,
+        answers: &mut Answers<'_, AnyValue>,
     ) -> Result<StepReport, String> {
-        let applied = self.world.apply(action, chooser);
+        let applied = self.world.apply(action, answers);
         let report = applied.map_err(|blocked| format!("the step cannot happen: {blocked}"))?;
         (self.observe)(report.clone());
         Ok(report)
@@ -130,7 +132,11 @@ impl Merger<'_> {
             self.apply(Action::Wipe(node), &mut |_| 0)?;
         } else if self.world.environment().power(node) == Power::Up {
             // A real node commits every write, so all of them survive.
-            self.apply(Action::Crash(node), &mut |options| options - 1)?;
+            let last = &mut |question: Question<'_, _>| match question {
+                Question::OneOf(options) => options - 1,
+                _ => 0,
+            };
+            self.apply(Action::Crash(node), last)?;
         }
         let digest = log::digest(self.world.typed_host::<A>(node).disk());
         match recovered {
@@ -166,7 +172,7 @@ impl Merger<'_> {
             }
         };
         let logged = Step { action, choices: entry.choices };
-        let report = self.apply(logged.action.clone(), &mut logged.chooser())?;
+        let report = self.apply(logged.action.clone(), &mut logged.answers())?;
         let did = Outcome::of(report.effects.typed::<A>());
         if report.panicked() || did != entry.did || report.step.choices != logged.choices {
             let [ours, theirs] = [&did, &entry.did].map(|it| serde_json::json!(it).to_string());

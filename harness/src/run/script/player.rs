@@ -41,12 +41,10 @@ impl<'a> Player<'a> {
     pub(super) fn new(instance: &'a Instance) -> Self {
         let (cluster, starts) = Cluster::start(instance);
         let (holds, serials) = (Vec::new(), BTreeMap::new());
-        let timeline =
-            instance.time.map(|it| Timeline::new(it, &starts, cluster.world().environment()));
         Self {
             instance,
             cluster,
-            timeline,
+            timeline: instance.timeline(),
             holds,
             serials,
             starts,

@@ -7,7 +7,7 @@ mod lasso;
 mod timed_lasso;
 
 use itertools::Itertools;
-use replicheck_model::engine::{Action, Cluster, Envelope, Instance, Step, StepReport, Timeline};
+use replicheck_model::engine::{Action, Cluster, Envelope, Instance, Step, Timeline};
 use replicheck_model::{Counterexample, Property, PropertyKind};
 
 /// Steps, weighted by the cost of starting the cluster. It is a count and not a time, so that the
@@ -30,8 +30,7 @@ pub(crate) struct Shrunk {
 struct Shrinker<'a> {
     instance: &'a Instance,
     start: Cluster,
-    /// The founders' first steps.
-    starts: Vec<StepReport>,
+    timeline: Option<Timeline>,
     /// Under `[time]`, a cycle that the failing run itself went round.
     cycle: Option<Vec<Step>>,
     property: &'a Property,
@@ -80,8 +79,8 @@ fn stem(run: &Counterexample) -> &[Step] {
 
 impl<'a> Shrinker<'a> {
     fn new(instance: &'a Instance, property: &'a Property, most_drops: u32) -> Self {
-        let (start, starts) = Cluster::start(instance);
-        Self { instance, start, starts, cycle: None, property, most_drops, effort: 0 }
+        let (start, timeline) = (Cluster::start(instance).0, instance.timeline());
+        Self { instance, start, timeline, cycle: None, property, most_drops, effort: 0 }
     }
 
     /// Tries ever smaller stretches, down to single steps. Returns whether any went.
@@ -126,8 +125,7 @@ impl<'a> Shrinker<'a> {
         let mut cluster = self.start.clone();
         let (mut steps, mut drops) = (Vec::new(), 0);
         self.effort += cluster.world().hosts().len();
-        let mut timeline = (self.instance.time)
-            .map(|it| Timeline::new(it, &self.starts, cluster.world().environment()));
+        let mut timeline = self.timeline.clone();
         for step in candidate {
             self.effort += 1 + cluster.in_flight().len() / 16;
             let Some(step) = adapt(step, cluster.in_flight()) else { continue };

@@ -59,7 +59,7 @@ impl<'a> Nemesis<'a> {
             clients: Clients::new(seed, delays),
             crash_random: Random::new(seed, Stream::CrashTimes),
             restarts: BTreeMap::new(),
-            longest_delay: Duration::from_millis(settings.sim.longest_delay_ms.into()),
+            longest_delay: settings.sim.longest_delay(),
             churn: run_setup
                 .churn
                 .as_ref()

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use replicheck_model::engine::{
-    Action, AnyProtocol, AnyValue, AnyWorld, Command, Instance, StepReport,
+    Action, AnyProtocol, AnyValue, AnyWorld, Command, Instance, Question, StepReport,
 };
 
 use super::injector::FaultInjector;
@@ -102,7 +102,15 @@ pub(super) fn run(
             Action::Deliver(it) if world.environment().loses(it.from, it.to) => Action::Drop(it),
             other => other,
         };
-        if let Ok(report) = world.apply(action, &mut |it| queue.injector.choose(it)) {
+        let timers = action.node().and_then(|node| queue.timers.get(node.index()));
+        let answers = &mut |question: Question<'_, _>| {
+            question.answer_at(
+                queue.now,
+                |it| queue.injector.choose(it),
+                |it| Some(timers?.get(it)?.0),
+            )
+        };
+        if let Ok(report) = world.apply(action, answers) {
             see(queue.now, &report, world);
             queue.carry_out(&report);
         }

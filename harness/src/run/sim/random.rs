@@ -1,6 +1,7 @@
 //! Random streams of our own. madsim has one for everything, so with it any change to a protocol
 //! would change which faults a seed means.
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use rand::{Rng, SeedableRng};
@@ -24,6 +25,8 @@ pub(crate) enum Stream {
     CrashLosses,
     /// The order of the steps that a timed run takes in one instant.
     Ties,
+    /// How far each wall clock is ahead.
+    Skew,
 }
 
 pub(crate) struct Random(ChaCha8Rng);
@@ -58,6 +61,16 @@ impl Random {
 
     pub(crate) fn up_to(&mut self, longest: Duration) -> Duration {
         longest.mul_f64(self.fraction())
+    }
+
+    /// Each end of `range` as often as all that lies between, since bugs are at the extremes.
+    pub(super) fn often_at_an_end(&mut self, range: RangeInclusive<Duration>) -> Duration {
+        let (least, most) = range.into_inner();
+        match self.below(3) {
+            0 => least,
+            1 => most,
+            _ => most.min(least + self.up_to(most - least)),
+        }
     }
 
     /// Each tenfold range over three decades is as likely as any other, so that both tight races

@@ -163,6 +163,13 @@ impl RunRecord {
             .or_insert_with(|| FirstViolation { steps, how: how.to_owned() });
     }
 
+    /// Ends the measuring of the run's cost, if that is still going on.
+    pub(super) fn take_cost(&mut self) {
+        if let Some(meter) = self.meter.take() {
+            self.cost = Some(meter.cost(&self.tally));
+        }
+    }
+
     pub(super) fn disagree(&mut self, how: String) {
         self.disagreement.get_or_insert(how);
     }

@@ -1,4 +1,4 @@
-//! One seed, top to bottom: draw the faults, inject_faults them, heal, and require convergence.
+//! One seed, top to bottom: draw the faults, inject them, heal, and require convergence.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -7,6 +7,8 @@ use replicheck_impl::chord::Chord;
 use replicheck_model::engine::Instance;
 
 use super::churn::{Churn, seconds};
+use super::clock::{self, sleep_until};
+use super::deadline::Deadline;
 use super::delays::Delays;
 use super::fault_plan::{FaultPlan, draw_mix};
 use super::injector::FaultInjector;
@@ -24,6 +26,11 @@ use crate::scenario::Setup;
 const JITTER: f64 = 1.0;
 const CHURN_JITTER: f64 = 0.1;
 
+/// Without `[time]`, one seed in this many follows the scale of the actors' timers.
+const SEEDS_PER_SCALED_SEED: u64 = 3;
+/// Under `[time]`, a run has at least this many of its longest delays to settle in.
+const DELAYS_TO_SETTLE: u32 = 100;
+
 /// Everything that decides a run, besides its seed.
 pub(super) struct RunSetup<'a> {
     pub(super) setup: &'a Setup,
@@ -34,14 +41,53 @@ pub(super) struct RunSetup<'a> {
     pub(super) metered: bool,
 }
 
-pub(super) fn run(run_setup: &RunSetup<'_>, seed: u64, detail: Detail) -> RunRecord {
-    let Setup { bounds, settings, nodes, .. } = run_setup.setup;
-    let mut record = RunRecord::new(detail);
-    record.meter = run_setup.metered.then(Meter::default);
-    if let Some(time) = run_setup.instance.time {
-        return timed::run(run_setup, time, seed, record);
+impl RunSetup<'_> {
+    /// Whether the network and the membership are only what the harness makes up.
+    fn is_plain(&self) -> bool {
+        self.churn.is_none() && self.chord.is_none() && self.latency.is_none()
     }
-    let longest_delay = Duration::from_millis(settings.sim.longest_delay_ms.into());
+
+    pub(super) fn deadline(&self) -> Deadline {
+        let sim = &self.setup.settings.sim;
+        let least = seconds(sim.settle_s());
+        match self.instance.time {
+            Some(time) => Deadline::Scaled {
+                least: least.max(DELAYS_TO_SETTLE * time.max_delay + 2 * time.max_view_lag),
+                sure: Duration::ZERO,
+            },
+            None if sim.settle_s.is_some() || self.churn.is_some() => Deadline::Fixed(least),
+            None => Deadline::Scaled { least, sure: least },
+        }
+    }
+}
+
+pub(super) fn run(run_setup: &RunSetup<'_>, seed: u64, detail: Detail) -> RunRecord {
+    let record = |detail, is_metered: bool| {
+        let mut record = RunRecord::new(detail);
+        record.meter = is_metered.then(Meter::default);
+        record
+    };
+    let follows_the_timers = seed % SEEDS_PER_SCALED_SEED == SEEDS_PER_SCALED_SEED - 1
+        && run_setup.is_plain()
+        && run_setup.setup.settings.sim.longest_delay_ms.is_none();
+    if run_setup.instance.time.is_some() {
+        timed::run(run_setup, seed, record(detail, run_setup.metered))
+    } else if follows_the_timers {
+        let mut scaled = timed::run(run_setup, seed, record(detail, false));
+        // Costs are compared between versions, so they come from faults that no timer changes.
+        if run_setup.metered {
+            scaled.cost = run_plan(run_setup, seed, record(Detail::CountsOnly, true)).cost;
+        }
+        scaled
+    } else {
+        run_plan(run_setup, seed, record(detail, run_setup.metered))
+    }
+}
+
+/// A run whose requests and faults are all planned in advance.
+fn run_plan(run_setup: &RunSetup<'_>, seed: u64, record: RunRecord) -> RunRecord {
+    let Setup { bounds, settings, nodes, .. } = run_setup.setup;
+    let longest_delay = settings.sim.longest_delay();
     let mut random = Random::new(seed, Stream::FaultPlan);
     let mix = draw_mix(bounds.faults, &mut random);
     let (plan, jitter) = match &run_setup.churn {
@@ -64,7 +110,11 @@ pub(super) fn run(run_setup: &RunSetup<'_>, seed: u64, detail: Detail) -> RunRec
             let mut nemesis = Nemesis::new(sim, run_setup, (seed, random), plan, delays);
             nemesis.inject_faults().await;
             nemesis.heal().await;
-            settle(sim, &run_setup.instance, seed, seconds(settings.sim.settle_s)).await;
+            // A sleep at most doubles the length of the run, so its steps can be kept within limits.
+            let least = run_setup.deadline().least();
+            let advance =
+                async |time: Duration| sleep_until(time.min(2 * clock::now() + least)).await;
+            settle(sim, (&run_setup.instance, seed), run_setup.deadline(), advance).await;
         },
     )
 }

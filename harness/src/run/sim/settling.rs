@@ -16,7 +16,8 @@ use replicheck_model::engine::{
 use replicheck_model::{Property, PropertyKind};
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
-use super::clock::{self, sleep};
+use super::clock;
+use super::deadline::Deadline;
 use super::record::RunRecord;
 use super::simulation::{Simulation, State};
 
@@ -136,18 +137,21 @@ impl GoalMonitor {
     }
 }
 
-pub(super) async fn settle(sim: &Simulation, instance: &Instance, seed: u64, time: Duration) {
-    let goals = begin_settling(sim, instance, time);
-    sleep(unwatched_part(time)).await;
-    watch_goals(sim, &goals, seed, time, sleep).await;
+/// Lets a healed run settle. `advance` takes it some way towards a time.
+pub(super) async fn settle(
+    sim: &Simulation,
+    (instance, seed): (&Instance, u64),
+    deadline: Deadline,
+    mut advance: impl AsyncFnMut(Duration),
+) {
+    let goals = begin_settling(sim, instance, deadline.least());
+    if let Some(time) = deadline.wait(sim, (&goals, seed), &mut advance).await {
+        watch_goals(sim, &goals, seed, time, advance).await;
+    }
 }
 
-/// Gives the goals, which have `time` from now to be met.
-pub(super) fn begin_settling(
-    sim: &Simulation,
-    instance: &Instance,
-    time: Duration,
-) -> Vec<Property> {
+/// Gives the goals, which have at least `time` from now to be met.
+fn begin_settling(sim: &Simulation, instance: &Instance, time: Duration) -> Vec<Property> {
     let mut goals = instance.properties();
     goals.retain(|property| property.kind == PropertyKind::Liveness);
     if let State { world, record: RunRecord { meter: Some(meter), .. }, .. } = &mut *sim.state() {
@@ -163,13 +167,13 @@ pub(super) fn unwatched_part(time: Duration) -> Duration {
     time / SLICES * (SLICES - SLICES_WATCHED)
 }
 
-/// The rest of the settling time, and what follows the deadline. `wait` lets the run go on.
-pub(super) async fn watch_goals(
+/// The rest of the settling time, and what follows the deadline.
+async fn watch_goals(
     sim: &Simulation,
     goals: &[Property],
     seed: u64,
     time: Duration,
-    mut wait: impl AsyncFnMut(Duration),
+    mut advance: impl AsyncFnMut(Duration),
 ) {
     let watch = if seed.is_multiple_of(SEEDS_PER_LONG_WATCH) { LONG_WATCH } else { SHORT_WATCH };
     for slices in 0.. {
@@ -181,7 +185,7 @@ pub(super) async fn watch_goals(
             }
             // Costs are compared between versions, so they cover a fixed time.
             if slices == SLICES_WATCHED {
-                record.cost = record.meter.take().map(|meter| meter.cost(&record.tally));
+                record.take_cost();
             }
             let is_over = monitor.has_seen_all(world) || record.halted;
             if slices >= SLICES_WATCHED && (is_over || slices.max(monitor.steps) >= watch) {
@@ -191,6 +195,12 @@ pub(super) async fn watch_goals(
                 return;
             }
         }
-        wait(time / SLICES).await;
+        let (end, steps) = (clock::now() + time / SLICES, sim.state().record.tally.steps);
+        let may_go_on = |record: &RunRecord| {
+            !record.halted && (slices < SLICES_WATCHED || record.tally.steps - steps < watch.into())
+        };
+        while clock::now() < end && may_go_on(&sim.state().record) {
+            advance(end).await;
+        }
     }
 }

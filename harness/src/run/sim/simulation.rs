@@ -26,9 +26,10 @@ use super::crashes::Crashes;
 use super::flights::{Flights, MessageId};
 use super::injector::FaultInjector;
 use super::overlay::Overlay;
-use super::random::Random;
 use super::record::{CUT_OFF, RunRecord};
+use super::scale::Scale;
 use super::settling::GoalMonitor;
+use super::timed_driver::TimedDriver;
 use super::timers::{LONGEST, SHORTEST, Timers, Waking};
 
 const TAG: u64 = 0;
@@ -51,8 +52,8 @@ pub(super) enum Control {
     Seed(Box<FaultInjector>),
     /// The caller does, and these are the choices of its next step.
     Script(Vec<usize>),
-    /// The caller does, but the choices are drawn from this.
-    Timed(Box<Random>),
+    /// The caller does, and this answers the actors' questions.
+    Timed(Box<TimedDriver>),
 }
 
 type Probe = Box<dyn FnMut(&StepReport, &AnyWorld) + Send>;
@@ -64,6 +65,7 @@ pub(super) struct State {
     pub(super) flights: Flights,
     pub(super) overlay: Option<Overlay>,
     pub(super) crashes: Crashes,
+    pub(super) scale: Scale,
     /// Present once the goals must be met.
     pub(super) goals: Option<GoalMonitor>,
     /// Is shown each step.
@@ -125,7 +127,9 @@ pub(super) fn simulate(
         Runtime::with_seed_and_config(seed, config).block_on(async {
             let sim = Simulation::build(instance, chord, seed, control, record).await;
             drive(&sim).await;
-            let record = std::mem::take(&mut sim.state().record);
+            let mut record = std::mem::take(&mut sim.state().record);
+            let Scale { set, fired, .. } = std::mem::take(&mut sim.state().scale);
+            (record.tally.timers_set, record.tally.timers_fired) = (set.names, fired.names);
             // Tasks and the runtime keep each other alive, so a sweep would leak every run.
             for wiring in &sim.wiring {
                 Handle::current().kill(wiring.host);
@@ -165,6 +169,7 @@ impl Simulation {
             record,
             control,
             crashes: Crashes::new(seed),
+            scale: Scale::default(),
             goals: None,
             probe: None,
             starting: None,
@@ -322,14 +327,20 @@ impl Simulation {
         if state.record.halted {
             return;
         }
+        // Only a step of a node asks anything.
+        let node = action.node().unwrap_or(NodeId(0));
         let applied = match &mut state.control {
-            Control::Seed(injector) => {
-                state.world.apply(action, &mut |options| injector.choose(options))
-            }
-            Control::Timed(random) => state.world.apply(action, &mut |limit| random.below(limit)),
+            Control::Seed(injector) => state.world.apply(action, &mut |question| {
+                question.answer_at(
+                    now(),
+                    |it| injector.choose(it),
+                    |it| state.timers.deadline(node, it),
+                )
+            }),
+            Control::Timed(driver) => state.world.apply(action, &mut |it| driver.answer(node, it)),
             Control::Script(choices) => {
                 let step = Step { action, choices: std::mem::take(choices) };
-                state.world.apply(step.action.clone(), &mut step.chooser())
+                state.world.apply(step.action.clone(), &mut step.answers())
             }
         };
         match applied {
@@ -360,6 +371,7 @@ impl Simulation {
 
     fn carry_out(self: &Arc<Self>, state: &mut State, report: &StepReport) {
         let Some(node) = report.step.action.node() else { return };
+        state.scale.see(report);
         for command in &report.effects.commands {
             match (command, &state.control) {
                 (Command::SetTimer(timer, length), Control::Seed(injector)) => {

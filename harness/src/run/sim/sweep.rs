@@ -6,9 +6,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use rayon::prelude::*;
-use replicheck_model::engine::{
-    Action, Cluster, Instance, ProtocolType, TimeBounds, Timeline, Untimely,
-};
+use replicheck_model::engine::{Action, Cluster, Instance, ProtocolType, TimeBounds, Untimely};
 use replicheck_model::{Arrangement, Counterexample, Engine, Fault, Faults, NO_PANIC, Property};
 
 use super::churn::Churn;
@@ -112,10 +110,12 @@ fn early_timers(instance: &Instance, run: &Counterexample) -> Option<u32> {
     }
     let (mut cluster, mut early) = (Cluster::start(instance).0, 0);
     for step in &run.steps {
-        if let Action::Fire(..) = step.action {
-            early += u32::from(!cluster.lets_timers_fire(&instance.protocol)?);
+        let before = cluster.clone();
+        let run_out = cluster.apply(step).ok()?.effects.run_out().count() as u32;
+        let timers = run_out + u32::from(matches!(step.action, Action::Fire(..)));
+        if timers > 0 && !before.lets_timers_fire(&instance.protocol)? {
+            early += timers;
         }
-        cluster.apply(step).ok()?;
     }
     Some(early)
 }
@@ -277,10 +277,11 @@ fn cross_check(run_setup: &RunSetup<'_>, seed: u64, record: &RunRecord) -> Optio
     {
         return Some(format!("a second run differs at step {}", step + 1));
     }
-    let (mut cluster, starts) = Cluster::start(&run_setup.instance);
+    let (mut cluster, mut instance) =
+        (Cluster::start(&run_setup.instance).0, (*run_setup.instance).clone());
     let most_held = record.tally.faults.of(DELAYED).times as u32;
-    let bounds = run_setup.instance.time.map(|it| TimeBounds { most_held, ..it });
-    let mut timeline = bounds.map(|it| Timeline::new(it, &starts, cluster.world().environment()));
+    instance.time = instance.time.map(|it| TimeBounds { most_held, ..it });
+    let mut timeline = instance.timeline();
     for (number, entry) in (1..).zip(log) {
         let Some(report) = cluster.apply(&entry.step).ok().filter(|it| Entry::from(it) == *entry)
         else {

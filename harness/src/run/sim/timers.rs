@@ -47,6 +47,10 @@ impl<T: Ord> Timers<T> {
         }
     }
 
+    pub(super) fn deadline(&self, node: NodeId, timer: &T) -> Option<Duration> {
+        self.0[node.index()].get(timer)?.due
+    }
+
     /// For when madsim has killed the node's tasks.
     pub(super) fn forget(&mut self, node: NodeId) {
         self.0[node.index()].clear();

@@ -23,6 +23,8 @@ pub struct Redundancy {
     /// A record that has gone unrenewed for more than this many rounds is overdue. With `None`,
     /// records stay for ever.
     pub lifetime: Option<u16>,
+    /// Whether the holder of an overdue record gets a chance to renew it.
+    pub reminds: bool,
     /// Hybrid: for how many rounds an indexer waits for a download, when no whole copy is listed.
     pub patience: u16,
     /// How many times a fetch tries all the indexers. With `None` it never gives up.

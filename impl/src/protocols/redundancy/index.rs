@@ -1,7 +1,8 @@
 //! An indexer's records, and how they expire.
 //!
-//! The checker has no clock to make a record outlast the pause between registrations. So an overdue
-//! record's holder is first reminded, and the record goes only if that gets no answer.
+//! In the paper a record simply expires. Only durations can make it outlast the pause between two
+//! registrations. So where they do not count, an overdue record's holder is first reminded, and the
+//! record goes only if that gets no answer.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -70,6 +71,9 @@ impl Node<'_, '_> {
         for entry in self.memory.index.values_mut().flat_map(|listing| listing.entries.values_mut())
         {
             entry.age = entry.age.min(lifetime) + 1;
+        }
+        if !self.config.reminds {
+            return self.expire();
         }
         let holders: BTreeSet<_> = self.overdue().collect();
         self.memory.is_expiring = !holders.is_empty();

@@ -146,7 +146,7 @@ pub enum Fix {
     ExpireMemory,
 }
 
-/// Timer lengths. No safety property depends on them.
+/// Timer lengths. No property depends on them, unless there is a grace period.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Timing {
     /// How long a fetch waits for one holder; also the pause between passes, and between claims.
@@ -155,4 +155,6 @@ pub struct Timing {
     pub back_off: Duration,
     /// The maintenance interval.
     pub interval: Duration,
+    /// How long a node keeps a tombstone, unless that is for ever.
+    pub grace: Option<Duration>,
 }

@@ -125,6 +125,8 @@ pub enum Timer {
     BackOff(LookupId),
     /// An unanswered claim is due to be repeated.
     Claim,
+    /// The grace period of this item's tombstone ends.
+    Collect(DocId),
 }
 
 impl fmt::Display for Request {
@@ -181,6 +183,7 @@ impl fmt::Display for Timer {
             Self::Fetch(_) => "fetch times out",
             Self::BackOff(_) => "fetch tries again",
             Self::Claim => "claim is due again",
+            Self::Collect(item) => return write!(f, "grace period of {item} ends"),
         })
     }
 }

@@ -19,6 +19,7 @@ mod report;
 mod span;
 mod state;
 mod sync;
+mod tombstone;
 
 pub use allocation::{Allocation, Allocator};
 pub use bloom::Bloom;

@@ -28,6 +28,7 @@ impl Actor for Storage {
         match event {
             Event::Start => {
                 node.cx.set_timer(Timer::Maintain, self.timing.interval);
+                node.begin_every_grace();
                 node.claim();
             }
             Event::ViewChanged | Event::Timer(Timer::Claim) => node.claim(),
@@ -35,6 +36,7 @@ impl Actor for Storage {
             Event::Timer(Timer::SecondPass) => {
                 node.pass(Flow::Push);
             }
+            Event::Timer(Timer::Collect(item)) => node.collect(item),
             Event::Timer(Timer::Fetch(id)) => node.on_fetch_timeout(id),
             Event::Timer(Timer::BackOff(id)) => node.on_backed_off(id),
             Event::Request(Request::Write(item)) => node.tell_owner(item.id, Message::Write(item)),
@@ -193,6 +195,7 @@ impl Node<'_, '_> {
     }
 
     pub(super) fn erase(&mut self, item: DocId) {
+        self.cx.cancel_timer(Timer::Collect(item));
         self.cx.erase(RecordKey::Item(item));
         self.cx.sync();
     }
@@ -200,20 +203,24 @@ impl Node<'_, '_> {
     /// Stores `item` unless this node has it, or newer, already.
     pub(super) fn store(&mut self, item: Item) -> Result<(), DiskFull> {
         match self.record(item.id) {
-            Some(record) if record.item() >= Some(item) => Ok(()),
+            Some(record) if record.item() >= Some(item) => return Ok(()),
             _ if item.deleted && !self.fixed(Fix::Tombstones) => {
                 self.erase(item.id);
-                Ok(())
+                return Ok(());
             }
-            Some(Record::Orphan(_)) => self.put(item.id, Record::Orphan(item)),
-            _ => self.put(item.id, Record::Copy(item)),
+            Some(Record::Orphan(_)) => self.put(item.id, Record::Orphan(item))?,
+            _ => self.put(item.id, Record::Copy(item))?,
         }
+        self.begin_grace(item);
+        Ok(())
     }
 
     /// What a full disk refuses comes again with the next maintenance.
     pub(super) fn store_what_fits(&mut self, items: &[Item]) {
         for &item in items {
-            let _ = self.store(item);
+            if self.has_use_for(item) {
+                let _ = self.store(item);
+            }
         }
     }
 }

@@ -44,6 +44,8 @@ pub enum Note {
     Skipped,
     /// A newcomer began to answer for its keys.
     Settled,
+    /// It gave up a tombstone at the end of its grace period.
+    Collected,
 }
 
 impl fmt::Display for Reply {
@@ -65,6 +67,7 @@ impl fmt::Display for Note {
             Self::Preempted => f.write_str("answers in the holder's place"),
             Self::Skipped => f.write_str("believes a successor in step"),
             Self::Settled => f.write_str("starts answering"),
+            Self::Collected => f.write_str("collects the tombstone"),
             // These are for the statistics; the messages tell the story.
             Self::Round(_) | Self::Spilled | Self::Narrowed => Ok(()),
         }

@@ -54,11 +54,8 @@ impl Node<'_, '_> {
                 |mine: &Item| !theirs.iter().any(|item| item.id == mine.id && item >= mine);
             self.send_items(from, self.items_in(span).into_iter().filter(is_news).collect());
         }
-        let wanted: Vec<_> = theirs
-            .iter()
-            .filter(|&&item| Some(item) > self.item(item.id))
-            .map(|item| item.id)
-            .collect();
+        let wanted: Vec<_> =
+            theirs.iter().filter(|&&item| self.has_use_for(item)).map(|item| item.id).collect();
         if flow != Flow::Pull && !wanted.is_empty() {
             self.cx.send(from, Message::Want(wanted));
         }

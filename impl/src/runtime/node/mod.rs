@@ -17,6 +17,7 @@ use self::membership::Upkeep;
 use self::repair::Repairs;
 use super::clock::{self, Clock};
 use super::committer::Committer;
+use super::driver::{RealDriver, WallClock};
 use super::joining::{self, Beginning};
 use super::listener::listen;
 use super::log::{self, Cause, Entry, Outcome, StepId, Stimulus};
@@ -59,6 +60,7 @@ pub struct Node<A: Service> {
     pending: PendingOperations,
     follow_ups: VecDeque<A::Request>,
     clock: Clock,
+    wall_clock: WallClock,
     membership: Membership,
     /// The members of the actor's view, by name.
     neighbourhood: Vec<Member>,
@@ -123,6 +125,7 @@ impl<A: Service> Node<A> {
             pending: PendingOperations::default(),
             follow_ups: VecDeque::new(),
             clock,
+            wall_clock: WallClock::default(),
             membership,
             neighbourhood: Vec::new(),
             upkeep: Upkeep::new(),
@@ -261,9 +264,9 @@ impl<A: Service> Node<A> {
         brought.keys().for_each(|ValueId(_, version)| self.clock.witness(version.0));
         brought.iter().for_each(|(id, value)| self.on_copy(*id, value));
         let (logged, mut output) = (self.is_logging.then(|| on.clone()), Output::default());
-        let choose = &mut |options| fastrand::usize(..options);
+        let driver = &mut RealDriver { timers: &self.timers, wall_clock: &mut self.wall_clock };
         catch_unwind(AssertUnwindSafe(|| {
-            self.host.apply(&self.actor, on.into(), choose, &mut output)
+            self.host.step(&self.actor, on.into(), driver, &mut output)
         }))
         .map_err(|_| Error::Actor("panicked".to_owned()))?;
         // Every write is committed before anything later leaves, whether or not the actor asks.

@@ -78,8 +78,8 @@ pub struct Params {
     pub(super) clients: Option<Vec<NodeId>>,
     /// Whether an indexer's records expire.
     expire: bool,
-    /// For how many rounds one may go unrenewed.
-    lifetime: u16,
+    /// For how many rounds one may go unrenewed. By default 0, or 2 under `[time]`, where no holder is reminded.
+    lifetime: Option<u16>,
     /// For how many rounds the hybrid waits for a download.
     patience: u16,
     /// How often a fetch tries. With 0 it never gives up.
@@ -110,7 +110,7 @@ impl Default for Params {
             corrupt: None,
             clients: None,
             expire: true,
-            lifetime: 0,
+            lifetime: None,
             patience: 1,
             attempts: 2,
             register_ms: 2_000,
@@ -137,7 +137,8 @@ impl Params {
             0,
             most_bytes.min(MOST_BYTES),
         )?;
-        Invalid::unless_within("params.lifetime", self.lifetime, 0, MOST_ROUNDS)?;
+        let lifetime = self.lifetime.unwrap_or(if plan.is_timed { 2 } else { 0 });
+        Invalid::unless_within("params.lifetime", lifetime, 0, MOST_ROUNDS)?;
         Invalid::unless_within("params.patience", self.patience, 0, MOST_ROUNDS)?;
         check_clients(self.clients.as_deref(), plan)?;
         check_nodes("params.corrupt", &self.corrupt, plan)?;
@@ -155,7 +156,8 @@ impl Params {
             indexers: Index(self.indexers),
             code: Code { needed, last, length: self.file_bytes },
             target: demand.as_target(self.formula),
-            lifetime: self.expire.then_some(self.lifetime),
+            lifetime: self.expire.then_some(lifetime),
+            reminds: !plan.is_timed,
             patience: self.patience,
             attempts: (self.attempts > 0).then_some(self.attempts),
             timing: self.timing()?,

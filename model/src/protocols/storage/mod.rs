@@ -104,6 +104,9 @@ impl<const DYNAMIC: bool> Protocol for Replication<DYNAMIC> {
                 )
             }
         };
+        if let Some(grace) = self.actor.timing.grace {
+            summary += &format!(", tombstones kept for {grace:?}");
+        }
         if self.params.items() > 1 {
             summary += &format!(", {} items", self.params.items());
         }

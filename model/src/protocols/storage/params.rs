@@ -80,6 +80,8 @@ pub struct Params {
     back_off_ms: Option<u64>,
     /// The maintenance interval.
     interval_ms: Option<u64>,
+    /// How long a node keeps a tombstone. By default, for ever.
+    grace_ms: Option<u64>,
 
     /// `dhash`: r, the copies besides the owner's.
     successors: Option<u16>,
@@ -200,6 +202,7 @@ impl Params {
                 timeout: timer("params.timeout_ms", self.timeout_ms.unwrap_or(500))?,
                 back_off: timer("params.back_off_ms", self.back_off_ms.unwrap_or(500))?,
                 interval: timer("params.interval_ms", self.interval_ms.unwrap_or(2_000))?,
+                grace: self.grace_ms.map(|ms| timer("params.grace_ms", ms)).transpose()?,
             },
             fixes: FIXES
                 .iter()

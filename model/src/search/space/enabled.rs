@@ -114,9 +114,13 @@ impl MoveLister<'_> {
         willing.map(|host| actions.intern(Action::Reroute(envelope.clone(), host.id()))).collect()
     }
 
+    fn are_timers_on_time(&mut self) -> bool {
+        self.traffic.lets_timers_fire(|| self.space.never_rests(self.state, self.recent))
+    }
+
     fn add_timers(&mut self) {
         let (space, state) = (self.space, self.state);
-        let terms = match self.traffic.lets_timers_fire(|| space.never_rests(state, self.recent)) {
+        let terms = match self.are_timers_on_time() {
             true => self.owed(),
             false if self.external.after_timeout.is_some() => {
                 (self.external.after_timeout, Role::Fault)
@@ -156,9 +160,10 @@ impl MoveLister<'_> {
         message: Option<NetworkChange>,
     ) {
         if let Some(setting) = setting {
-            let is_stalled = self.setting.stalled.is_some();
+            let (is_stalled, wall_clocks) =
+                (self.setting.stalled.is_some(), self.external.wall_clocks);
             self.add_enabled(
-                EnabledAction { action, setting, role, node, ring: None, is_stalled },
+                EnabledAction { action, setting, role, node, ring: None, wall_clocks, is_stalled },
                 message,
             );
         }
@@ -177,13 +182,19 @@ impl MoveLister<'_> {
                     && result.host == host
                     && result.sent.is_empty()
                     && !may_restart_a_timer
+                    && result.effects.readings.is_empty()
             };
             let mut enabled = enabled;
             if enabled.role == Role::Request && changes_nothing() {
                 enabled.setting = state.setting;
             }
             let is_from_pile = self.setting.has_pile;
-            self.moves.push(Move { enabled, message, transition, watch, findings, is_from_pile });
+            let taken = Move { enabled, message, transition, watch, findings, is_from_pile };
+            if !space.has_read_a_clock() {
+                self.moves.push(taken);
+            } else if let Some(taken) = space.with_readings(taken, || self.are_timers_on_time()) {
+                self.moves.push(taken);
+            }
         }
     }
 }

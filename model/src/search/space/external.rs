@@ -11,7 +11,7 @@ use super::future::FutureActions;
 use super::intern::Id;
 use crate::erased::Action;
 use crate::search::Reduction;
-use crate::step::{Bounds, Direction, Environment, Fault, Partition};
+use crate::step::{Bounds, Direction, Environment, Fault, Partition, WallClocks};
 
 /// With a larger budget than this, requests are numbered in one series.
 const MOST_NUMBERED_BY_NODE: u32 = 1_000;
@@ -56,6 +56,7 @@ pub(super) struct EnabledAction {
     pub(super) node: Option<NodeId>,
     /// The ring that the node is shown, which only a join or a learn has.
     pub(super) ring: Option<Id<Ring>>,
+    pub(super) wall_clocks: Id<WallClocks>,
     /// Whether the node's replies are lost.
     pub(super) is_stalled: bool,
 }
@@ -66,6 +67,7 @@ pub(super) struct ExternalActions {
     pub(super) enabled: Vec<EnabledAction>,
     /// These are worth taking only where the node could go on to reply.
     pub(super) stalls: Vec<EnabledAction>,
+    pub(super) wall_clocks: Id<WallClocks>,
     pub(super) after_drop: Option<Id<Setting>>,
     pub(super) after_duplicate: Option<Id<Setting>>,
     pub(super) after_timeout: Option<Id<Setting>>,
@@ -123,6 +125,7 @@ impl Space {
         Some(EnabledAction {
             node: action.node(),
             ring: reads_ring.then(|| self.rings.intern(after.environment.ring().clone())),
+            wall_clocks: self.wall_clocks.intern(after.environment.wall_clocks.clone()),
             is_stalled: after.stalled.is_some(),
             action: self.actions.intern(action),
             setting: self.settings.intern(after),
@@ -181,6 +184,7 @@ impl Space {
         ExternalActions {
             enabled,
             stalls,
+            wall_clocks: self.wall_clocks.intern(environment.wall_clocks.clone()),
             futures: OnceLock::new(),
             with_pile_toggled: OnceLock::new(),
             after_drop: charged(Fault::Drop),

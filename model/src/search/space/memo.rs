@@ -4,7 +4,7 @@ use std::cell::{RefCell, RefMut};
 use std::fmt::Debug;
 use std::hash::Hash;
 use std::ops::Range;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use dashmap::DashMap;
 use replicheck_impl::{Choice, Ring};
@@ -17,7 +17,7 @@ use super::intern::Id;
 use crate::cluster::Performed;
 use crate::erased::{Action, AnyHost, AnyWatch, Effects, Envelope, NodeStep, Seen};
 use crate::property::{Findings, Impurity, contrast};
-use crate::step::{for_each_script, scripted};
+use crate::step::{WallClocks, for_each_script, scripted};
 
 /// Every step is taken twice. A small space has too few steps for that to expose a coin toss, so
 /// the first are taken more often.
@@ -48,7 +48,7 @@ impl Transition {
 
 /// Everything that a node's step can depend on. Only a join or a learn reads the ring. The flag says
 /// whether the node has stalled.
-type Cause = (Option<Id<AnyHost>>, Id<Action>, Option<Id<Ring>>, bool);
+type Cause = (Option<Id<AnyHost>>, Id<Action>, Option<Id<Ring>>, Id<WallClocks>, bool);
 
 /// A transition as the specification meets it.
 type ObservationKey = (Id<AnyWatch>, Id<Transition>);
@@ -112,7 +112,7 @@ impl Space {
         enabled: EnabledAction,
         recent: &mut Recent,
     ) -> impl Iterator<Item = Id<Transition>> + use<> {
-        let cause = (host, enabled.action, enabled.ring, enabled.is_stalled);
+        let cause = (host, enabled.action, enabled.ring, enabled.wall_clocks, enabled.is_stalled);
         let (first, end) = recall(&mut recent.caused, cause, || {
             let known = self.memo.caused.get(&cause).map(|range| range.clone());
             let range = known.unwrap_or_else(|| {
@@ -144,11 +144,12 @@ impl Space {
         let mut transitions = Vec::new();
         for_each_script(|script| {
             let (NodeStep { host, effects, choices, panic }, rerun) = self.repeatably(|| {
-                let chooser = &mut scripted(script);
-                let run = |host| self.protocol.run(&self.hosts[host], taken, around, chooser);
+                let answers = &mut scripted(script);
+                let run = |host| self.protocol.run(&self.hosts[host], taken, around, answers);
                 before.map(run).unwrap_or_default()
             });
             self.complain("actor", action, rerun);
+            self.has_read_a_clock.fetch_or(!effects.readings.is_empty(), Relaxed);
             let sent = effects.sent(taken).filter(|_| panic.is_none());
             transitions.push(Transition {
                 sent: sent.map(|(envelope, _)| self.envelopes.intern(envelope)).collect(),

@@ -6,6 +6,7 @@
 //!   ([`recurrence`]). Any sooner, it uses up a `timeout`.
 //! - The copies of a message that gather behind a pause or a cut are not counted ([`piles`]).
 
+mod clock;
 mod enabled;
 mod evidence;
 mod external;
@@ -41,7 +42,7 @@ use crate::property::{Findings, Impurity, Property};
 use crate::search::counterexample::Judged;
 use crate::search::graph::{Explorable, Guide, Label, Task, Unguided};
 use crate::search::{Reduction, Reductions};
-use crate::step::{Bounds, Fault};
+use crate::step::{Bounds, Fault, WallClocks};
 
 /// A protocol that gets past this is flooding its network, and the search would never end.
 pub(crate) const MOST_IN_FLIGHT: usize = 64;
@@ -73,6 +74,7 @@ pub struct Space {
     envelopes: Interner<Envelope, MessageActions>,
     actions: Interner<Action>,
     rings: Interner<Ring>,
+    wall_clocks: Interner<WallClocks>,
     futures: Interner<FutureActions>,
     findings: Interner<Findings>,
     tasks: Interner<Performed>,
@@ -82,6 +84,7 @@ pub struct Space {
     piles: Option<Piles>,
     /// Whether a [`TimedSpace`] decides when timers fire and messages must go, so that this does not.
     is_timed: bool,
+    has_read_a_clock: AtomicBool,
     impurity: ImpuritySlot,
 }
 
@@ -168,6 +171,8 @@ impl Space {
             recurrence: Recurrence::default(),
             piles: may_pile.then(Piles::default),
             is_timed: false,
+            has_read_a_clock: AtomicBool::new(false),
+            wall_clocks: Interner::default(),
             impurity,
         }
     }
@@ -272,7 +277,9 @@ impl Model for Space {
         }
         self.carry_out(&mut next, taken.enabled.node, transition);
         self.summarise_piles(&mut next, &transition.sent);
-        (transition.panic.is_none() && next.network.len() <= MOST_IN_FLIGHT).then_some(next)
+        let Transition { panic, effects, .. } = transition;
+        let is_followed = effects.readings.is_empty() || self.can_follow(effects, next.setting);
+        (is_followed && panic.is_none() && next.network.len() <= MOST_IN_FLIGHT).then_some(next)
     }
 
     /// For stateright's own checkers, which judge states: no step from here breaks a property.

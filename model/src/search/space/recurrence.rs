@@ -188,10 +188,15 @@ impl Space {
                 role: Role::Obligation,
                 node: Some(node),
                 ring: None,
+                wall_clocks: self.external(state.setting).wall_clocks,
                 is_stalled: self.settings[state.setting].environment.is_stalled(node),
             };
             for transition in self.transitions(Some(state.hosts[node.index()]), enabled, recent) {
                 let transition = self.transition(transition);
+                // That is a timer's firing, which this is to decide on.
+                if transition.effects.run_out().next().is_some() {
+                    continue;
+                }
                 let may_recur = transition.may_recur.load(Relaxed)
                     || (self.recurrence.looks_ahead_everywhere() && transition.panic.is_none());
                 let next = may_recur.then(|| {

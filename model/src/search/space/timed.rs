@@ -8,11 +8,12 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 use stateright::Model;
 
+use super::external::Setting;
 use super::intern::{Id, Interner};
 use super::{Move, Space, State};
 use crate::cluster::{Cluster, Instance};
-use crate::erased::{Action, Step};
-use crate::property::{Findings, Impurity, Property};
+use crate::erased::{Action, Effects, Step};
+use crate::property::{Finding, Findings, Impurity, Property, PropertyKind};
 use crate::search::Reductions;
 use crate::search::counterexample::Judged;
 use crate::search::graph::{Explorable, Label, Task};
@@ -21,6 +22,12 @@ use crate::time::{Advance, Clocks, Countdown, TimeBounds, Zone};
 
 /// The passing of any deadline that needs no step.
 const EXPIRY: Task = Task(u32::MAX);
+/// Time passes the horizon in the end, so no fair run stays short of it. This task is never performed.
+const PASSING_THE_HORIZON: Task = Task(u32::MAX - 1);
+const AFTER_THE_HORIZON: &str =
+    "each step that calls `cx.now()` after `time.horizon_ms`, and whatever would follow it";
+const GOES_ON: &str = "a run goes on calling `cx.now()` after `time.horizon_ms`, so the search \
+                       cannot tell what holds in the end";
 /// A zone has a bound for each pair of them, and packs their number into a byte.
 const MOST_COUNTDOWNS: usize = 128;
 
@@ -30,19 +37,22 @@ pub(crate) struct TimedSpace {
     countdowns: Interner<Arc<[Countdown]>>,
     initial: Clocks,
     no_findings: Label,
+    /// The labels of a step that is past the horizon: one that need not be taken, and one that must.
+    past_horizon: [Label; 2],
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct TimedState {
-    cluster: State,
-    clocks: Clocks,
+pub(crate) enum TimedState {
+    Within(State, Clocks),
+    /// Stands for every state that the horizon hides. It has no move, and meets every goal.
+    PastHorizon,
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct TimedMove {
-    /// `None` if only a deadline passes.
-    step: Option<Move>,
-    advance: Advance,
+pub(crate) enum TimedMove {
+    /// It has no step if only a deadline passes.
+    Within(Option<Move>, Advance),
+    PastHorizon(Option<Task>, Label),
 }
 
 impl TimedSpace {
@@ -57,8 +67,15 @@ impl TimedSpace {
         let (cluster, starts) = Cluster::start(instance);
         let firsts = starts.iter().map(|it| (&it.step.action, &it.effects));
         let initial = Clocks::start(&time, firsts, cluster.world().environment()).clocks;
-        let no_findings = Label(space.findings.intern(Findings::default()).0);
-        Self { space, time, countdowns: Interner::default(), initial, no_findings }
+        let label = |findings: &Findings| Label(space.findings.intern(findings.clone()).0);
+        let mut findings = Findings::default();
+        let no_findings = label(&findings);
+        findings.push(Finding::LeftOut(AFTER_THE_HORIZON));
+        let optional = label(&findings);
+        let goals = space.properties.iter().filter(|it| it.kind == PropertyKind::Liveness);
+        goals.for_each(|goal| findings.push(Finding::Undecided(goal.name, GOES_ON)));
+        let past_horizon = [optional, label(&findings)];
+        Self { space, time, countdowns: Interner::default(), initial, no_findings, past_horizon }
     }
 }
 
@@ -67,37 +84,53 @@ impl Model for TimedSpace {
     type Action = TimedMove;
 
     fn init_states(&self) -> Vec<TimedState> {
-        vec![TimedState { cluster: self.space.initial.clone(), clocks: self.initial.clone() }]
+        vec![TimedState::Within(self.space.initial.clone(), self.initial.clone())]
     }
 
-    fn actions(&self, TimedState { cluster, clocks }: &TimedState, moves: &mut Vec<TimedMove>) {
+    fn actions(&self, state: &TimedState, moves: &mut Vec<TimedMove>) {
+        let TimedState::Within(cluster, clocks) = state else { return };
         let (space, mut steps) = (&self.space, Vec::new());
         space.actions(cluster, &mut steps);
-        let setting = &space.settings[cluster.setting];
+        let Setting { environment, stalled, .. } = &space.settings[cluster.setting];
         for step in steps {
-            let taken =
+            let (action, effects) =
                 (&space.actions[step.enabled.action], &space.transition(step.transition).effects);
-            let environments =
-                (&setting.environment, &space.settings[step.enabled.setting].environment);
-            let advances = clocks.take(&self.time, taken, environments);
-            moves.extend(
-                advances.into_iter().map(|advance| TimedMove { step: Some(step), advance }),
-            );
+            let environments = (environment, &space.settings[step.enabled.setting].environment);
+            let is_followed = effects.now().is_none() || space.can_follow(effects, cluster.setting);
+            if effects.now().is_none() || (is_followed && clocks.is_within_horizon()) {
+                let advances = clocks.take(&self.time, (action, effects), environments);
+                moves.extend(advances.into_iter().map(|it| TimedMove::Within(Some(step), it)));
+            } else if let Some(advance) =
+                clocks.take(&self.time, (action, &Effects::default()), environments).pop()
+            {
+                let task = space.task(&step).map(|_| PASSING_THE_HORIZON);
+                moves.push(match is_followed {
+                    true => {
+                        TimedMove::PastHorizon(task, self.past_horizon[usize::from(task.is_some())])
+                    }
+                    false => TimedMove::Within(Some(step), advance),
+                });
+            }
         }
-        if setting.stalled.is_none() {
-            let expiries = clocks.expiries(
-                &setting.environment,
-                space.external(cluster.setting).after_timeout.is_some(),
-            );
-            moves.extend(expiries.into_iter().map(|advance| TimedMove { step: None, advance }));
+        if clocks.is_within_horizon() {
+            moves.push(TimedMove::PastHorizon(Some(PASSING_THE_HORIZON), self.no_findings));
+        }
+        if stalled.is_none() {
+            let may_hold = space.external(cluster.setting).after_timeout.is_some();
+            let mut expiries = clocks.expiries(environment, may_hold);
+            if let Some(most) = environment.most_waiting {
+                let most = clocks.overdue_across_the_cut(environment).max(most as usize);
+                expiries.retain(|it| it.clocks.overdue_across_the_cut(environment) <= most);
+            }
+            moves.extend(expiries.into_iter().map(|advance| TimedMove::Within(None, advance)));
         }
     }
 
-    fn next_state(
-        &self,
-        TimedState { cluster, .. }: &TimedState,
-        TimedMove { step, advance }: TimedMove,
-    ) -> Option<TimedState> {
+    fn next_state(&self, state: &TimedState, taken: TimedMove) -> Option<TimedState> {
+        let (TimedState::Within(cluster, _), TimedMove::Within(step, advance)) = (state, taken)
+        else {
+            return Some(TimedState::PastHorizon);
+        };
         let cluster = match step {
             Some(step) => self.space.next_state(cluster, step)?,
             None if advance.is_of_held_message => State {
@@ -106,28 +139,37 @@ impl Model for TimedSpace {
             },
             None => cluster.clone(),
         };
-        (advance.clocks.countdowns.len() <= MOST_COUNTDOWNS)
-            .then_some(TimedState { cluster, clocks: advance.clocks })
+        let mut clocks = advance.clocks;
+        clocks.widen();
+        (clocks.countdowns.len() <= MOST_COUNTDOWNS).then_some(TimedState::Within(cluster, clocks))
     }
 }
 
 impl Explorable for TimedSpace {
-    fn pack(&self, TimedState { cluster, clocks }: &TimedState, bytes: &mut Vec<u8>) {
-        bytes.extend(self.countdowns.intern(clocks.countdowns.clone()).0.to_le_bytes());
-        clocks.zone.pack(bytes);
-        cluster.pack(bytes);
+    fn pack(&self, state: &TimedState, bytes: &mut Vec<u8>) {
+        if let TimedState::Within(cluster, clocks) = state {
+            bytes.extend(self.countdowns.intern(clocks.countdowns.clone()).0.to_le_bytes());
+            clocks.zone.pack(bytes);
+            cluster.pack(bytes);
+        }
     }
 
     fn unpack(&self, bytes: &[u8]) -> TimedState {
-        let (number, rest) = bytes.split_first_chunk().expect("a packed state is whole");
+        let Some((number, rest)) = bytes.split_first_chunk() else {
+            return TimedState::PastHorizon;
+        };
         let (countdowns, (zone, rest)) =
             (self.countdowns[Id::new(u32::from_le_bytes(*number))].clone(), Zone::unpack(rest));
-        TimedState { cluster: self.space.unpack(rest), clocks: Clocks { countdowns, zone } }
+        TimedState::Within(self.space.unpack(rest), Clocks { countdowns, zone })
     }
 
     /// The lowest bit tells a held message from its like, which could otherwise arrive in its place for ever.
-    fn task(&self, TimedMove { step, advance }: &TimedMove) -> Option<Task> {
-        let Some(step) = step else { return (!advance.is_of_held_message).then_some(EXPIRY) };
+    fn task(&self, taken: &TimedMove) -> Option<Task> {
+        let (step, advance) = match taken {
+            TimedMove::PastHorizon(task, _) => return *task,
+            TimedMove::Within(None, it) => return (!it.is_of_held_message).then_some(EXPIRY),
+            TimedMove::Within(Some(step), advance) => (step, advance),
+        };
         let environment = &self.space.settings[step.enabled.setting].environment;
         let is_bound_to_be_lost = matches!(&self.space.actions[step.enabled.action], Action::Drop(it) if environment.link(it.from, it.to) == Link::Stopped);
         let task = self.space.transition(step.transition).task.0 << 1
@@ -140,17 +182,23 @@ impl Explorable for TimedSpace {
         let ends_it = |&done: &Task| {
             done != EXPIRY && done.0 & 1 >= due.0 & 1 && step(done).ends(&step(due).action)
         };
-        performed.contains(&due) || (due != EXPIRY && performed.iter().any(ends_it))
+        performed.contains(&due)
+            || (![EXPIRY, PASSING_THE_HORIZON].contains(&due) && performed.iter().any(ends_it))
     }
 
     fn label(&self, taken: &TimedMove) -> Label {
-        taken.step.as_ref().map_or(self.no_findings, |step| self.space.label(step))
+        match taken {
+            TimedMove::Within(Some(step), _) => self.space.label(step),
+            TimedMove::Within(None, _) => self.no_findings,
+            TimedMove::PastHorizon(_, label) => *label,
+        }
     }
 }
 
 impl Judged for TimedSpace {
     fn step(&self, taken: &TimedMove) -> Option<Step> {
-        taken.step.as_ref().map(|step| self.space.step(step))
+        let TimedMove::Within(Some(step), _) = taken else { return None };
+        Some(self.space.step(step))
     }
 
     fn findings(&self, label: Label) -> Findings {
@@ -162,7 +210,8 @@ impl Judged for TimedSpace {
     }
 
     fn unmet(&self, goals: &[Property], state: &TimedState) -> Vec<Property> {
-        self.space.unmet(goals, &state.cluster)
+        let TimedState::Within(cluster, _) = state else { return Vec::new() };
+        self.space.unmet(goals, cluster)
     }
 
     fn ever_suspends(&self) -> bool {
@@ -170,6 +219,7 @@ impl Judged for TimedSpace {
     }
 
     fn suspended(&self, state: &TimedState) -> &[Property] {
-        self.space.suspended(&state.cluster)
+        let TimedState::Within(cluster, _) = state else { return &[] };
+        self.space.suspended(cluster)
     }
 }

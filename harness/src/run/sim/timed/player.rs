@@ -4,27 +4,27 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use replicheck_impl::NodeId;
-use replicheck_model::engine::{Action, Command, Envelope, StepReport, TimeBounds};
+use replicheck_model::engine::{Action, Command, Drift, Envelope, StepReport, TimeBounds};
 use replicheck_model::{Fault, Faults, Power};
 
 use super::agenda::Agenda;
-use super::scale::{Scale, draw_within};
 use crate::run::sim::clock::{self, now, sleep};
 use crate::run::sim::crashes::chance_of_losing_a_message;
 use crate::run::sim::fault_plan::{OnNode, draw_partition, onset_and_recovery};
 use crate::run::sim::injector::MessageFaults;
 use crate::run::sim::random::{Random, Stream};
-use crate::run::sim::record::{CUT_OFF, DELAYED, DROPPED, NEVER_LEFT};
-use crate::run::sim::simulation::{MOMENT, Simulation};
+use crate::run::sim::record::{CUT_OFF, DELAYED, DRIFT, DROPPED, NEVER_LEFT};
+use crate::run::sim::simulation::{Control, MOMENT, Simulation};
 
 /// A request or a fault is aimed at one of the next so many steps.
 const STEPS_AIMED_AT: usize = 16;
+/// Without `[time]`, the fault `drift` lets each timer run up to this share long or short.
+const MOST_DRIFT: f64 = 0.9;
 
 pub(super) struct Player<'a> {
     sim: &'a Arc<Simulation>,
     bounds: TimeBounds,
     agenda: Agenda,
-    scale: Scale,
     reports: mpsc::Receiver<StepReport>,
     message_faults: MessageFaults,
     /// A crash or a wipe that waits for a step of any node, so as to cut it short.
@@ -61,7 +61,6 @@ impl<'a> Player<'a> {
             sim,
             bounds,
             agenda: Agenda::new(Random::new(seed, Stream::Ties)),
-            scale: Scale::new(bounds.max_delay),
             reports,
             message_faults: MessageFaults::draw(mix, &mut faults),
             crash: None,
@@ -110,7 +109,7 @@ impl<'a> Player<'a> {
             1 => next,
             2 => next.saturating_sub(random.any_scale_up_to(delay)),
             3 => next + random.any_scale_up_to(delay),
-            _ => now() + self.scale.draw_wait(random),
+            _ => now() + self.draw_wait(),
         };
         self.play_until(time).await;
     }
@@ -126,8 +125,9 @@ impl<'a> Player<'a> {
         }
     }
 
-    /// Ends the fault phase: what is left of it is over within one delay.
-    pub(super) async fn heal(&mut self) {
+    /// Ends the fault phase: what is left of it is over within one delay. `bounds` hold from now on.
+    pub(super) fn heal(&mut self, bounds: TimeBounds) {
+        self.bounds = bounds;
         (self.message_faults, self.crash) = Default::default();
         self.agenda.bring_forward(now(), |_, action| is_recovery(action));
         let is_delivery = |_, action: &Action| matches!(action, Action::Deliver(_));
@@ -135,12 +135,8 @@ impl<'a> Player<'a> {
         self.agenda.bring_forward(now() + self.bounds.max_delay, is_delivery);
     }
 
-    pub(super) fn settling_time(&self) -> Duration {
-        self.scale.settling_time() + 2 * self.bounds.max_view_lag
-    }
-
-    pub(super) fn count_timers(&self) {
-        self.scale.count_timers(&mut self.sim.state().record.tally);
+    fn draw_wait(&mut self) -> Duration {
+        self.sim.state().scale.draw_wait(self.bounds.max_delay, &mut self.faults)
     }
 
     pub(super) async fn inject(&mut self, fault: Fault) {
@@ -162,6 +158,10 @@ impl<'a> Player<'a> {
                 && let Some(partition) = draw_partition(self.shuffled_nodes(), &mut self.faults)
             {
                 self.take(partition).await;
+            } else if fault == Fault::Drift {
+                self.bounds.drift =
+                    Drift::of_share(MOST_DRIFT * self.faults.fraction()).unwrap_or_default();
+                self.sim.state().record.tally.faults.count(DRIFT);
             }
             return;
         };
@@ -266,18 +266,17 @@ impl<'a> Player<'a> {
 
     fn set_timers(&mut self, StepReport { step, effects, .. }: &StepReport) {
         let Some(node) = step.action.node() else { return };
-        if let Action::Fire(_, timer) = &step.action {
-            self.scale.note_firing(timer);
-        }
+        let Control::Timed(driver) = &mut self.sim.state().control else { return };
         for command in &effects.commands {
             if let Command::SetTimer(timer, _) | Command::CancelTimer(timer) = command {
+                driver.deadlines.remove(&(node, timer.clone()));
                 self.agenda.cancel(&Action::Fire(node, timer.clone()));
             }
             if let Command::SetTimer(timer, length) = command
                 && let Some(ages) = self.bounds.firing_ages(*length)
             {
-                self.scale.note_setting(timer, *length);
-                let due = now() + draw_within(ages, &mut self.durations);
+                let due = now() + self.durations.often_at_an_end(ages);
+                driver.deadlines.insert((node, timer.clone()), due);
                 self.agenda.add(due, Action::Fire(node, timer.clone()));
             }
         }
@@ -293,9 +292,9 @@ impl<'a> Player<'a> {
             let TimeBounds { min_delay, max_delay, .. } = self.bounds;
             let delay = if self.message_faults.befalls(Fault::Timeout, &mut self.durations) {
                 self.sim.state().record.tally.faults.count(DELAYED);
-                max_delay + self.scale.draw_wait(&mut self.durations)
+                max_delay + self.draw_wait()
             } else {
-                draw_within(min_delay..=max_delay, &mut self.durations)
+                self.durations.often_at_an_end(min_delay..=max_delay)
             };
             self.agenda.add(now() + delay, Action::Deliver(envelope.clone()));
         }
@@ -327,10 +326,10 @@ impl<'a> Player<'a> {
             let random = &mut self.faults;
             let length = match (&recovery, self.bounds.max_outage) {
                 (Action::Learn(_), _) => {
-                    draw_within(Duration::ZERO..=self.bounds.max_view_lag, random)
+                    random.often_at_an_end(Duration::ZERO..=self.bounds.max_view_lag)
                 }
                 (_, Some(most)) if random.chance(0.3) => most,
-                (_, most) => self.scale.draw_wait(random).min(most.unwrap_or(Duration::MAX)),
+                (_, most) => self.draw_wait().min(most.unwrap_or(Duration::MAX)),
             };
             self.agenda.add(now() + length, recovery);
         }
