@@ -3,8 +3,9 @@
 use std::fmt;
 
 use itertools::Itertools;
+use replicheck_model::PropertyKind;
 
-use crate::{CheckOptions, Error, Harness, InputError, Override, Report, Scenario, Verdict};
+use crate::{CheckOptions, Error, Harness, InputError, Override, PropertyReport, Report, Scenario, Verdict};
 
 /// A value is sought up to about a million times the first, and down to zero.
 const MOST_DOUBLINGS: u32 = 20;
@@ -40,7 +41,9 @@ impl fmt::Display for Margin {
         write!(
             f,
             "Nothing is violated while {key} is {side} {last_holding}. At {first_violating}, {names} can be."
-        )
+        )?;
+        let mut open = self.holding.properties.iter().filter(|it| it.verdict == Verdict::Incomplete);
+        open.try_for_each(|it| write!(f, " `{}` could not be decided.", it.property.name))
     }
 }
 
@@ -74,7 +77,11 @@ impl Search<'_> {
         let trial =
             Trial(steps, self.harness.check(&self.scenario.with(&[parsed])?, self.options)?);
         self.searches += 1;
-        match trial.holds() && trial.1.properties.iter().any(|it| it.verdict == Verdict::Incomplete)
+        // A search that ends at a horizon settles safety, and the margin says what it does not.
+        let is_open = |it: &PropertyReport| {
+            it.verdict == Verdict::Incomplete && it.property.kind == PropertyKind::Safety
+        };
+        match trial.holds() && trial.1.properties.iter().any(is_open)
         {
             true => Err(Error::NoMargin(format!("the search with {change} is incomplete"))),
             false => Ok(trial),
@@ -139,7 +146,7 @@ impl Harness {
     ) -> Result<Margin, Error> {
         let key = &key.trim().to_ascii_lowercase();
         let has_default_of_zero =
-            scenario.is_timed() && ["time.drift", "time.min_delay_ms"].contains(&&**key);
+            scenario.is_timed() && ["time.drift", "time.min_delay_ms", "time.skew_ms"].contains(&&**key);
         let given = scenario.number(key);
         let start = given
             .and_then(|it| it.as_f64())

@@ -1,7 +1,9 @@
 //! Tiny protocols whose right verdicts can be worked out by hand, written against the public API.
 
+mod clocks;
 mod crashes;
 mod history;
+mod scale;
 mod specifications;
 mod time;
 mod timers;

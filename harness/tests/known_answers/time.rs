@@ -6,19 +6,13 @@ use replicheck::{CheckOptions, Coverage, ReplayEngine, Report, SimOptions};
 
 use crate::tiny::*;
 
-/// The last value of `key` with which nothing is violated.
-#[track_caller]
-fn margin(tiny: Tiny, keys: &str, key: &str) -> f64 {
-    harness().margin(&tiny.scenario(keys), key, &CheckOptions::default()).unwrap().last_holding
-}
-
 fn states(report: &Report) -> usize {
     let Coverage::Search { states, .. } = report.coverage else { panic!("{report}") };
     states
 }
 
 /// `a` beats every `PERIOD`, and `b` suspects it `TIMEOUT` after the last beat that it got.
-fn heartbeat<const PERIOD: u64, const TIMEOUT: u64>(
+pub fn heartbeat<const PERIOD: u64, const TIMEOUT: u64>(
     suspects: &mut u32,
     event: Event<Tiny>,
     cx: &mut Cx<'_>,
@@ -34,7 +28,7 @@ fn heartbeat<const PERIOD: u64, const TIMEOUT: u64>(
     }
 }
 
-const TRUSTING: Tiny = Tiny { invariant: |it| memory(it, B) == 0, ..TINY };
+pub const TRUSTING: Tiny = Tiny { invariant: |it| memory(it, B) == 0, ..TINY };
 
 #[test]
 fn heartbeat_is_safe_while_the_longest_gap_between_arrivals_is_under_the_timeout() {
@@ -43,7 +37,7 @@ fn heartbeat_is_safe_while_the_longest_gap_between_arrivals_is_under_the_timeout
     for (lost, least, last) in [(0, 0, 249.0), (1, 0, 149.0), (2, 0, 49.0), (2, 20, 69.0)] {
         let keys =
             format!("faults.drop = {lost}\ntime = {{ min_delay_ms = {least}, max_delay_ms = 30 }}");
-        assert_eq!(margin(tiny, &keys, "time.max_delay_ms"), last);
+        assert_eq!(tiny.margin(&keys, "time.max_delay_ms"), last);
     }
     tiny.assert_check("time.max_delay_ms = 49\nfaults.timeout = 2", SAFE, Holds);
     tiny.assert_check("time.max_delay_ms = 49\nfaults = { timeout = 1, drop = 1 }", SAFE, Holds);
@@ -55,12 +49,12 @@ fn outage_is_survived_while_it_is_short_enough() {
     let tiny = Tiny { handle: heartbeat::<100, 350>, ..TRUSTING };
     // A crash takes back a beat that has been under way for 50 ms, and the next takes as long.
     let keys = "time = { max_delay_ms = 50, max_outage_ms = 10 }";
-    assert_eq!(margin(tiny, &format!("{keys}\nfaults.crash = 1"), "time.max_outage_ms"), 149.0);
+    assert_eq!(tiny.margin(&format!("{keys}\nfaults.crash = 1"), "time.max_outage_ms"), 149.0);
     // Without a gap, a second crash loses the beat that the first restart sent.
     let twice =
         "time = { max_delay_ms = 50, max_outage_ms = 149, min_fault_gap_ms = 0 }\nfaults.crash = 2";
     tiny.assert_check(twice, SAFE, Violated);
-    assert_eq!(margin(tiny, twice, "time.min_fault_gap_ms"), 51.0);
+    assert_eq!(tiny.margin(twice, "time.min_fault_gap_ms"), 51.0);
 }
 
 #[test]
@@ -116,11 +110,11 @@ const EXCLUSIVE: Tiny = Tiny { invariant: |it| (memory(it, A), memory(it, B)) !=
 fn lease_counted_from_its_arrival_is_safe_only_while_the_grant_is_quick() {
     let tiny = Tiny { handle: lease::<false>, ..EXCLUSIVE };
     let keys = "workload.ask = 1\ntime.max_delay_ms = 10";
-    assert_eq!(margin(tiny, keys, "time.max_delay_ms"), 99.0);
+    assert_eq!(tiny.margin(keys, "time.max_delay_ms"), 99.0);
     // D + 900 (1 + drift) < 1000 (1 - drift).
-    assert_eq!(margin(tiny, &format!("{keys}\ntime.drift = 0.01"), "time.max_delay_ms"), 80.0);
+    assert_eq!(tiny.margin(&format!("{keys}\ntime.drift = 0.01"), "time.max_delay_ms"), 80.0);
     let paused = format!("{keys}\ntime.max_outage_ms = 1\nfaults.pause = 1");
-    assert_eq!(margin(tiny, &paused, "time.max_outage_ms"), 89.0);
+    assert_eq!(tiny.margin(&paused, "time.max_outage_ms"), 89.0);
 
     let report = tiny.check("workload.ask = 1\ntime.max_delay_ms = 100");
     let violation = report.property("safe").unwrap().violation.as_ref().unwrap();
@@ -142,9 +136,9 @@ fn lease_counted_from_its_request_is_safe_under_any_delay_but_not_any_drift_or_p
     let keys = "workload.ask = 1\ntime.max_delay_ms = 5000";
     tiny.assert_check(&format!("{keys}\nfaults.timeout = 2"), SAFE, Holds);
     // 900 (1 + drift) < 1000 (1 - drift), so the drift is under 1/19.
-    assert_eq!(margin(tiny, keys, "time.drift"), 0.052_631);
+    assert_eq!(tiny.margin(keys, "time.drift"), 0.052_631);
     let paused = format!("{keys}\ntime.max_outage_ms = 1\nfaults.pause = 1");
-    assert_eq!(margin(tiny, &paused, "time.max_outage_ms"), 99.0);
+    assert_eq!(tiny.margin(&paused, "time.max_outage_ms"), 99.0);
 }
 
 /// `a` keeps a register. Each other node reads it, writes its own name if it was empty, waits 100 ms,
@@ -225,7 +219,7 @@ fn view_lags_by_no_more_than_its_bound() {
     };
     let tiny = Tiny { handle, invariant: |it| memory(it, A) == 0, ..TINY };
     let keys = "nodes = 1\nfaults.join = 1\ntime = { min_delay_ms = 5, max_delay_ms = 10, max_view_lag_ms = 1 }";
-    assert_eq!(margin(tiny, keys, "time.max_view_lag_ms"), 204.0);
+    assert_eq!(tiny.margin(keys, "time.max_view_lag_ms"), 204.0);
 }
 
 #[test]

@@ -74,6 +74,10 @@ impl Actor for Tiny {
     fn handle(&self, memory: &mut u32, event: Event<Self>, cx: &mut Cx<'_>) {
         (self.handle)(memory, event, cx);
     }
+
+    fn clock_resolution(&self) -> Duration {
+        ms(10)
+    }
 }
 
 impl Checkable for Tiny {
@@ -186,6 +190,12 @@ impl Tiny {
         assert_eq!(verdicts(&reduced), verdicts(&whole), "{reduced}\n{whole}");
         assert_traces_replay_under_madsim(&reduced);
         reduced
+    }
+
+    /// The last value of `key` with which nothing is violated.
+    #[track_caller]
+    pub fn margin(self, keys: &str, key: &str) -> f64 {
+        harness().margin(&self.scenario(keys), key, &CheckOptions::default()).unwrap().last_holding
     }
 
     pub fn sim(self, keys: &str, seeds: Range<u64>) -> Report {
