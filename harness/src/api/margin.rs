@@ -5,7 +5,9 @@ use std::fmt;
 use itertools::Itertools;
 use replicheck_model::PropertyKind;
 
-use crate::{CheckOptions, Error, Harness, InputError, Override, PropertyReport, Report, Scenario, Verdict};
+use crate::{
+    CheckOptions, Error, Harness, InputError, Override, PropertyReport, Report, Scenario, Verdict,
+};
 
 /// A value is sought up to about a million times the first, and down to zero.
 const MOST_DOUBLINGS: u32 = 20;
@@ -42,7 +44,8 @@ impl fmt::Display for Margin {
             f,
             "Nothing is violated while {key} is {side} {last_holding}. At {first_violating}, {names} can be."
         )?;
-        let mut open = self.holding.properties.iter().filter(|it| it.verdict == Verdict::Incomplete);
+        let mut open =
+            self.holding.properties.iter().filter(|it| it.verdict == Verdict::Incomplete);
         open.try_for_each(|it| write!(f, " `{}` could not be decided.", it.property.name))
     }
 }
@@ -81,8 +84,7 @@ impl Search<'_> {
         let is_open = |it: &PropertyReport| {
             it.verdict == Verdict::Incomplete && it.property.kind == PropertyKind::Safety
         };
-        match trial.holds() && trial.1.properties.iter().any(is_open)
-        {
+        match trial.holds() && trial.1.properties.iter().any(is_open) {
             true => Err(Error::NoMargin(format!("the search with {change} is incomplete"))),
             false => Ok(trial),
         }
@@ -145,8 +147,8 @@ impl Harness {
         options: &CheckOptions<'_>,
     ) -> Result<Margin, Error> {
         let key = &key.trim().to_ascii_lowercase();
-        let has_default_of_zero =
-            scenario.is_timed() && ["time.drift", "time.min_delay_ms", "time.skew_ms"].contains(&&**key);
+        let has_default_of_zero = scenario.is_timed()
+            && ["time.drift", "time.min_delay_ms", "time.skew_ms"].contains(&&**key);
         let given = scenario.number(key);
         let start = given
             .and_then(|it| it.as_f64())

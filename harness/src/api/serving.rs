@@ -40,8 +40,10 @@ fn run<'a, A: Service>(actor: A, config: Config, stop: Stop<'a>) -> Running<'a> 
 fn settings(scenario: &Scenario) -> String {
     let mut table = Value::Object(scenario.clone().table_for_trace());
     if let Some(Value::Object(params)) = table.get_mut("params") {
-        // Without that one, RE has no such timer.
-        params.retain(|key, _| !key.ends_with("_ms") || key == "lock_wait_ms");
+        // Without these, there is no such timer.
+        params.retain(|key, _| {
+            !key.ends_with("_ms") || ["lock_wait_ms", "grace_ms"].contains(&&**key)
+        });
     }
     table.sort_all_objects();
     table.to_string()

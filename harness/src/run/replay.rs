@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use replicheck_model::engine::{AnyWorld, Cluster, Instance, ProtocolType, StepReport};
+use replicheck_model::engine::{AnyWorld, Cluster, Instance, ProtocolType, Step, StepReport};
 use replicheck_model::{Arrangement, Counterexample, Engine, NO_PANIC, Property};
 use xxhash_rust::xxh3::Xxh3;
 
@@ -103,7 +103,10 @@ pub(crate) fn replay(
         Story::tell(&setup, &instance, &taken, run.repeats_from.filter(|_| ending.is_ok()));
     let outcome =
         if ending.is_ok() { outcome(&run, is_final) } else { "not reproduced".to_owned() };
-    story.headline = format!("`{}` {outcome}", property.name);
+    let cycle = &taken[run.repeats_from.filter(|_| ending.is_ok()).unwrap_or(taken.len())..];
+    let timeless =
+        if needs_no_time(&instance, cycle) { ", in which no time need pass" } else { "" };
+    story.headline = format!("`{}` {outcome}{timeless}", property.name);
     story.statement = Some(property.statement.to_owned());
     story.marks.extend(ending.clone().ok().map(|how| (taken.len(), how)));
     Ok(Replayed { transcript: story.to_string(), story, difference: ending.err() })
@@ -113,6 +116,13 @@ pub(crate) fn replay(
 fn is_broken_by_a_step(instance: &Instance, property: &Property, reports: &[StepReport]) -> bool {
     let breaks = |report: &StepReport| report.findings.violation(property.name).is_some();
     reports.last().map_or_else(|| instance.start().1.iter().any(breaks), breaks)
+}
+
+/// Whether `cycle` is one of messages alone, and `[time]` lets those arrive at once.
+fn needs_no_time(instance: &Instance, cycle: &[Step]) -> bool {
+    instance.time.is_some_and(|it| it.min_delay.is_zero())
+        && !cycle.is_empty()
+        && cycle.iter().all(|step| step.action.envelope().is_some())
 }
 
 fn outcome(run: &Counterexample, is_final: bool) -> String {

@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::pin;
 use crate::shell::Shell;
+use crate::{in_repository, pin};
 
 const DELETIONS: &str = "protocol = 're'\nvariant = 'hardened'\nring = 'all'\nparams.replicas = 2\nworkload.delete = 2\nfaults.drop = 1\n";
 
@@ -93,6 +93,22 @@ fn each_way_to_weaken_a_check_is_a_regression() {
         let (status, report) = review(&shell, "--base HEAD --seeds 2");
         assert!(status == 1 && report["weakened"].to_string().contains(said), "{said}: {report:#}");
     }
+}
+
+#[test]
+fn kinder_bound_on_time_is_a_regression_and_so_is_a_shorter_grace_period() {
+    let timed =
+        std::fs::read_to_string(in_repository("harness/scenarios/dhash/timed-tombstones.toml"));
+    let shell = Shell::new();
+    shell.write("mine/timed.toml", &timed.unwrap());
+    shell.commit();
+    let changed = |change: &str| review(&shell, &format!("--base HEAD --seeds 2 --set {change}"));
+    let (status, report) = changed("params.grace_ms=4000");
+    assert!(status == 1 && report["newly_broken"].to_string().contains("no-resurrection"), "{report:#}");
+    shell.edit("mine/timed.toml", "max_outage_ms = 5_000", "max_outage_ms = 500");
+    let (status, report) = review(&shell, "--base HEAD --seeds 2");
+    let weakened = report["weakened"].to_string();
+    assert!(status == 1 && weakened.contains("time.max_outage_ms 5000 → 500"), "{report:#}");
 }
 
 #[test]

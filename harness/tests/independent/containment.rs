@@ -8,8 +8,8 @@
 use std::collections::BTreeMap;
 
 use itertools::Itertools;
-use replicheck::Verdict;
 use replicheck::model::{Fault, PropertyKind, Reductions};
+use replicheck::{Scenario, Verdict};
 
 use crate::case::{Case, compare_all};
 use crate::claim::{Allowed, Claims, Snapshot};
@@ -18,6 +18,7 @@ use crate::graph::{Duties, restarted_timers};
 use crate::interpreter::{Interpreter, Outcome, Refusal};
 use crate::recorder::{Recorded, simulated_runs};
 use crate::state::Step;
+use crate::ticks;
 
 /// A timer counts as starved once a cycle has restarted it this often. So it is the simulator's
 /// clock that says which restarts come soon enough, and not the checker's rule.
@@ -168,4 +169,45 @@ fn check_finds_whatever_sim_breaks() {
 #[ignore = "takes minutes"]
 fn check_finds_whatever_sim_breaks_in_many_tables() {
     contains(1_500, 20, 1_000);
+}
+
+/// Under `[time]` no step needs pricing, since `sim` keeps to the same bounds as `check`. These cases
+/// mix more faults than a search by whole ticks could follow.
+fn contains_in_time(cases: u64) {
+    const FAULTS: [&str; 6] = ["drop", "duplicate", "timeout", "crash", "pause", "partition"];
+    let (mut compared, mut reached) = (0, 0);
+    for seed in 1_000_000..1_000_000 + cases {
+        let draw = |what: &str, options| ticks::draw((seed, what), options);
+        let first = usize::from(draw("first", 6));
+        let [one, other] =
+            [first, first + 1 + usize::from(draw("other", 5))].map(|it| FAULTS[it % 6]);
+        let gap = ["", "min_fault_gap_ms = 3"][usize::from(draw("gap", 2))];
+        let text = format!(
+            "protocol = 'drawn'\nnodes = 2\nparams = {{ seed = {seed}, has_goals = false }}\n\
+             workload.ask = 1\nfaults = {{ {one} = 1, {other} = 1 }}\nsim.settle_s = 1\n\
+             [time]\nmin_delay_ms = 1\nmax_delay_ms = {}\nmax_outage_ms = {}\n{gap}",
+            1 + draw("delay", 2),
+            draw("outage", 6),
+        );
+        let scenario = Scenario::parse("drawn", &text).unwrap();
+        let Some(found) = ticks::violated_in_check(&scenario) else { continue };
+        let swept = ticks::reached_in_sim(&scenario);
+        assert!(swept.is_subset(&found), "{text}\nsim reaches {swept:?}, and check {found:?}");
+        (compared, reached) = (compared + 1, reached + swept.len() as u64);
+    }
+    println!(
+        "{compared} of {cases} cases were small enough, and sweeps reached {reached} combinations"
+    );
+    assert!(compared > cases / 4 && reached > 3 * compared);
+}
+
+#[test]
+fn timed_check_finds_whatever_a_timed_sim_breaks() {
+    contains_in_time(30);
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn timed_check_finds_whatever_a_timed_sim_breaks_in_many_cases() {
+    contains_in_time(1_000);
 }

@@ -27,7 +27,7 @@ const PROPERTIES: [Property; 18] = {
     all
 };
 
-fn draw(what: impl Hash, options: u8) -> u8 {
+pub fn draw(what: impl Hash, options: u8) -> u8 {
     (BuildHasherDefault::<DefaultHasher>::default().hash_one(what) % u64::from(options)) as u8
 }
 
@@ -36,6 +36,8 @@ enum Trigger {
     Start,
     Request,
     Message(u8),
+    /// A message that finds the timer of its own number not running, in a protocol that asks.
+    LateMessage(u8),
     Timer(u8),
 }
 
@@ -55,6 +57,10 @@ struct Reaction {
 }
 
 impl Drawn {
+    fn asks(self) -> bool {
+        draw((self.seed, "asks"), 3) == 0
+    }
+
     fn react(self, node: usize, phase: u8, trigger: Trigger) -> Reaction {
         let draw = |what: &str, options| draw((self.seed, node, phase, trigger, what), options);
         let is_prompted = matches!(trigger, Trigger::Start | Trigger::Request);
@@ -81,6 +87,7 @@ impl Actor for Drawn {
         let trigger = match event {
             Event::Start | Event::ViewChanged => Trigger::Start,
             Event::Request(_) => Trigger::Request,
+            Event::Message(_, it) if self.asks() && !cx.is_running(&it) => Trigger::LateMessage(it),
             Event::Message(_, message) => Trigger::Message(message),
             Event::Timer(timer) => Trigger::Timer(timer),
         };
@@ -144,7 +151,7 @@ struct Flight {
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct State {
     phases: [u8; 2],
-    /// Each node's timers, with their lengths and ages.
+    /// Each node's timers, with their lengths and ages. An age stops just past the deadline.
     timers: [[Option<(u8, u8)>; 2]; 2],
     flights: Vec<Flight>,
     outage: Option<(Outage, u8)>,
@@ -170,6 +177,29 @@ impl Naive {
         state
     }
 
+    fn receive(&self, state: State, Flight { to, message, .. }: Flight) -> Vec<State> {
+        let react = |trigger| self.react(state.clone(), to, trigger);
+        let (length, age) = match state.timers[to][usize::from(message)] {
+            _ if !self.0.asks() => return vec![react(Trigger::Message(message))],
+            None => return vec![react(Trigger::LateMessage(message))],
+            Some(timer) => timer,
+        };
+        let running =
+            (age <= length + self.error(length)).then(|| react(Trigger::Message(message)));
+        let run_out = (age >= length - self.error(length)).then(|| {
+            let late = Trigger::LateMessage(message);
+            let is_changed =
+                self.0.react(to, state.phases[to], late).timer.is_some_and(|it| it.0 == message);
+            let mut next = react(late);
+            if !is_changed {
+                next.timers[to][usize::from(message)] = None;
+                next = self.react(next, to, Trigger::Timer(message));
+            }
+            next
+        });
+        running.into_iter().chain(run_out).collect()
+    }
+
     fn error(&self, length: u8) -> u8 {
         if self.1.drifts { length / 2 } else { 0 }
     }
@@ -190,7 +220,9 @@ impl Naive {
         }
         for (node, timers) in next.timers.iter_mut().enumerate() {
             for (length, age) in timers.iter_mut().flatten() {
-                grow(age, *length + self.error(*length), outage == Some(Outage::Paused(node)))?;
+                let (most, is_paused) =
+                    (*length + self.error(*length), outage == Some(Outage::Paused(node)));
+                grow(age, most + u8::from(is_paused), is_paused)?;
             }
         }
         if let (Some((_, age)), Some(most)) = (&mut next.outage, self.1.most_outage) {
@@ -213,11 +245,7 @@ impl Naive {
             };
             let is_stopped = matches!(outage, Some(Outage::Cut(stops)) if stops[flight.to]);
             if runs(flight.to) && !is_stopped && flight.age >= self.1.least_delay {
-                all.push(self.react(
-                    without(state.clone()),
-                    flight.to,
-                    Trigger::Message(flight.message),
-                ));
+                all.extend(self.receive(without(state.clone()), flight));
             }
             // With two nodes, one that is down is the sender or the receiver of every message.
             let is_free = is_stopped || matches!(outage, Some(Outage::Down(_)));
@@ -365,14 +393,14 @@ fn violated(report: &Report) -> BTreeSet<String> {
     violated.map(|it| it.property.name.to_owned()).collect()
 }
 
-fn violated_in_check(scenario: &Scenario) -> Option<BTreeSet<String>> {
+pub fn violated_in_check(scenario: &Scenario) -> Option<BTreeSet<String>> {
     let mut options = CheckOptions::default();
     options.max_states = MOST_STATES;
     let report = harness().check(scenario, &options).unwrap();
     report.properties.iter().all(|it| it.verdict != Verdict::Incomplete).then(|| violated(&report))
 }
 
-fn reached_in_sim(scenario: &Scenario) -> BTreeSet<String> {
+pub fn reached_in_sim(scenario: &Scenario) -> BTreeSet<String> {
     let scenario = scenario.with(&["params.has_goals=false".parse().unwrap()]).unwrap();
     violated(&harness().sim(&scenario, &SimOptions::new(1..9)).unwrap())
 }

@@ -157,8 +157,9 @@ fn goal_is_judged_if_no_run_must_read_the_clock_after_the_horizon() {
         Event::Timer(_) => *read = cx.now().as_millis() as u32,
         _ => {}
     };
-    let [met, unmet] = [|it: &Sight<Tiny>| memory(it, A) == 50, |it: &Sight<Tiny>| memory(it, A) == 60]
-        .map(|goal| Tiny { handle, goal, ..TINY });
+    let [met, unmet] =
+        [|it: &Sight<Tiny>| memory(it, A) == 50, |it: &Sight<Tiny>| memory(it, A) == 60]
+            .map(|goal| Tiny { handle, goal, ..TINY });
     met.assert_both("time = { max_delay_ms = 1, horizon_ms = 56 }", LIVE, Holds, 5);
     unmet.assert_both("time = { max_delay_ms = 1, horizon_ms = 56 }", LIVE, Violated, 5);
     unmet.assert_check("time = { max_delay_ms = 1, horizon_ms = 54 }", LIVE, Incomplete);

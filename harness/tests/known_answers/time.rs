@@ -292,7 +292,8 @@ fn tombstone(state: &mut u32, event: Event<Tiny>, cx: &mut Cx<'_>) {
             cx.ensure_timer('g', ms(24 * 3_600 * 1_000));
         }
         Event::Message(..) if cx.me() == B => {
-            *state = 1;
+            cx.write(0, 0).unwrap();
+            cx.sync();
             cx.send(A, 0);
         }
         Event::Message(..) => cx.cancel_timer('r'),
@@ -305,7 +306,7 @@ fn tombstone(state: &mut u32, event: Event<Tiny>, cx: &mut Cx<'_>) {
 }
 
 const NEVER_REVIVED: Tiny =
-    Tiny { handle: tombstone, invariant: |it| (memory(it, A), memory(it, B)) != (2, 0), ..TINY };
+    Tiny { handle: tombstone, invariant: |it| memory(it, A) != 2 || stored(it, B), ..TINY };
 
 #[test]
 fn retry_each_second_beats_a_grace_period_of_a_day() {
@@ -316,6 +317,28 @@ fn retry_each_second_beats_a_grace_period_of_a_day() {
         SAFE,
         Holds,
     );
+    let for_an_hour = "time = { max_delay_ms = 50, max_outage_ms = 3_600_000 }";
+    let scenario = NEVER_REVIVED.scenario(&format!(
+        "workload.ask = 1\nfaults = {{ partition = 1, waiting = 0 }}\n{for_an_hour}"
+    ));
+    let report = harness().check(&scenario, &CheckOptions::default()).unwrap();
+    assert_eq!(verdict(&report, SAFE), Holds, "{report}");
+    assert!(report.assumptions.iter().any(|it| it.contains("at most 0 of the messages")));
+}
+
+#[test]
+fn cycle_of_messages_alone_is_said_to_need_no_time() {
+    let handle = |_: &mut u32, event: Event<Tiny>, cx: &mut Cx<'_>| match event {
+        Event::Start if cx.me() == A => cx.send(B, 0),
+        Event::Message(from, _) => cx.send(from, 0),
+        _ => {}
+    };
+    for (least, is_said) in [(0, true), (1, false)] {
+        let keys = format!("time = {{ min_delay_ms = {least}, max_delay_ms = 5 }}");
+        let report = Tiny { handle, goal: |_| false, ..TINY }.check(&keys);
+        let story = &report.property("live").unwrap().violation.as_ref().unwrap().transcript;
+        assert_eq!(story.contains("a cycle of 2, in which no time need pass"), is_said, "{story}");
+    }
 }
 
 /// A sweep finds nothing at the last value that is safe, and finds the bug at `too_much`.

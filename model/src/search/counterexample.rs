@@ -35,6 +35,10 @@ pub(crate) trait Judged: Explorable + Sized {
     fn is_exact(&self, _action: &Self::Action) -> bool {
         true
     }
+    /// Whether a real cluster could go round the cycle of `run` for ever, as the graph says.
+    fn can_repeat(&self, _run: &Counterexample) -> bool {
+        true
+    }
     /// Whether what holds in the graph so far holds of every real run that it stands for.
     fn covers_every_run(&self) -> bool {
         true
@@ -79,7 +83,7 @@ pub(crate) fn counterexamples<M: Judged>(
     };
     let endless = |Lasso { stem, cycle }: Lasso<M::Action>| {
         let repeats_from = Some(stem.iter().filter_map(|taken| space.step(taken)).count());
-        run(itertools::concat([stem, cycle]), repeats_from)
+        run(itertools::concat([stem, cycle]), repeats_from).filter(|it| space.can_repeat(it))
     };
     let met: Vec<_> = graph.labels().map(|label| (label, space.findings(label))).collect();
     let (mut found, mut goals) = (Vec::new(), Vec::new());

@@ -18,6 +18,8 @@ use crate::step::Bounds;
 const SECOND_SEARCH_STATES: usize = 2_000_000;
 const ENDLESS_PILE: &str = "copies of a message pile up without end while they cannot arrive, \
                             and the search could not show that their number makes no difference";
+const UNCONFIRMED_CYCLE: &str = "a cycle of zones breaks a goal but cannot be taken in time, and the \
+                                 exact search was too large; --no-reduce gives it all the room";
 
 /// How to search.
 #[derive(Clone, Copy)]
@@ -117,9 +119,14 @@ pub(super) fn search_layout(
         return search_graph(instance, &AtomicModel(spec), || AtomicModel(spec), options);
     }
     if let Some(time) = instance.time {
-        let space = || TimedSpace::new(instance, bounds, time, options.reductions);
+        let space = |reductions| TimedSpace::new(instance, bounds, time, reductions);
         // The passing of a deadline is a move, but no step.
-        let searched = search_graph(instance, &space(), space, options)?;
+        let searched = search_graph(
+            instance,
+            &space(options.reductions),
+            || space(Reductions::NONE),
+            options,
+        )?;
         return Ok(Searched { depth_covered: None, ..searched });
     }
     let space = |reductions| Space::reduced(instance, bounds, reductions);
@@ -197,7 +204,8 @@ fn search_graph<M: Judged>(
         exact.impurity().map_or(Ok(()), Err)?;
         found.splice(..0, confirmed);
         let undecided = in_doubt.iter().filter(|_| !is_whole);
-        searched.undecided.extend(undecided.map(|it| (it.name.into(), ENDLESS_PILE.into())));
+        let why = if instance.time.is_some() { UNCONFIRMED_CYCLE } else { ENDLESS_PILE };
+        searched.undecided.extend(undecided.map(|it| (it.name.into(), why.into())));
     }
     let at_once = starts.iter().flat_map(|report| report.findings.violations());
     let no_step = || Counterexample { steps: Vec::new(), repeats_from: None };

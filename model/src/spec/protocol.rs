@@ -175,7 +175,7 @@ pub trait Protocol: Clone + Send + Sync + 'static {
     }
 
     /// For runs under churn: what a node is told as it comes online. That is how an actor learns
-    /// the time, or what only an oracle could know.
+    /// what only an oracle could know.
     fn briefing(&self, _session: Session) -> Option<Request<Self>> {
         None
     }

@@ -109,18 +109,28 @@ impl Zone {
         }
     }
 
-    /// Also gives the bytes that follow it.
-    pub(crate) fn unpack(bytes: &[u8]) -> (Self, &[u8]) {
-        let (size, mut rest) = (usize::from(bytes[0]), &bytes[1..]);
-        let mut next = || {
-            let digits;
-            (digits, rest) =
-                rest.split_at(rest.iter().take_while(|&it| it & MORE != 0).count() + 1);
-            let number = digits.iter().rfold(0, |high, digit| high << 7 | u64::from(digit & !MORE));
-            (number >> 1) as Nanos * if number & 1 == 1 { -1 } else { 1 }
-        };
-        let bounds =
-            (0..size * size).map(|at| if at % (size + 1) == 0 { 0 } else { next() }).collect();
-        (Self { size, bounds }, rest)
+    /// Parts a packed zone from the bytes that follow it.
+    pub(crate) fn split(bytes: &[u8]) -> (&[u8], &[u8]) {
+        let size = usize::from(bytes[0]);
+        let ends = (2..).zip(&bytes[1..]).filter(|(_, byte)| *byte & MORE == 0);
+        bytes.split_at(ends.take(size * (size - 1)).last().map_or(1, |(end, _)| end))
     }
+
+    pub(crate) fn unpack(packed: &[u8]) -> Self {
+        let (size, mut rest) = (usize::from(packed[0]), packed_bounds(packed));
+        let bound = |at| if at % (size + 1) == 0 { 0 } else { rest.next().expect("it is whole") };
+        Self { size, bounds: (0..size * size).map(bound).collect() }
+    }
+
+    /// As [`includes`](Self::includes), for two that are packed.
+    pub(crate) fn packed_includes(ours: &[u8], theirs: &[u8]) -> bool {
+        packed_bounds(ours).zip(packed_bounds(theirs)).all(|(ours, theirs)| ours >= theirs)
+    }
+}
+
+fn packed_bounds(packed: &[u8]) -> impl Iterator<Item = Nanos> {
+    packed[1..].split_inclusive(|byte| byte & MORE == 0).map(|digits| {
+        let number = digits.iter().rfold(0, |high, digit| high << 7 | u64::from(digit & !MORE));
+        (number >> 1) as Nanos * if number & 1 == 1 { -1 } else { 1 }
+    })
 }

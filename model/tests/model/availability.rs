@@ -123,7 +123,7 @@ fn oracle_prefers_who_stays_longest_and_history_who_was_there_most() {
             "strategy = 'most-available'\nreplicas = 1\nwindow = 3\npreset = false\nprediction = '{prediction}'"
         ));
         for (node, hour, leaves_at_s) in [(B, 0, 10), (B, 1, 10), (C, 1, 20)] {
-            let briefing = Briefing { hour: Hour(hour), next_hour_in_s: None, leaves_at_s };
+            let briefing = Briefing { hour: Some(Hour(hour)), next_hour_in_s: None, leaves_at_s };
             run.settle(Action::Request(node, Request::Brief(briefing)));
         }
         run.settle(Action::Fire(A, Timer::Round));

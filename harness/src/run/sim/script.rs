@@ -1,17 +1,33 @@
 //! Replays given steps under madsim, and compares each with what the model made of it.
 
-use replicheck_model::engine::{Instance, StepReport};
+use std::time::Duration;
 
-use super::clock::sleep;
+use replicheck_model::engine::{Cluster, Instance, StepReport};
+
+use super::clock::{self, sleep, sleep_until};
 use super::record::{Detail, Entry, RunRecord};
 use super::simulation::{Control, MOMENT, simulate};
+
+/// The time of each of the first steps, for as long as they keep to the scenario's `[time]`.
+fn times(instance: &Instance, reports: &[StepReport]) -> Vec<Duration> {
+    let Some(mut timeline) = instance.timeline() else { return Vec::new() };
+    let mut cluster = Cluster::start(instance).0;
+    for report in reports {
+        if cluster.apply(&report.step).is_err()
+            || timeline.take(report, cluster.world().environment()).is_err()
+        {
+            break;
+        }
+    }
+    timeline.times()
+}
 
 /// The number of the first step that comes out differently from `expected`, and how.
 pub(crate) fn disagreement(
     instance: &Instance,
     expected: &[StepReport],
 ) -> Option<(usize, String)> {
-    let mut refusal = None;
+    let (mut refusal, mut times) = (None, times(instance, expected).into_iter());
     let record = simulate(
         instance,
         None,
@@ -19,7 +35,9 @@ pub(crate) fn disagreement(
         Control::Script(Vec::new()),
         RunRecord::new(Detail::EveryStep),
         async |sim| {
+            let start = clock::now();
             for StepReport { step, .. } in expected {
+                sleep_until(start + times.next().unwrap_or_default()).await;
                 sim.state().control = Control::Script(step.choices.clone());
                 if let Err(blocked) = sim.perform(step.action.clone()).await {
                     refusal = Some(format!("under madsim, {blocked}"));

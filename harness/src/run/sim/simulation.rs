@@ -66,6 +66,8 @@ pub(super) struct State {
     pub(super) overlay: Option<Overlay>,
     pub(super) crashes: Crashes,
     pub(super) scale: Scale,
+    /// When the wall clocks showed zero, which was once madsim had set the nodes up.
+    began: Duration,
     /// Present once the goals must be met.
     pub(super) goals: Option<GoalMonitor>,
     /// Is shown each step.
@@ -170,6 +172,7 @@ impl Simulation {
             control,
             crashes: Crashes::new(seed),
             scale: Scale::default(),
+            began: Duration::ZERO,
             goals: None,
             probe: None,
             starting: None,
@@ -183,6 +186,7 @@ impl Simulation {
             sim.host(node).spawn(sim.clone().serve(node));
         }
         sleep(MOMENT).await;
+        sim.state().began = now();
         for report in &starts {
             let state = &mut sim.state();
             state.record.record_findings(report, Duration::ZERO);
@@ -331,11 +335,8 @@ impl Simulation {
         let node = action.node().unwrap_or(NodeId(0));
         let applied = match &mut state.control {
             Control::Seed(injector) => state.world.apply(action, &mut |question| {
-                question.answer_at(
-                    now(),
-                    |it| injector.choose(it),
-                    |it| state.timers.deadline(node, it),
-                )
+                let deadline = |it: &_| Some(state.timers.deadline(node, it)? - state.began);
+                question.answer_at(now() - state.began, |it| injector.choose(it), deadline)
             }),
             Control::Timed(driver) => state.world.apply(action, &mut |it| driver.answer(node, it)),
             Control::Script(choices) => {

@@ -1,5 +1,6 @@
 //! Real nodes, each a process on loopback.
 
+mod clock;
 mod damage;
 mod faults;
 mod guards;

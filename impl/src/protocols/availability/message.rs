@@ -20,9 +20,10 @@ pub enum Request {
 /// What a node is told as it comes online.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Briefing {
-    /// The time.
-    pub hour: Hour,
-    /// The seconds until the next hour. Without them, the node's clock stands still.
+    /// The time, for a node that is not to read its clock.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub hour: Option<Hour>,
+    /// With that, the seconds until the next hour. Without them, the time stands still.
     pub next_hour_in_s: Option<u32>,
     /// The second at which the node will go offline.
     pub leaves_at_s: u32,
@@ -118,9 +119,10 @@ impl fmt::Display for Request {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Create(object) => write!(f, "create {object}"),
-            Self::Brief(it) => {
-                write!(f, "note hour {}, and that it leaves at {} s", it.hour.0, it.leaves_at_s)
+            Self::Brief(Briefing { hour: Some(hour), leaves_at_s, .. }) => {
+                write!(f, "note hour {}, and that it leaves at {leaves_at_s} s", hour.0)
             }
+            Self::Brief(it) => write!(f, "note that it leaves at {} s", it.leaves_at_s),
         }
     }
 }

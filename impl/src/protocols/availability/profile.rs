@@ -110,6 +110,13 @@ impl Node<'_, '_> {
     }
 
     pub(super) fn on_briefing(&mut self, Briefing { hour, next_hour_in_s, leaves_at_s }: Briefing) {
+        let (hour, next_hour_in_s) = match hour {
+            Some(hour) => (hour, next_hour_in_s),
+            None => {
+                let [now, length] = [self.cx.now(), Hour::LENGTH].map(|it| it.as_secs());
+                (Hour((now / length) as u32), Some((length - now % length) as u32))
+            }
+        };
         self.log(hour, leaves_at_s);
         if let Some(seconds) = next_hour_in_s {
             self.cx.set_timer(Timer::Hour, Duration::from_secs(seconds.into()));

@@ -125,7 +125,11 @@ impl Protocol for Strategies {
 
     fn requests(&self, kind: &str, serial: u32, node: NodeId) -> Vec<Request> {
         let brief = |leaves_at_s| {
-            Request::Brief(Briefing { hour: Hour(serial + 1), next_hour_in_s: None, leaves_at_s })
+            Request::Brief(Briefing {
+                hour: Some(Hour(serial + 1)),
+                next_hour_in_s: None,
+                leaves_at_s,
+            })
         };
         match kind {
             _ if !crate::params::is_client(self.params.clients.as_deref(), node) => Vec::new(),
@@ -134,14 +138,9 @@ impl Protocol for Strategies {
         }
     }
 
-    fn briefing(&self, Session { start, end, .. }: Session) -> Option<Request> {
-        let [now, end, hour] =
-            [start, end, Hour::LENGTH].map(|it| u32::try_from(it.as_secs()).unwrap_or(u32::MAX));
-        Some(Request::Brief(Briefing {
-            hour: Hour(now / hour),
-            next_hour_in_s: Some(hour - now % hour),
-            leaves_at_s: end,
-        }))
+    fn briefing(&self, session: Session) -> Option<Request> {
+        let leaves_at_s = u32::try_from(session.end.as_secs()).unwrap_or(u32::MAX);
+        Some(Request::Brief(Briefing { hour: None, next_hour_in_s: None, leaves_at_s }))
     }
 
     fn watch(&self, hosts: &[Host<Availability>]) -> Watch {

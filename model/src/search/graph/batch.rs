@@ -11,12 +11,14 @@ use rayon::prelude::*;
 
 use super::rows::Rows;
 use super::table::{Found, SHARDS, Shard, Tag, locate};
-use super::{StateIndex, Task};
+use super::{Explorable, Guide, StateIndex, Task};
 
 /// How many candidates have their memory fetched together.
 const FETCHED_AT_ONCE: usize = 32;
 /// With fewer candidates than this, waking another thread costs more than it saves.
 const FEWEST_TO_SHARE: usize = 1_024;
+/// With fewer than this, so does a turn for each shard. A long wait has a batch this small for each tick.
+const FEWEST_TO_SORT: usize = 128;
 
 #[derive(Clone, Copy)]
 pub(super) struct Edge {
@@ -39,6 +41,21 @@ impl Successors {
     pub(super) fn add_parent(&mut self, fill: impl FnOnce(&mut SuccessorsOfParent<'_>)) {
         let Self { tasks, packed, by_shard } = self;
         tasks.push(|tasks| fill(&mut SuccessorsOfParent { tasks, packed, by_shard }));
+    }
+
+    /// The same, with the stand-in that `guide` gives for any.
+    pub(super) fn covered<M: Explorable>(&self, guide: &mut dyn Guide<M>) -> Self {
+        let mut covered = Self::default();
+        for parent in 0..self.tasks.len() {
+            covered.add_parent(|successors| {
+                for row in self.tasks.span(parent) {
+                    let own = self.packed.get(row);
+                    let state = guide.cover(own).unwrap_or(own);
+                    successors.add(self.tasks.items()[row], |bytes| bytes.extend(state));
+                }
+            });
+        }
+        covered
     }
 
     pub(super) fn candidates(&self) -> usize {
@@ -98,6 +115,9 @@ pub(super) fn take_in(
 ) -> Vec<GraphAddition> {
     let firsts = running_totals(known.len(), chunks.iter().map(Successors::candidates));
     let candidates = firsts[chunks.len()] - known.len();
+    if let ([chunk], ..FEWEST_TO_SORT) = (chunks, candidates) {
+        return vec![take_in_one_by_one(known, table, chunk, keeps_edges)];
+    }
     let share = if candidates < FEWEST_TO_SHARE { usize::MAX } else { 1 };
     let batch = Batch { known, chunks, firsts };
     let shards = table.par_iter_mut().enumerate().with_min_len(share);
@@ -129,6 +149,40 @@ pub(super) fn take_in(
     let addition =
         |chunk: usize| batch.addition(chunk, &equals[chunk], keeps_edges.then_some(&settled));
     rayon::join(renumber, || each_chunk().map(addition).collect()).1
+}
+
+fn take_in_one_by_one(
+    known: &Rows<u8>,
+    table: &mut [Shard],
+    Successors { tasks, packed, .. }: &Successors,
+    keeps_edges: bool,
+) -> GraphAddition {
+    let GraphAddition { mut states, mut children, mut edges } = GraphAddition::default();
+    for parent in 0..tasks.len() {
+        let (before, mut own_edges) = (states.len(), Vec::new());
+        for row in tasks.span(parent) {
+            let (bytes, new) = (packed.get(row), StateIndex((known.len() + states.len()) as u32));
+            let is_same = |other: StateIndex| match other.at().checked_sub(known.len()) {
+                Some(place) => states.get(place) == bytes,
+                None => known.get(other.at()) == bytes,
+            };
+            let (shard, tag) = locate(bytes);
+            table[shard].reserve(1);
+            let to = match table[shard].find_or_add(tag, new, is_same) {
+                Found::Known(equal) => equal,
+                Found::New(_) => {
+                    states.push(|all| all.extend_from_slice(bytes));
+                    new
+                }
+            };
+            own_edges.extend(tasks.items()[row].map(|task| Edge { task, to }));
+        }
+        children.push(states.len() - before);
+        if keeps_edges {
+            edges.push(|all| all.extend(own_edges));
+        }
+    }
+    GraphAddition { states, children, edges }
 }
 
 /// `first`, and then its sum with each of `counts` in turn.

@@ -178,8 +178,11 @@ fn explore_until_revised<'m, M: Explorable>(
         let parents = graph.next_parents(batch);
         let per_chunk = parents.len().div_ceil(CHUNKS_PER_BATCH).max(FEWEST_STATES_PER_CHUNK);
         let shares = parents.par_chunks(per_chunk).with_max_len(1);
-        let (chunks, notes): (Vec<_>, Vec<_>) =
+        let (mut chunks, notes): (Vec<_>, Vec<_>) =
             shares.map(|share| graph.expand(share, guide)).unzip();
+        if guide.covers() {
+            chunks.iter_mut().for_each(|chunk| *chunk = chunk.covered(guide));
+        }
         graph.admit(&mut table, &chunks, aim);
         notes.into_iter().for_each(|seen| graph.note(seen, guide));
         let branching =
@@ -255,15 +258,19 @@ impl<M: Explorable> Exploration<'_, M> {
 
     fn admit(&mut self, table: &mut [Shard], chunks: &[Successors], aim: Aim) {
         let additions = take_in(&self.states, table, chunks, aim == Aim::Liveness);
-        let add_states = || {
+        let mut add_states = || {
             for addition in &additions {
                 self.states.append(&addition.states);
                 addition.children.iter().for_each(|&children| self.lineage.push(children));
             }
         };
-        rayon::join(add_states, || {
-            additions.iter().for_each(|addition| self.edges.append(&addition.edges))
-        });
+        let mut add_edges = || additions.iter().for_each(|it| self.edges.append(&it.edges));
+        if chunks.len() == 1 {
+            add_states();
+            add_edges();
+        } else {
+            rayon::join(add_states, add_edges);
+        }
     }
 
     /// How many distinct states were found.
@@ -292,11 +299,15 @@ impl<M: Explorable> Exploration<'_, M> {
         (self.was_stopped() && !self.is_reduced).then(depth)
     }
 
-    /// Whether `state` is the one with the given number.
-    pub(super) fn is_numbered(&self, state: &M::State, number: StateIndex) -> bool {
+    fn packed(&self, state: &M::State) -> Vec<u8> {
         let mut bytes = Vec::new();
         self.model.pack(state, &mut bytes);
-        bytes == self.states.get(number.at())
+        bytes
+    }
+
+    /// Whether the state with the given number is `state`, or may stand in for it.
+    pub(super) fn stands_for(&self, number: StateIndex, state: &M::State) -> bool {
+        self.model.includes(self.states.get(number.at()), &self.packed(state))
     }
 
     /// The state with the given number.
@@ -330,15 +341,16 @@ impl<M: Explorable> Exploration<'_, M> {
         line.windows(2).rev().map(|pair| self.action_between(pair[1], pair[0], None)).collect()
     }
 
-    /// The first action along a known edge, of the given task if there is one.
+    /// The first action along a known edge: that of the given task, or else the one that first led to `to`.
     pub(super) fn action_between(
         &self,
         from: StateIndex,
         to: StateIndex,
         task: Option<Task>,
     ) -> M::Action {
-        let leads_there = |(action, next): &(M::Action, M::State)| {
-            self.is_numbered(next, to) && (task.is_none() || task == self.model.task(action))
+        let leads_there = |(action, next): &(M::Action, M::State)| match task {
+            Some(_) => task == self.model.task(action) && self.stands_for(to, next),
+            None => self.packed(next) == self.states.get(to.at()),
         };
         let step = self.model.next_steps(&self.state(from)).into_iter().find(leads_there);
         step.expect("a model gives the same successors every time").0

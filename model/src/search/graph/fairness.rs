@@ -173,7 +173,7 @@ impl<M: Explorable> FairStates<'_, '_, M> {
                 let edge = self.edges(home).iter().find(|edge| {
                     Some(edge.task) == model.task(&action)
                         && self.groups[edge.to.at()] == self.groups[home.at()]
-                        && self.graph.is_numbered(&next, edge.to)
+                        && self.graph.stands_for(edge.to, &next)
                 })?;
                 Some(self.lasso_from(home, Some((action, *edge))))
             })

@@ -14,6 +14,17 @@ pub(crate) trait Guide<M: Explorable>: Sync {
         None
     }
 
+    /// Whether [`cover`](Self::cover) is to be asked.
+    fn covers(&self) -> bool {
+        false
+    }
+
+    /// Is shown each successor, packed, in the search's one order. It may give an earlier one that
+    /// [includes](Explorable::includes) it, to stand in for it. A cycle may then be no real run.
+    fn cover(&mut self, _state: &[u8]) -> Option<&[u8]> {
+        None
+    }
+
     /// Is told of each label when it is first met.
     fn meet(&mut self, _label: Label) {}
 

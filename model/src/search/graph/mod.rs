@@ -49,6 +49,11 @@ pub trait Explorable: Model<State: PartialEq> + Sync {
     /// The inverse of [`pack`](Self::pack).
     fn unpack(&self, bytes: &[u8]) -> Self::State;
 
+    /// Whether the first packed state can do all that the second can, so that it may stand in for it.
+    fn includes(&self, state: &[u8], other: &[u8]) -> bool {
+        state == other
+    }
+
     /// The task that `action` performs. An action with none is optional, and must not be needed
     /// by any fair cycle: a fault or a request that uses up a budget, say.
     fn task(&self, action: &Self::Action) -> Option<Task>;

@@ -1,13 +1,16 @@
 //! The bounded cluster in real time, as a stateright model.
 //!
-//! It takes those steps of a [`Space`] that the [clocks](Clocks) allow. No state or step is left out,
-//! since the reductions reorder steps, which time does not permit.
+//! It takes those steps of a [`Space`] that the [clocks](Clocks) allow. The reductions that reorder
+//! steps are off, since time does not permit that. Its own is [`inclusion`].
+
+mod inclusion;
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 use stateright::Model;
 
+use self::inclusion::Inclusion;
 use super::external::Setting;
 use super::intern::{Id, Interner};
 use super::{Move, Space, State};
@@ -15,8 +18,8 @@ use crate::cluster::{Cluster, Instance};
 use crate::erased::{Action, Effects, Step};
 use crate::property::{Finding, Findings, Impurity, Property, PropertyKind};
 use crate::search::Reductions;
-use crate::search::counterexample::Judged;
-use crate::search::graph::{Explorable, Label, Task};
+use crate::search::counterexample::{Counterexample, Judged};
+use crate::search::graph::{Explorable, Guide, Label, Task, Unguided};
 use crate::step::{Bounds, Link};
 use crate::time::{Advance, Clocks, Countdown, TimeBounds, Zone};
 
@@ -33,6 +36,7 @@ const MOST_COUNTDOWNS: usize = 128;
 
 pub(crate) struct TimedSpace {
     space: Space,
+    instance: Instance,
     time: TimeBounds,
     countdowns: Interner<Arc<[Countdown]>>,
     initial: Clocks,
@@ -75,7 +79,15 @@ impl TimedSpace {
         let goals = space.properties.iter().filter(|it| it.kind == PropertyKind::Liveness);
         goals.for_each(|goal| findings.push(Finding::Undecided(goal.name, GOES_ON)));
         let past_horizon = [optional, label(&findings)];
-        Self { space, time, countdowns: Interner::default(), initial, no_findings, past_horizon }
+        Self {
+            space,
+            instance: instance.clone(),
+            time,
+            countdowns: Interner::default(),
+            initial,
+            no_findings,
+            past_horizon,
+        }
     }
 }
 
@@ -148,19 +160,28 @@ impl Model for TimedSpace {
 impl Explorable for TimedSpace {
     fn pack(&self, state: &TimedState, bytes: &mut Vec<u8>) {
         if let TimedState::Within(cluster, clocks) = state {
-            bytes.extend(self.countdowns.intern(clocks.countdowns.clone()).0.to_le_bytes());
             clocks.zone.pack(bytes);
+            bytes.extend(self.countdowns.intern(clocks.countdowns.clone()).0.to_le_bytes());
             cluster.pack(bytes);
         }
     }
 
     fn unpack(&self, bytes: &[u8]) -> TimedState {
-        let Some((number, rest)) = bytes.split_first_chunk() else {
+        if bytes.is_empty() {
             return TimedState::PastHorizon;
-        };
-        let (countdowns, (zone, rest)) =
-            (self.countdowns[Id::new(u32::from_le_bytes(*number))].clone(), Zone::unpack(rest));
-        TimedState::Within(self.space.unpack(rest), Clocks { countdowns, zone })
+        }
+        let (zone, rest) = Zone::split(bytes);
+        let (number, rest) = rest.split_first_chunk().expect("a packed state is whole");
+        let countdowns = self.countdowns[Id::new(u32::from_le_bytes(*number))].clone();
+        TimedState::Within(self.space.unpack(rest), Clocks { countdowns, zone: Zone::unpack(zone) })
+    }
+
+    fn includes(&self, state: &[u8], other: &[u8]) -> bool {
+        if state.is_empty() || other.is_empty() {
+            return state == other;
+        }
+        let [(zone, rest), (other_zone, other_rest)] = [state, other].map(Zone::split);
+        rest == other_rest && Zone::packed_includes(zone, other_zone)
     }
 
     /// The lowest bit tells a held message from its like, which could otherwise arrive in its place for ever.
@@ -212,6 +233,28 @@ impl Judged for TimedSpace {
     fn unmet(&self, goals: &[Property], state: &TimedState) -> Vec<Property> {
         let TimedState::Within(cluster, _) = state else { return Vec::new() };
         self.space.unmet(goals, cluster)
+    }
+
+    fn guide(&self) -> Box<dyn Guide<Self> + '_> {
+        match self.space.reductions {
+            Reductions::NONE => Box::new(Unguided),
+            _ => Box::new(Inclusion::default()),
+        }
+    }
+
+    fn can_repeat(&self, Counterexample { steps, repeats_from }: &Counterexample) -> bool {
+        let mut cluster = Cluster::start(&self.instance).0;
+        let mut try_out = || {
+            let (mut timeline, mut lap) = (self.instance.timeline()?, Vec::new());
+            for (place, step) in steps.iter().enumerate() {
+                let (report, environment) =
+                    (cluster.apply(step).ok()?, cluster.world().environment());
+                timeline.take(&report, environment).ok()?;
+                lap.extend((Some(place) >= *repeats_from).then(|| (report, environment.clone())));
+            }
+            timeline.repeat(&lap).ok()
+        };
+        self.space.reductions == Reductions::NONE || try_out().is_some()
     }
 
     fn ever_suspends(&self) -> bool {
