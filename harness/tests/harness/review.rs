@@ -102,9 +102,14 @@ fn kinder_bound_on_time_is_a_regression_and_so_is_a_shorter_grace_period() {
     let shell = Shell::new();
     shell.write("mine/timed.toml", &timed.unwrap());
     shell.commit();
-    let changed = |change: &str| review(&shell, &format!("--base HEAD --seeds 2 --set {change}"));
-    let (status, report) = changed("params.grace_ms=4000");
-    assert!(status == 1 && report["newly_broken"].to_string().contains("no-resurrection"), "{report:#}");
+    let (status, report) = review(
+        &shell,
+        "mine --seeds 2 --set params.grace_ms=4000 --base-set params.grace_ms=10000",
+    );
+    assert!(
+        status == 1 && report["newly_broken"].to_string().contains("no-resurrection"),
+        "{report:#}"
+    );
     shell.edit("mine/timed.toml", "max_outage_ms = 5_000", "max_outage_ms = 500");
     let (status, report) = review(&shell, "--base HEAD --seeds 2");
     let weakened = report["weakened"].to_string();

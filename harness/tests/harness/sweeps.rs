@@ -13,6 +13,8 @@ use replicheck::{
 use crate::suite::{CHECKED, quick_scenarios};
 use crate::{assert_as_expected, scenario, sweep};
 
+/// With this, no seed follows the timers, and every fault is planned in advance.
+const PLANNED: &str = "sim.longest_delay_ms=3000";
 const SMALL_CHURN: [&str; 5] = [
     "nodes=30",
     "spares=30",
@@ -136,7 +138,7 @@ fn protocol_that_needs_the_whole_membership_is_refused_an_overlay() {
 
 #[test]
 fn run_that_floods_its_network_survives_its_remaining_faults() {
-    let report = sweep(&scenario("dynamic/hardened", &["params.interval_ms=1"]), 2..3);
+    let report = sweep(&scenario("dynamic/hardened", &["params.interval_ms=1", PLANNED]), 2..3);
     assert_eq!(report.status(), Status::Inconclusive);
 }
 
@@ -221,7 +223,7 @@ fn every_fault_and_situation_occurs() {
 #[test]
 fn seed_means_the_same_faults_after_a_protocol_change() {
     let [before, after] = ["fixes={}", "fixes={repair=false,leases=false}"].map(|change| {
-        let report = sweep(&scenario("re/hardened", &[change]), 0..40);
+        let report = sweep(&scenario("re/hardened", &[change, PLANNED]), 0..40);
         ["crash", "wipe", "join", "leave", "pause", "full disk", "one-way partition", "timer drift"]
             .map(|fault| counts(&report).occurrences(fault))
     });

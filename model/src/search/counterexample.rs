@@ -47,6 +47,10 @@ pub(crate) trait Judged: Explorable + Sized {
     fn rations_timers(&self) -> bool {
         false
     }
+    /// What the graph so far leaves out, besides what its labels say.
+    fn left_out(&self) -> Option<&'static str> {
+        None
+    }
     fn ever_suspends(&self) -> bool {
         false
     }

@@ -172,6 +172,7 @@ fn search_graph<M: Judged>(
         was_stopped,
         depth_covered: graph.depth_covered(),
         suspended: count_suspended(space, &graph),
+        left_out: space.left_out().map(str::to_owned).into_iter().collect(),
         rations_timers: space.rations_timers(),
         room,
         ample_room: states + CANDIDATES_PER_BATCH,

@@ -6,13 +6,15 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use itertools::Itertools;
+
 use super::bounds::LONGEST_TIMER;
 use super::zone::{Clock, Nanos, ZERO};
 use super::{Advance, Clocks, Subject, TimeBounds};
 use crate::erased::{Action, StepReport};
 use crate::step::Environment;
 
-/// A cycle that can be taken this often is taken to go on for ever.
+/// A cycle that leads back to the same zones, or can be taken this often, is taken to go on for ever.
 const MOST_LAPS: usize = 256;
 /// Any few of the messages in flight may be the held ones, so there can be millions.
 const MOST_POSSIBILITIES: usize = 128;
@@ -190,16 +192,29 @@ impl Timeline {
     /// are none, the run must be able to rest.
     pub fn repeat(mut self, cycle: &[(StepReport, Environment)]) -> Result<(), Untimely> {
         let began = self.possibilities.iter().map(|it| it.moments).max().unwrap_or(0);
-        for (report, environment) in (0..MOST_LAPS).flat_map(|_| cycle) {
-            self.take(report, environment).map_err(|_| Untimely::Cycle)?;
+        let clocks = |timeline: &Self| {
+            timeline.possibilities.iter().map(|it| it.clocks.clone()).collect_vec()
+        };
+        for _ in 0..MOST_LAPS {
+            let before = clocks(&self);
+            for (report, environment) in cycle {
+                self.take(report, environment).map_err(|_| Untimely::Cycle)?;
+            }
+            if clocks(&self) == before && self.stuck_since(began).is_none() {
+                return Ok(());
+            }
         }
-        // A clock that so many laps have not started again would stop time at its deadline.
+        self.stuck_since(began).map_or(Ok(()), |it| Err(Untimely::Due(it)))
+    }
+
+    /// A step that is bound to fall due, since its clock has not started again after the given moment.
+    fn stuck_since(&self, moment: usize) -> Option<Action> {
         let stuck = |it: &Possibility| {
-            let clocks = (1..).zip(&it.started).filter(|(_, started)| **started <= began);
+            let clocks = (1..).zip(&it.started).filter(|(_, started)| **started <= moment);
             clocks.map(|(clock, _)| it.clocks.subject_of(clock)).find_map(Subject::end)
         };
-        let due: Option<Vec<_>> = self.possibilities.iter().map(stuck).collect();
-        due.and_then(|all| all.into_iter().next()).map_or(Ok(()), |it| Err(Untimely::Due(it)))
+        let due: Vec<_> = self.possibilities.iter().map(stuck).collect::<Option<_>>()?;
+        due.into_iter().next()
     }
 
     /// The earliest time at which each step can have been taken, in a way that holds the fewest messages.

@@ -85,4 +85,8 @@ impl Checkable for Lease {
         from_the_write.next()?;
         Some(from_the_write.next().map_or(Ok(()), |_| Err("the value is stale".to_owned())))
     }
+
+    fn sketch(&self, host: &Host<Self>) -> String {
+        format!("{:?}", host.memory().copied().unwrap_or_default()).to_lowercase()
+    }
 }

@@ -72,9 +72,9 @@ impl Node<'_, '_> {
         {
             entry.age = entry.age.min(lifetime) + 1;
         }
-        if !self.config.reminds {
-            return self.expire();
-        }
+    }
+
+    pub(super) fn remind(&mut self) {
         let holders: BTreeSet<_> = self.overdue().collect();
         self.memory.is_expiring = !holders.is_empty();
         if self.memory.is_expiring {

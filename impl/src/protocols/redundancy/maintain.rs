@@ -21,6 +21,10 @@ impl Node<'_, '_> {
             return;
         }
         self.cx.set_timer(Timer::Maintain, self.config.timing.interval);
+        if !self.config.reminds {
+            self.age_records();
+            self.expire();
+        }
         let mut index = std::mem::take(&mut self.memory.index);
         let repairers = if self.fixed(Fix::OneRepairer) { 1 } else { usize::MAX };
         for (&file, listing) in &mut index {
@@ -30,7 +34,10 @@ impl Node<'_, '_> {
             }
         }
         self.memory.index = index;
-        self.age_records();
+        if self.config.reminds {
+            self.age_records();
+            self.remind();
+        }
     }
 
     /// How many more pieces the target takes.

@@ -50,18 +50,22 @@ impl Space {
         let mut after = self.settings[taken.enabled.setting].clone();
         let clocks = &mut after.environment.wall_clocks;
         effects.readings.iter().for_each(|reading| clocks.note(node, reading));
-        let mut findings = self.findings[taken.findings].clone();
         if effects.now().is_some_and(|(_, resolution)| clocks.readings(resolution).is_none()) {
             // The one reading that was tried may be impossible, so what came of it does not count.
-            findings = Findings::default();
+            let mut findings = Findings::default();
             self.properties
                 .iter()
                 .for_each(|it| findings.push(Finding::Undecided(it.name, NO_HORIZON)));
-        } else if !clocks.has_skew && effects.stamps().next().is_some() {
-            findings.push(Finding::LeftOut(NO_SKEW));
+            taken.findings = self.findings.intern(findings);
         }
-        (taken.enabled.setting, taken.findings) =
-            (self.settings.intern(after), self.findings.intern(findings));
+        taken.enabled.setting = self.settings.intern(after);
         Some(taken)
+    }
+
+    /// What is left out of the search if stamps are taken, and there is no skew.
+    pub(super) fn skew_left_out(&self) -> Option<&'static str> {
+        let takes_stamps =
+            || self.transitions_from(0).any(|it| it.effects.stamps().next().is_some());
+        (!self.wall_clocks(self.initial.setting).has_skew && takes_stamps()).then_some(NO_SKEW)
     }
 }

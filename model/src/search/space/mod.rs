@@ -348,6 +348,10 @@ impl Judged for Space {
         sends && self.hosts.ids().any(has_timer)
     }
 
+    fn left_out(&self) -> Option<&'static str> {
+        self.skew_left_out()
+    }
+
     fn ever_suspends(&self) -> bool {
         self.watches.ids().any(|watch| !self.suspended_in(watch).is_empty())
     }

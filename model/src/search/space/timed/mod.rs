@@ -257,6 +257,10 @@ impl Judged for TimedSpace {
         self.space.reductions == Reductions::NONE || try_out().is_some()
     }
 
+    fn left_out(&self) -> Option<&'static str> {
+        self.space.left_out()
+    }
+
     fn ever_suspends(&self) -> bool {
         self.space.ever_suspends()
     }
