@@ -18,6 +18,8 @@ mod protocols;
 #[cfg(feature = "node")]
 pub mod runtime;
 
+#[doc(hidden)]
+pub use actor::resolution_of;
 pub use actor::{
     Actor, BadName, Choice, Chooser, Claim, ClockReading, Context, Disk, DiskFull, DocId, Driver,
     Effect, Epoch, Event, Host, Index, Input, Key, Listed, LookupId, Member, Named, NodeId, Output,

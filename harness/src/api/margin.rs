@@ -130,8 +130,10 @@ impl Search<'_> {
             nearest.map(|it| self.value(it.0)),
             if holds { "nothing is violated at any" } else { "something is violated at every" },
         );
+        let has_horizon = self.scenario.number("time.horizon_ms").is_some();
+        let limit = if holds && has_horizon { ", within `time.horizon_ms`" } else { "" };
         Err(Error::NoMargin(format!(
-            "{what} value of {} that was tried, from {least} to {most}",
+            "{what} value of {} that was tried, from {least} to {most}{limit}",
             self.key
         )))
     }

@@ -44,7 +44,7 @@ pub(super) fn assumptions(setup: &Setup) -> Vec<String> {
             0.0 => "a timer fires exactly when it is due".to_owned(),
             percent => format!("a timer runs at most {percent}% long or short"),
         }),
-        Some("handling an event takes no time".to_owned()),
+        Some("the founders start together, and handling an event takes no time".to_owned()),
         (time.min_delay.is_zero() && has_goals)
             .then(|| "messages do not go round in no time for ever".to_owned()),
         (!time.skew.is_zero()).then(|| format!("wall clocks differ by at most {}", duration(time.skew))),

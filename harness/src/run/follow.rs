@@ -14,7 +14,9 @@ const MOST_LAPS: usize = 200;
 /// Why a step was refused, as the rest of a sentence about it.
 pub(super) fn untimely(why: &Untimely) -> &'static str {
     match why {
-        Untimely::Unknown => "may or may not keep to `[time]`: there are too many ways to tell",
+        Untimely::Unknown => {
+            "may or may not keep to `[time]`: there are too many ways to tell, or it calls `cx.now()` and the scenario has no `time.horizon_ms`"
+        }
         _ => {
             "cannot come next within `[time]`: it is too early for it, or something else is due first"
         }

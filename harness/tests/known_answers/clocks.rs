@@ -157,12 +157,45 @@ fn goal_is_judged_if_no_run_must_read_the_clock_after_the_horizon() {
         Event::Timer(_) => *read = cx.now().as_millis() as u32,
         _ => {}
     };
-    let [met, unmet] =
-        [|it: &Sight<Tiny>| memory(it, A) == 50, |it: &Sight<Tiny>| memory(it, A) == 60]
-            .map(|goal| Tiny { handle, goal, ..TINY });
-    met.assert_both("time = { max_delay_ms = 1, horizon_ms = 56 }", LIVE, Holds, 5);
-    unmet.assert_both("time = { max_delay_ms = 1, horizon_ms = 56 }", LIVE, Violated, 5);
-    unmet.assert_check("time = { max_delay_ms = 1, horizon_ms = 54 }", LIVE, Incomplete);
+    // The run begins anywhere in the clock's first 10 ms.
+    let met = Tiny { handle, goal: |it| [50, 60].contains(&memory(it, A)), ..TINY };
+    let keys = "time = { max_delay_ms = 1, horizon_ms = 56 }";
+    met.assert_both(keys, LIVE, Holds, 10);
+    Tiny { goal: |it| memory(it, A) == 50, ..met }.assert_both(keys, LIVE, Violated, 10);
+    Tiny { goal: |it| memory(it, A) == 60, ..met }.assert_both(keys, LIVE, Violated, 10);
+    met.assert_check("time = { max_delay_ms = 1, horizon_ms = 54 }", LIVE, Incomplete);
+}
+
+#[test]
+fn verdict_says_that_the_founders_stamps_are_in_one_order() {
+    let handle = |own: &mut u32, _: Event<Tiny>, cx: &mut Cx<'_>| *own = number(cx.stamp());
+    let report = Tiny { handle, ..TINY }.check("").to_string();
+    assert!(
+        report.contains("every order but that of their names")
+            && report.contains("clocks that differ")
+    );
+}
+
+#[test]
+fn timed_script_takes_the_first_answers_that_fit() {
+    let run = |tiny: Tiny, time: &str, script: &str| {
+        let keys = format!("time = {{ max_delay_ms = 10, {time} }}\nscript = '''\n{script}\n'''");
+        harness().check(&tiny.scenario(&keys), &CheckOptions::default())
+    };
+    let asking = Tiny { handle: holder::<true>, ..NEVER_LATE };
+    assert_eq!(
+        verdict(&run(asking, "drift = 0", "pause a\nfire b\nresume a\nrun").unwrap(), SAFE),
+        NotViolated
+    );
+    let handle = |read: &mut u32, event: Event<Tiny>, cx: &mut Cx<'_>| match event {
+        Event::Start => cx.set_timer('t', ms(55)),
+        _ => *read = cx.now().as_millis() as u32,
+    };
+    let reading = Tiny { handle, invariant: |it| memory(it, A) != 50, ..TINY };
+    assert_eq!(verdict(&run(reading, "horizon_ms = 99", "fire a").unwrap(), SAFE), Violated);
+    assert!(
+        run(reading, "drift = 0", "fire a").unwrap_err().to_string().contains("time.horizon_ms")
+    );
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! With no `[time]`, a sweep still follows the lengths of the actors' timers.
 
-use replicheck::Verdict::{NotViolated, Violated};
+use replicheck::Verdict::{Incomplete, NotViolated, Violated};
 use replicheck::prelude::*;
 
 use crate::time::{TRUSTING, heartbeat};
@@ -51,4 +51,35 @@ fn slow_goal_is_no_violation_unless_the_scenario_sets_a_deadline() {
         let never = Tiny { goal: |it| memory(it, A) > 100, ..tiny }.sim("", 0..6);
         assert_eq!(never.property("live").unwrap().seeds.unwrap().violated, 6, "{never}");
     }
+}
+
+#[test]
+fn reading_a_clock_or_passing_a_new_message_on_counts_as_progress() {
+    let polling = |is_over: &mut u32, _: Event<Tiny>, cx: &mut Cx<'_>| {
+        *is_over = u32::from(cx.now() >= ms(120_000));
+        cx.set_timer('t', ms(5_000));
+    };
+    let hopping = |is_over: &mut u32, event: Event<Tiny>, cx: &mut Cx<'_>| match event {
+        Event::Start if cx.me() == B => cx.send(A, 2_000),
+        Event::Message(_, 0) => *is_over = 1,
+        Event::Message(from, left) => cx.send(from, left - 1),
+        _ => {}
+    };
+    for handle in [polling, hopping] {
+        let report = Tiny { handle, goal: |it| memory(it, A) == 1, ..TINY }.sim("", 0..6);
+        assert_eq!(verdict(&report, LIVE), NotViolated, "{report}");
+    }
+}
+
+#[test]
+fn wait_that_has_been_doubled_still_has_a_limit_on_its_steps() {
+    let handle = |count: &mut u32, event: Event<Tiny>, cx: &mut Cx<'_>| {
+        *count += u32::from(matches!(event, Event::Timer(_)) && *count < 700);
+        cx.set_timer('t', ms(100));
+        if *count == 700 {
+            cx.ensure_timer('d', ms(24 * HOUR));
+        }
+    };
+    let report = Tiny { handle, goal: |_| false, ..TINY }.sim("nodes = 1", 0..1);
+    assert_eq!(verdict(&report, LIVE), Incomplete, "{report}");
 }

@@ -327,6 +327,15 @@ fn retry_each_second_beats_a_grace_period_of_a_day() {
 }
 
 #[test]
+#[ignore = "takes seconds"]
+fn retry_each_second_outlasts_a_crash_of_nearly_a_day() {
+    let keys = "workload.ask = 1\nfaults.crash = 1\ntime = { max_delay_ms = 50, max_outage_ms = 86_000_000 }";
+    let report = harness().check(&NEVER_REVIVED.scenario(keys), &CheckOptions::default()).unwrap();
+    println!("{} states in {:?}", states(&report), report.elapsed);
+    assert_eq!(verdict(&report, SAFE), Holds, "{report}");
+}
+
+#[test]
 fn cycle_of_messages_alone_is_said_to_need_no_time() {
     let handle = |_: &mut u32, event: Event<Tiny>, cx: &mut Cx<'_>| match event {
         Event::Start if cx.me() == A => cx.send(B, 0),

@@ -5,9 +5,16 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Choice, Chooser, NodeId};
+use crate::{Actor, Choice, Chooser, NodeId};
 
 const MICROS_A_SECOND: u64 = 1_000_000;
+const FINEST_RESOLUTION: Duration = Duration::from_millis(1);
+
+/// For drivers: what the wall clock of `actor` is rounded down to.
+#[doc(hidden)]
+pub fn resolution_of(actor: &impl Actor) -> Duration {
+    actor.clock_resolution().max(FINEST_RESOLUTION)
+}
 
 /// Says which of two events was later, by the clocks of the nodes that saw them. Stamps can only be
 /// compared. No two are equal, and the default is earlier than all.

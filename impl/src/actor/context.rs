@@ -10,7 +10,6 @@ use crate::{
 /// Past this many messages to itself in one step, a node's further ones go through the network,
 /// so that a local livelock shows as a cycle of steps and does not hang the driver.
 const LOCAL_MESSAGES_PER_STEP: usize = 64;
-const FINEST_RESOLUTION: Duration = Duration::from_millis(1);
 
 /// Answers "one of n", for n of at least 2, with a number below n.
 pub type Chooser<'a> = dyn FnMut(usize) -> usize + 'a;
@@ -149,7 +148,7 @@ impl<A: Actor> Context<'_, A> {
     }
 
     /// This node's wall clock, rounded down to [`Actor::clock_resolution`]. It counts from 1970 on a
-    /// real node, and from the start of the run elsewhere. It never goes back while the node runs.
+    /// real node, and from about the start of the run elsewhere. It never goes back while the node runs.
     ///
     /// The checker follows this only up to a scenario's `time.horizon_ms`, so prefer a timer or a
     /// [stamp](Self::stamp) where one will do.
@@ -159,7 +158,7 @@ impl<A: Actor> Context<'_, A> {
             _ => None,
         });
         known.unwrap_or_else(|| {
-            let resolution = self.actor.clock_resolution().max(FINEST_RESOLUTION);
+            let resolution = crate::resolution_of(self.actor);
             let choice = self.driver.now(resolution);
             let nanos = resolution.as_nanos().saturating_mul(choice.picked as u128);
             let time = Duration::from_nanos_u128(nanos.min(Duration::MAX.as_nanos()));

@@ -12,7 +12,7 @@ mod ring;
 mod traits;
 
 pub use claim::Claim;
-pub use clock::{ClockReading, Driver, Stamp};
+pub use clock::{ClockReading, Driver, Stamp, resolution_of};
 pub use context::{Choice, Chooser, Context};
 pub use disk::{Disk, DiskFull};
 pub use host::{Host, Input, Output};

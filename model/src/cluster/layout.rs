@@ -139,7 +139,8 @@ impl Instance {
         let mut environment = Environment::new(self.positions.clone(), self.ring.clone());
         if let Some(TimeBounds { skew, horizon, .. }) = self.time {
             environment.wall_clocks.has_skew = !skew.is_zero();
-            environment.wall_clocks.latest = horizon.map(|it| it + skew);
+            environment.wall_clocks.latest =
+                horizon.map(|it| (it + skew).saturating_add(self.protocol.clock_resolution()));
         }
         self.protocol.clone().start(environment)
     }
@@ -147,7 +148,11 @@ impl Instance {
     /// A timeline of no steps yet, if durations count.
     pub fn timeline(&self) -> Option<Timeline> {
         let (bounds, (world, starts)) = (self.time?, self.start());
-        Some(Timeline::new(bounds, &starts, world.environment()))
+        Some(Timeline::new(
+            (bounds, self.protocol.clock_resolution()),
+            &starts,
+            world.environment(),
+        ))
     }
 
     fn new(

@@ -8,6 +8,7 @@ use crate::step::{Blocked, Link, Power, Traffic, for_each_script, scripted};
 
 /// Each of these is a copy of every node.
 const MOST_STATES_LOOKED_AHEAD: usize = 1_000;
+const MOST_WAYS: usize = 20_000;
 
 /// A world and the messages in flight. It knows no budgets: any possible step is allowed.
 /// Clusters that differ only in the age of their messages are equal.
@@ -60,6 +61,24 @@ impl Cluster {
         }
         self.network.extend(report.sent());
         Ok(report)
+    }
+
+    /// Each way in which a node could take `action`, by the choices that it makes.
+    pub fn ways_to_take(&self, protocol: &AnyProtocol, action: &Action) -> Vec<Step> {
+        let (mut environment, mut ways) = (self.world.environment().clone(), Vec::new());
+        if let Some(node) = action.node().filter(|_| environment.apply(action).is_ok()) {
+            let host = self.world.host(node).to_shared();
+            for_each_script(|script| {
+                let made = protocol.run(&host, action, &environment, &mut scripted(script)).choices;
+                ways.push(Step {
+                    action: action.clone(),
+                    choices: made.iter().map(|it| it.picked).collect(),
+                });
+                // The first few will do, and a step may have millions.
+                if ways.len() < MOST_WAYS { made } else { Vec::new() }
+            });
+        }
+        ways
     }
 
     fn link(&self, envelope: &Envelope) -> Link {

@@ -3,6 +3,7 @@
 
 use std::any::Any;
 use std::sync::Arc;
+use std::time::Duration;
 
 use replicheck_impl::{Actor, ClockReading, Effect, Host, Key, NodeId, Output};
 
@@ -79,6 +80,10 @@ impl<P: Protocol> DynProtocol for Adapter<P> {
         let mut salted = self.0.clone();
         salted.set_salt(salt);
         erase(salted)
+    }
+
+    fn clock_resolution(&self) -> Duration {
+        replicheck_impl::resolution_of(self.0.actor())
     }
 
     fn symmetry(&self) -> Option<Symmetry> {

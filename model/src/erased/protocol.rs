@@ -63,6 +63,7 @@ pub trait DynProtocol: Send + Sync {
     fn addresses(&self) -> Vec<(String, Key)>;
     /// A copy with its addresses moved.
     fn with_salt(&self, salt: u64) -> AnyProtocol;
+    fn clock_resolution(&self) -> Duration;
     fn symmetry(&self) -> Option<Symmetry>;
     fn requests(&self, kind: &str, serial: u32, node: NodeId) -> Vec<AnyValue>;
     fn draw_request(&self, kind: &str, serial: u32, draw: Draw<'_>) -> Option<(NodeId, AnyValue)>;

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::atomic::AtomicModel;
-use super::space::TimedSpace;
+use super::space::{NO_SKEW, TimedSpace};
 use crate::cluster::Instance;
 use crate::erased::StepReport;
 use crate::property::{Finding, Findings, Impurity, Property};
@@ -20,6 +20,8 @@ const ENDLESS_PILE: &str = "copies of a message pile up without end while they c
                             and the search could not show that their number makes no difference";
 const UNCONFIRMED_CYCLE: &str = "a cycle of zones breaks a goal but cannot be taken in time, and the \
                                  exact search was too large; --no-reduce gives it all the room";
+const FOUNDERS_STAMPS: &str =
+    "every order but that of their names for the stamps that founders take as they start";
 
 /// How to search.
 #[derive(Clone, Copy)]
@@ -178,6 +180,9 @@ fn search_graph<M: Judged>(
         ample_room: states + CANDIDATES_PER_BATCH,
         ..Searched::default()
     };
+    let stamping = starts.iter().filter(|it| it.effects.stamps().next().is_some()).count();
+    searched.left_out.extend((stamping > 0 && !has_skew).then(|| NO_SKEW.to_owned()));
+    searched.left_out.extend((stamping > 1).then(|| FOUNDERS_STAMPS.to_owned()));
     let met: Vec<_> = graph.labels().map(|label| space.findings(label)).collect();
     let all = starts.iter().map(|report| &report.findings).chain(&met);
     all.flat_map(Findings::iter).for_each(|finding| searched.note(finding));

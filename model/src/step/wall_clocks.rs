@@ -74,7 +74,7 @@ impl WallClocks {
     /// How many readings a search must try, unless it cannot.
     pub(crate) fn readings(&self, resolution: Duration) -> Option<usize> {
         let last = self.latest?.as_nanos() / resolution.as_nanos();
-        (last <= MOST_READINGS).then_some(last as usize + 1)
+        (last <= MOST_READINGS + 1).then_some(last as usize + 1)
     }
 
     /// The microseconds of a new stamp of `node` that falls below no other, below one, and so on.

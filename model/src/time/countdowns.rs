@@ -30,7 +30,7 @@ pub(crate) enum Subject {
     /// Until this has run out, a node with a slower clock may take a stamp below the one of so
     /// many microseconds.
     Stamp(u64),
-    /// Its clock shows the time since the start.
+    /// Its clock shows the true time, from which the wall clocks count.
     Horizon,
 }
 
@@ -198,18 +198,23 @@ fn begins_a_fault(action: &Action, before: &Environment) -> bool {
 }
 
 impl Clocks {
-    /// The clocks of a run whose founders have just taken these first steps.
+    /// The clocks of a run whose founders have just taken these first steps. The wall clocks then
+    /// showed zero, so they were anywhere within their first `resolution`.
     pub(crate) fn start<'a>(
-        bounds: &TimeBounds,
+        (bounds, resolution): (&TimeBounds, Duration),
         starts: impl Iterator<Item = (&'a Action, &'a Effects)>,
         environment: &Environment,
     ) -> Advance {
         let mut draft = Draft(Vec::new());
         starts.for_each(|(action, effects)| draft.carry_out(bounds, action, effects));
-        if let Some(horizon) = bounds.horizon {
-            draft.start(Subject::Horizon, Window::between(horizon, horizon));
+        let resolution = resolution.min(LONGEST_TIMER);
+        let mut before = Zone::without_clocks().with_clocks(&[ZERO]);
+        before.let_time_pass(&[resolution.as_nanos() as Nanos]);
+        if let Some(end) = bounds.horizon.map(|it| it + resolution) {
+            let (subject, window) = (Subject::Horizon, Window::between(end, end));
+            draft.0.push((Countdown { subject, phase: Phase::Running, window }, 1));
         }
-        let first = draft.finish(&Zone::without_clocks(), Guards::new(), environment);
+        let first = draft.finish(&before, Guards::new(), environment);
         first.expect("it has no guard")
     }
 

@@ -74,7 +74,7 @@ pub struct Timeline {
 impl Timeline {
     /// `starts` are the founders' first steps, which have led to `environment`.
     pub(crate) fn new(
-        bounds: TimeBounds,
+        (bounds, resolution): (TimeBounds, Duration),
         starts: &[StepReport],
         environment: &Environment,
     ) -> Self {
@@ -82,20 +82,22 @@ impl Timeline {
         let bounds = TimeBounds { horizon: bounds.horizon.and(Some(LONGEST_TIMER)), ..bounds };
         let firsts = starts.iter().map(|it| (&it.step.action, &it.effects));
         let Advance { clocks, sources, is_urgent, .. } =
-            Clocks::start(&bounds, firsts, environment);
+            Clocks::start((&bounds, resolution), firsts, environment);
+        // The wall clocks count from moment 0, and the run begins at moment 1.
+        let spans = vec![(0, 0, resolution.min(LONGEST_TIMER).as_nanos() as Nanos)];
         let first = Possibility {
             clocks,
             held: 0,
             is_urgent,
-            started: vec![0; sources.len()],
-            moments: 0,
-            last: None,
+            started: sources.iter().map(|&it| usize::from(it == ZERO)).collect(),
+            moments: 1,
+            last: Some(0),
         };
         let mut timeline = Self {
             bounds,
             environment: environment.clone(),
             possibilities: Vec::new(),
-            moments: Vec::new(),
+            moments: vec![Moment { earlier: None, is_step: false, spans }],
             is_partial: false,
             work: 0,
         };
@@ -242,7 +244,9 @@ impl Timeline {
             }
         }
         let steps = past.iter().zip(&times[1..]).filter(|(moment, _)| moment.is_step);
-        steps.map(|(_, &nanos)| Duration::from_nanos_u128(nanos.unsigned_abs())).collect()
+        steps
+            .map(|(_, &nanos)| Duration::from_nanos_u128((nanos - times[1]).unsigned_abs()))
+            .collect()
     }
 }
 

@@ -101,7 +101,8 @@ impl<'a> Player<'a> {
         if self.reports.len() == MOST_STEPS {
             return Err(format!("the run is past the limit of {MOST_STEPS} steps"));
         }
-        let report = self.cluster.apply(step).map_err(|blocked| blocked.to_string())?;
+        let before = self.timeline.is_some().then(|| self.cluster.clone());
+        let mut report = self.cluster.apply(step).map_err(|blocked| blocked.to_string())?;
         if !report.step.choices.starts_with(&step.choices) {
             let made = &report.step.choices;
             return Err(format!(
@@ -109,9 +110,21 @@ impl<'a> Player<'a> {
                 step.choices
             ));
         }
-        if let Some(timeline) = &mut self.timeline {
-            let refuse = |why| format!("({}) {}", describe(&step.action), untimely(&why));
-            timeline.take(&report, self.cluster.world().environment()).map_err(refuse)?;
+        if let Some((timeline, before)) = self.timeline.as_mut().zip(before)
+            && let Err(why) = timeline.take(&report, self.cluster.world().environment())
+        {
+            // What a node learns of the time is whatever first fits.
+            let asks = !report.effects.readings.is_empty();
+            let ways = asks.then(|| before.ways_to_take(&self.instance.protocol, &step.action));
+            let mut ways =
+                ways.into_iter().flatten().filter(|it| it.choices.starts_with(&step.choices));
+            let timely = ways.find_map(|way| {
+                let mut after = before.clone();
+                let report = after.apply(&way).ok()?;
+                timeline.take(&report, after.world().environment()).ok().map(|()| (after, report))
+            });
+            (self.cluster, report) =
+                timely.ok_or_else(|| format!("({}) {}", describe(&step.action), untimely(&why)))?;
         }
         self.reports.push(report);
         Ok(())

@@ -1,10 +1,11 @@
 //! How long a run gets to meet its goals. Unless its scenario says, that follows the protocol's scale.
 
+use std::hash::BuildHasher;
 use std::time::Duration;
 
 use replicheck_model::Property;
 use replicheck_model::engine::DynHost;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use super::clock;
 use super::settling::unwatched_part;
@@ -16,7 +17,7 @@ const USUAL_STEPS: u64 = 3_000;
 /// The same for one seed in twenty, and for any wait for a goal that is not met.
 const MOST_STEPS: u64 = 60_000;
 const SEEDS_PER_LONG_RUN: u64 = 20;
-/// While a goal is unmet and nodes are reaching new states, the time doubles, up to this many steps.
+/// While a goal is unmet and the run shows something new, the time doubles, up to this many steps.
 const STEPS_OF_PATIENCE: u64 = 10_000;
 const MOST_DOUBLINGS: u32 = 8;
 
@@ -26,6 +27,13 @@ const UNSETTLED: &str = "the settling time would have taken too many steps, so a
 /// How many steps a seed may spend on a wait that it could do without.
 pub(super) fn steps_to_spare(seed: u64) -> u64 {
     if seed.is_multiple_of(SEEDS_PER_LONG_RUN) { MOST_STEPS } else { USUAL_STEPS }
+}
+
+/// A hash of each node, of each message in flight and of the last time that a node has read.
+fn signs_of_progress(State { world, flights, scale, .. }: &State) -> FxHashSet<u64> {
+    let messages = flights.envelopes().map(|it| FxBuildHasher.hash_one(it));
+    let time = FxBuildHasher.hash_one(scale.last_reading);
+    world.hosts().map(DynHost::fingerprint).chain(messages).chain([time]).collect()
 }
 
 /// The settling time of a run.
@@ -63,27 +71,34 @@ impl Deadline {
             reach(unwatched_part(self.least())).await;
             return Some(self.least());
         };
-        let mut seen: FxHashSet<_> = sim.state().world.hosts().map(DynHost::fingerprint).collect();
+        let mut seen = signs_of_progress(&sim.state());
         reach(unwatched_part(sure)).await;
         let (steps_before, mut doublings) = (sim.state().record.tally.steps, 0);
         loop {
             let time = {
-                let State { world, record, scale, .. } = &mut *sim.state();
+                let state = &mut *sim.state();
+                let State { world, record, scale, .. } = &*state;
                 // A timer that is first set while the run settles makes it longer.
                 let time = scale.settling_time().max(least) * (1 << doublings);
                 let steps = record.tally.steps - steps_before;
                 let unmet: Vec<_> = goals.iter().filter(|it| world.unmet(it).is_some()).collect();
                 if clock::now() >= healed + unwatched_part(time) {
                     let may_wait = steps < STEPS_OF_PATIENCE && doublings < MOST_DOUBLINGS;
-                    let is_new = |host: &&dyn DynHost| seen.insert(host.fingerprint());
-                    if unmet.is_empty() || !may_wait || world.hosts().filter(is_new).count() == 0 {
+                    if unmet.is_empty() || !may_wait {
                         return Some(time);
                     }
+                    let signs = signs_of_progress(state);
+                    if signs.is_subset(&seen) {
+                        return Some(time);
+                    }
+                    seen.extend(signs);
                     doublings += 1;
                     continue;
                 }
-                let most = if unmet.is_empty() { steps_to_spare(seed) } else { MOST_STEPS };
-                if record.halted || (steps >= most && doublings == 0) {
+                let is_idle = unmet.is_empty() && doublings == 0;
+                let record = &mut state.record;
+                if record.halted || steps >= if is_idle { steps_to_spare(seed) } else { MOST_STEPS }
+                {
                     if !record.halted {
                         unmet.iter().for_each(|goal| record.tally.undecided.count(goal.name));
                         record.tally.unwatched.count(UNSETTLED);

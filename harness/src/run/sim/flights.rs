@@ -48,6 +48,10 @@ impl Flights {
         id
     }
 
+    pub(super) fn envelopes(&self) -> impl Iterator<Item = &Envelope> {
+        self.flights.values().map(|it| &it.envelope)
+    }
+
     pub(super) fn is_flooded(&self) -> bool {
         self.flights.len() > MOST_IN_FLIGHT
     }

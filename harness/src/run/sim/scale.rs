@@ -44,6 +44,8 @@ pub(super) struct Scale {
     lengths: BTreeMap<u32, Duration>,
     pub(super) set: TimerKinds,
     pub(super) fired: TimerKinds,
+    /// What the last node to look saw on its wall clock.
+    pub(super) last_reading: Option<Duration>,
 }
 
 impl Scale {
@@ -51,6 +53,7 @@ impl Scale {
         if let Action::Fire(_, timer) = &step.action {
             self.fired.add(timer);
         }
+        self.last_reading = effects.now().map(|it| it.0).or(self.last_reading);
         effects.run_out().for_each(|timer| self.fired.add(timer));
         for command in &effects.commands {
             if let Command::SetTimer(timer, length) = command

@@ -15,6 +15,8 @@ pub(super) struct TimedDriver {
     pub(super) deadlines: FxHashMap<(NodeId, AnyValue), Duration>,
     /// How far each node's wall clock is ahead of the true time.
     offsets: Vec<Duration>,
+    /// How much of their first resolution had passed on the wall clocks as the run began.
+    phase: f64,
     /// What its node's clock showed for each stamp, in the order of the stamps.
     stamps: Vec<Duration>,
 }
@@ -26,6 +28,7 @@ impl TimedDriver {
             choices: Random::new(seed, Stream::Choices),
             deadlines: FxHashMap::default(),
             offsets: (0..nodes).map(|_| random.often_at_an_end(Duration::ZERO..=skew)).collect(),
+            phase: random.fraction(),
             stamps: Vec::new(),
         }
     }
@@ -41,7 +44,9 @@ impl TimedDriver {
                 self.stamps.insert(self.stamps.len() - count, shown);
                 count
             }
-            Question::Now(_) => question.answer_at(shown, |_| 0, |_| None),
+            Question::Now(resolution) => {
+                question.answer_at(shown + resolution.mul_f64(self.phase), |_| 0, |_| None)
+            }
             _ => {
                 let deadline =
                     |timer: &AnyValue| self.deadlines.get(&(node, timer.clone())).copied();

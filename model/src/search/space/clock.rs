@@ -9,7 +9,7 @@ use crate::erased::Effects;
 use crate::property::{Finding, Findings};
 use crate::step::WallClocks;
 
-const NO_SKEW: &str =
+pub(crate) const NO_SKEW: &str =
     "clocks that differ, so each stamp is later than all before it; `time.skew_ms` lets them";
 const NO_HORIZON: &str = "the actor calls `cx.now()`, which a search can follow only in a scenario \
                           with `time.horizon_ms`, and for up to 10,000 of its `clock_resolution`";

@@ -26,6 +26,7 @@ use rustc_hash::FxHashSet;
 use smallvec::SmallVec;
 use stateright::Model;
 
+pub(crate) use self::clock::NO_SKEW;
 use self::external::{EnabledAction, ExternalActions, Role, Setting};
 use self::future::FutureActions;
 use self::intern::{Id, ImpuritySlot, Interner};

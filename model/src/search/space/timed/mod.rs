@@ -70,7 +70,12 @@ impl TimedSpace {
             Space { is_timed: true, ..Space::reduced(instance, bounds, reductions).exact() };
         let (cluster, starts) = Cluster::start(instance);
         let firsts = starts.iter().map(|it| (&it.step.action, &it.effects));
-        let initial = Clocks::start(&time, firsts, cluster.world().environment()).clocks;
+        let initial = Clocks::start(
+            (&time, instance.protocol.clock_resolution()),
+            firsts,
+            cluster.world().environment(),
+        )
+        .clocks;
         let label = |findings: &Findings| Label(space.findings.intern(findings.clone()).0);
         let mut findings = Findings::default();
         let no_findings = label(&findings);
