@@ -50,6 +50,11 @@ impl<T> OpenReads<T> {
     }
 
     /// Every open read.
+    pub fn iter(&self) -> impl Iterator<Item = &OpenRead<T>> {
+        self.0.values()
+    }
+
+    /// The same, to change.
     pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut OpenRead<T>> {
         self.0.values_mut()
     }

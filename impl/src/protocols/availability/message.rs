@@ -1,11 +1,12 @@
 //! Requests, messages, timers and answers. The serde form of the first three is part of the trace format.
 
+use std::collections::BTreeSet;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
 use super::{Chunk, Hour, Placement, Profile};
-use crate::{DocId, Epoch, Listed, NodeId};
+use crate::{DocId, Epoch, Listed, LookupId, NodeId};
 
 /// What a client, or the environment, asks of a node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -15,6 +16,8 @@ pub enum Request {
     Create(DocId),
     /// Take note of the time, and of the oracle's word.
     Brief(Briefing),
+    /// Find an object, and read it.
+    Lookup(LookupId, DocId),
 }
 
 /// What a node is told as it comes online.
@@ -79,6 +82,15 @@ pub enum Message {
     Shuffle(Shuffle),
     /// Ends it.
     Shuffled(Shuffle),
+
+    /// To one of the k successors, from a reader: who holds this object?
+    Locate(DocId),
+    /// Answers `Locate`, if the sender has the metadata.
+    Located(DocId, BTreeSet<NodeId>),
+    /// To a holder, from a reader.
+    Read(DocId),
+    /// Answers `Read`, if the sender has every chunk.
+    Object(DocId),
 }
 
 /// The timers.
@@ -104,6 +116,8 @@ pub enum Reply {
     Created(DocId),
     /// The disk is full.
     Refused(DocId),
+    /// A lookup has got the object.
+    Found(LookupId, DocId),
 }
 
 /// What a node did that its messages and writes do not show.
@@ -119,6 +133,7 @@ impl fmt::Display for Request {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Create(object) => write!(f, "create {object}"),
+            Self::Lookup(_, object) => write!(f, "look up {object}"),
             Self::Brief(Briefing { hour: Some(hour), leaves_at_s, .. }) => {
                 write!(f, "note hour {}, and that it leaves at {leaves_at_s} s", hour.0)
             }
@@ -141,6 +156,12 @@ impl fmt::Display for Message {
             Self::Absent(chunk) => write!(f, "Absent {chunk}"),
             Self::Release(object, _) => write!(f, "May {object} go?"),
             Self::Released(object, _) => write!(f, "{object} may go"),
+            Self::Locate(object) => write!(f, "Locate {object}"),
+            Self::Located(object, nodes) => {
+                write!(f, "{object} is on {}", Listed::from_iter(nodes))
+            }
+            Self::Read(object) => write!(f, "Read {object}"),
+            Self::Object(object) => write!(f, "All of {object}"),
             Self::Ping => f.write_str("Ping"),
             Self::Pong(_) => f.write_str("Pong"),
             Self::Alarm(nodes) => write!(f, "No answer from {}", Listed::from_iter(nodes)),
@@ -164,7 +185,11 @@ impl fmt::Display for Timer {
 
 impl fmt::Display for Reply {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(if let Self::Created(_) = self { "done" } else { "refused" })
+        match self {
+            Self::Created(_) => f.write_str("done"),
+            Self::Refused(_) => f.write_str("refused"),
+            Self::Found(_, object) => object.fmt(f),
+        }
     }
 }
 

@@ -6,6 +6,7 @@
 
 mod config;
 mod gossip;
+mod lookup;
 mod message;
 mod metadata;
 mod node;

@@ -38,6 +38,7 @@ impl Actor for Availability {
             Event::Timer(Timer::Hour) => node.on_hour(),
             Event::Request(Request::Create(object)) => node.create(object),
             Event::Request(Request::Brief(briefing)) => node.on_briefing(briefing),
+            Event::Request(Request::Lookup(id, object)) => node.begin_lookup(id, object),
             Event::Message(from, message) => node.receive(from, message),
         }
         cx.sync();
@@ -61,6 +62,10 @@ impl Node<'_, '_> {
             Message::Absent(chunk) => self.on_absent(from, chunk),
             Message::Release(object, epoch) => self.on_release(from, object, epoch),
             Message::Released(object, epoch) => self.on_released(object, epoch),
+            Message::Locate(object) => self.on_locate(from, object),
+            Message::Located(object, holders) => self.on_located(object, holders),
+            Message::Read(object) => self.on_read(from, object),
+            Message::Object(object) => self.on_object(object),
             Message::Ping => self.cx.send(from, Message::Pong(self.profile(self.cx.me()))),
             Message::Pong(profile) => self.on_pong(from, profile),
             Message::Alarm(nodes) => self.on_alarm(nodes),
@@ -104,6 +109,7 @@ impl Node<'_, '_> {
             self.ping_candidates();
             self.gossip();
             self.maintain();
+            self.repeat_lookups();
         }
     }
 

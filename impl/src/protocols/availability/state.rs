@@ -6,7 +6,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::{Log, Profile};
-use crate::{DocId, Epoch, Index, Member, NodeId};
+use crate::{DocId, Epoch, Index, LookupId, Member, NodeId};
 
 /// One chunk of an object. An object never changes, so the name stands for the bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -86,6 +86,8 @@ pub struct Memory {
     pub(super) unanswered: BTreeSet<NodeId>,
     /// Members that are taken to be offline, since they missed a ping.
     pub(super) silent: BTreeSet<NodeId>,
+    /// What its clients are waiting for.
+    pub(super) lookups: BTreeMap<LookupId, DocId>,
     /// The gossip's partial view, oldest first.
     pub(super) peers: Vec<NodeId>,
 }

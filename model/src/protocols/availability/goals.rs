@@ -105,6 +105,13 @@ impl<'a> Outcome<'a> {
         }
     }
 
+    pub(super) fn fruitless_lookup(&self) -> Option<String> {
+        let mut open =
+            self.world.watch().lookups.iter().filter(|it| self.members.contains(&it.node));
+        let read = open.find(|read| self.objects().any(|(object, ..)| object == read.doc))?;
+        Some(format!("{} never gets {}, which is online", read.node, read.doc))
+    }
+
     pub(super) fn rival_set(&self) -> Option<String> {
         let mut believers = BTreeMap::<_, BTreeSet<_>>::new();
         for &node in &self.members {

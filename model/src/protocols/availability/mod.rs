@@ -11,7 +11,7 @@ use itertools::Itertools;
 use replicheck_impl::availability::{
     Availability, Briefing, Hour, Placement, Record, RecordKey, Request,
 };
-use replicheck_impl::{DocId, Host, Key, Listed, NodeId, Ring};
+use replicheck_impl::{DocId, Host, Key, Listed, LookupId, NodeId, Ring};
 
 use self::goals::Outcome;
 use self::params::FIXES;
@@ -24,6 +24,7 @@ pub use self::watch::Watch;
 use crate::{Findings, FixInfo, Invalid, Observation, Plan, Property, Protocol, Session, World};
 
 const CREATE: &str = "create";
+const LOOKUP: &str = "lookup";
 const BRIEF: &str = "brief";
 /// When a `brief` request may say that a node leaves: before any preset score, or after all.
 const DEPARTURES_S: [u32; 2] = [0, 1_000_000];
@@ -35,9 +36,15 @@ pub struct Strategies {
     spec: Spec,
     params: Params,
     created: u32,
+    has_lookups: bool,
 }
 
 impl Strategies {
+    /// Those at the start, and those that may be created.
+    fn objects(&self) -> impl Iterator<Item = DocId> + use<> {
+        (0..(self.params.objects + self.created).into()).map(DocId)
+    }
+
     /// An object starts with its replicas whole and its metadata in place.
     fn records_of(&self, object: DocId, ring: &Ring) -> Vec<(NodeId, RecordKey, Record)> {
         let keepers = self.actor.keepers(object, ring);
@@ -70,7 +77,8 @@ impl Protocol for Strategies {
     type Watch = Watch;
 
     const NAME: &'static str = "availability";
-    const REQUESTS: &'static [&'static str] = &[CREATE, BRIEF];
+    const REQUESTS: &'static [&'static str] = &[CREATE, BRIEF, LOOKUP];
+    const NAMED_BY_SERIAL: &'static [&'static str] = &[LOOKUP];
     const PROPERTIES: &'static [Property] = PROPERTIES;
     const SITUATIONS: &'static [&'static str] = SITUATIONS;
     const RUNS_ON_OVERLAY: bool = false;
@@ -86,7 +94,8 @@ impl Protocol for Strategies {
     fn new(params: Params, plan: &Plan) -> Result<Self, Invalid> {
         let created = plan.bounds.workload.get(CREATE).copied().unwrap_or(0);
         let actor = params.actor(created, plan)?;
-        Ok(Self { spec: Spec { chunks: actor.chunks, nodes: plan.nodes }, actor, params, created })
+        let spec = Spec { chunks: actor.chunks, nodes: plan.nodes };
+        Ok(Self { spec, actor, params, created, has_lookups: plan.bounds.requests(LOOKUP) })
     }
 
     fn actor(&self) -> &Availability {
@@ -97,9 +106,12 @@ impl Protocol for Strategies {
         self.params.summary(&self.actor)
     }
 
+    fn checks(&self, property: &Property) -> bool {
+        *property != LOOKUP_FINDS || self.has_lookups
+    }
+
     fn addresses(&self) -> Vec<(String, Key)> {
-        let objects = (0..(self.params.objects + self.created).into()).map(DocId);
-        objects.map(|object| (object.to_string(), self.actor.key(object))).collect()
+        self.objects().map(|object| (object.to_string(), self.actor.key(object))).collect()
     }
 
     fn set_salt(&mut self, salt: u64) {
@@ -134,6 +146,9 @@ impl Protocol for Strategies {
         match kind {
             _ if !crate::params::is_client(self.params.clients.as_deref(), node) => Vec::new(),
             CREATE => vec![Request::Create(DocId((self.params.objects + serial).into()))],
+            LOOKUP => {
+                self.objects().map(|it| Request::Lookup(LookupId(serial.into()), it)).collect()
+            }
             _ => DEPARTURES_S.map(brief).into(),
         }
     }
@@ -162,7 +177,11 @@ impl Protocol for Strategies {
 
     fn unmet(&self, goal: &Property, world: &World<Self>) -> Option<String> {
         let outcome = Outcome::of(self, world);
-        if *goal == K_REPLICAS { outcome.missing_replica() } else { outcome.rival_set() }
+        match *goal {
+            K_REPLICAS => outcome.missing_replica(),
+            LOOKUP_FINDS => outcome.fruitless_lookup(),
+            _ => outcome.rival_set(),
+        }
     }
 
     fn describe_write(

@@ -10,6 +10,10 @@ pub(super) const ONE_REPLICA_SET: Property = Property::liveness(
     "one-replica-set",
     "In the end, the k successors agree on the replica set, and no other member takes itself for a replica.",
 );
+pub(super) const LOOKUP_FINDS: Property = Property::liveness(
+    "lookup-finds",
+    "In the end, a member's lookup gets any object that some member has whole.",
+);
 pub(super) const LEADS_TO_COPY: Property =
     Property::safety("leads-to-copy", "Metadata always names a node that has the whole object.")
         .suspended_while(
@@ -24,7 +28,7 @@ pub(super) const REFINES_SPEC: Property = Property::safety(
 );
 
 pub(super) const PROPERTIES: &[Property] =
-    &[K_REPLICAS, ONE_REPLICA_SET, LEADS_TO_COPY, DURABLE, REFINES_SPEC];
+    &[K_REPLICAS, ONE_REPLICA_SET, LOOKUP_FINDS, LEADS_TO_COPY, DURABLE, REFINES_SPEC];
 
 pub(super) const CREATED: &str = "object created";
 pub(super) const REVISED: &str = "replica set changed at a node";
@@ -34,6 +38,8 @@ pub(super) const DELETED: &str = "chunk deleted";
 pub(super) const TEMPORARY: &str = "temporary replica picked";
 pub(super) const PING_MISSED: &str = "ping unanswered";
 pub(super) const LEARNT: &str = "profile learnt by gossip";
+pub(super) const FOUND: &str = "lookup got the object";
+pub(super) const LOOKUP_LOST: &str = "lookup died with its node";
 
 pub(super) const SITUATIONS: &[&str] =
-    &[CREATED, REVISED, SENT, CACHED, DELETED, TEMPORARY, PING_MISSED, LEARNT];
+    &[CREATED, REVISED, SENT, CACHED, DELETED, TEMPORARY, PING_MISSED, LEARNT, FOUND, LOOKUP_LOST];

@@ -9,9 +9,10 @@ use replicheck_impl::availability::{
 use replicheck_impl::availability::{Reply, Request, Timer};
 use replicheck_impl::{DocId, Effect, Event, Host, NodeId};
 
+use super::LOOKUP;
 use super::properties::*;
 use super::spec::{Change, Chunks, Spec};
-use crate::{Action, Confirmations, Finding, Findings, Observation};
+use crate::{Action, Confirmations, Finding, Findings, Observation, OpenReads, Operation};
 
 /// What is remembered of one object.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -26,6 +27,7 @@ pub(super) struct Tracked {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Watch {
     pub(super) objects: BTreeMap<DocId, Tracked>,
+    pub(super) lookups: OpenReads<()>,
     /// Kept apart, since it is asked for at every step.
     with_former_holders: BTreeSet<DocId>,
 }
@@ -66,6 +68,9 @@ impl Watch {
         findings: &mut Findings,
     ) {
         let Some(node) = seen.host.map(Host::id) else { return };
+        if let Action::Crash(_) | Action::Wipe(_) = seen.action {
+            self.lookups.node_stopped(node, LOOKUP_LOST, findings);
+        }
         let mut is_gossip = false;
         for effect in seen.effects {
             match effect {
@@ -75,6 +80,22 @@ impl Watch {
                 }
                 Effect::Handled(Event::Request(Request::Create(object))) => {
                     spec.apply(&mut self.object(*object).spec, Change::Issue)
+                }
+                Effect::Handled(Event::Request(Request::Lookup(id, object))) => {
+                    findings.push(Finding::Began(Operation { kind: LOOKUP, serial: id.0 }));
+                    findings.judge(LOOKUP_FINDS, None);
+                    self.lookups.begin(*id, node, *object, ());
+                }
+                Effect::Send(_, Message::Object(object), _) => {
+                    let is_whole = spec.is_whole_on(&self.object(*object).spec, node);
+                    let objection =
+                        (!is_whole).then(|| format!("{node} serves {object}, which it lacks"));
+                    findings.judge(REFINES_SPEC, objection);
+                }
+                Effect::Reply(Reply::Found(id, _)) => {
+                    findings.saw(FOUND);
+                    findings.push(Finding::Succeeded(Operation { kind: LOOKUP, serial: id.0 }));
+                    self.lookups.end(*id);
                 }
                 Effect::Handled(Event::Timer(Timer::Pings)) => findings.saw(PING_MISSED),
                 Effect::Handled(Event::Message(_, Message::Shuffle(_) | Message::Shuffled(_))) => {
