@@ -12,6 +12,12 @@ const html = (tag, attributes = {}, ...children) =>
 const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
+/** A step's time as text, if the story has one for it. */
+function timeOf(story, step) {
+  const time = story.times?.[step - 1];
+  return time && `${(time.secs * 1e9 + time.nanos) / 1e9} s`;
+}
+
 /** A line that ends in an arrowhead. */
 function arrow(x1, y1, x2, y2, kind) {
   const angle = (Math.atan2(y2 - y1, x2 - x1) * 180) / Math.PI;

@@ -61,6 +61,7 @@ function drawRow(story, step, indent) {
     "div",
     { class: "row", style: `padding-left:${indent}px`, title: words.join("; ") },
     html("span", { class: "number" }, line && String(step)),
+    story.times?.length > 0 && html("span", { class: "time" }, timeOf(story, step)),
     html("span", { class: "who" }, line?.who),
     html("span", { class: "words" }, words.join("; ")),
     mark && html("span", { class: "mark", title: mark }, "✗"),

@@ -67,8 +67,8 @@ function drawPanel(story, step, opened) {
   const line = story.lines[step - 1];
   const now = stateAt(story, step);
   const before = line && stateAt(story, step - 1).nodes.get(line.node);
-  const time = story.times?.[step - 1];
-  const when = time ? `, at ${(time.secs * 1e9 + time.nanos) / 1e9} s` : "";
+  const time = timeOf(story, step);
+  const when = time ? `, at ${time}` : "";
   const heading = line ? `Step ${step}${when}: ${line.who} ${line.what}` : "At the start";
   return [
     html("h3", { "aria-live": "polite" }, heading),
