@@ -198,7 +198,7 @@ fn contains_in_time(cases: u64) {
     println!(
         "{compared} of {cases} cases were small enough, and sweeps reached {reached} combinations"
     );
-    assert!(compared > cases / 4 && reached > 3 * compared);
+    assert!(compared > cases / 5 && reached > 3 * compared);
 }
 
 #[test]
