@@ -74,7 +74,7 @@ impl Search<'_> {
     }
 
     fn trial(&mut self, steps: u64) -> Result<Trial, Error> {
-        let change = format!("{}={}", self.key, self.value(steps));
+        let change = self.change(steps);
         let parsed: Override =
             change.parse().map_err(|cause| InputError::new("--margin", cause))?;
         let trial =
@@ -90,6 +90,11 @@ impl Search<'_> {
         }
     }
 
+    /// The override that gives the key this value.
+    fn change(&self, steps: u64) -> String {
+        format!("{}={}", self.key, self.value(steps))
+    }
+
     /// The value nearest `invalid` that the key may have, going from `valid`.
     fn last_valid(&self, mut valid: u64, mut invalid: u64) -> u64 {
         while valid.abs_diff(invalid) > 1 {
@@ -100,7 +105,7 @@ impl Search<'_> {
     }
 
     fn is_valid(&self, steps: u64) -> bool {
-        let change = format!("{}={}", self.key, self.value(steps)).parse();
+        let change = self.change(steps).parse();
         let changed = change.ok().and_then(|it| self.scenario.with(&[it]).ok());
         changed.is_some_and(|it| self.harness.set_up(&it).is_ok())
     }

@@ -117,7 +117,7 @@ pub(crate) struct Tally {
     /// Operations, by kind.
     pub(crate) began: Counts,
     pub(crate) succeeded: Counts,
-    /// The kinds of timer in timed runs.
+    /// The kinds of timer that the runs set.
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
     pub(crate) timers_set: BTreeSet<String>,
     #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]

@@ -99,11 +99,11 @@ pub(crate) fn replay(
     };
     let is_final = is_broken_by_a_step(&instance, property, &reports);
     let taken: Vec<_> = reports.into_iter().map(|report| report.step).collect();
-    let mut story =
-        Story::tell(&setup, &instance, &taken, run.repeats_from.filter(|_| ending.is_ok()));
+    let repeats_from = run.repeats_from.filter(|_| ending.is_ok());
+    let mut story = Story::tell(&setup, &instance, &taken, repeats_from);
     let outcome =
         if ending.is_ok() { outcome(&run, is_final) } else { "not reproduced".to_owned() };
-    let cycle = &taken[run.repeats_from.filter(|_| ending.is_ok()).unwrap_or(taken.len())..];
+    let cycle = &taken[repeats_from.unwrap_or(taken.len())..];
     let timeless =
         if needs_no_time(&instance, cycle) { ", in which no time need pass" } else { "" };
     story.headline = format!("`{}` {outcome}{timeless}", property.name);

@@ -24,9 +24,14 @@ const MOST_DOUBLINGS: u32 = 8;
 const UNSETTLED: &str = "the settling time would have taken too many steps, so a goal that was \
                          unmet was not judged, and a later lapse was not seen";
 
+/// Whether the seed is one of the few that go on for much longer than the rest.
+pub(super) fn runs_long(seed: u64) -> bool {
+    seed.is_multiple_of(SEEDS_PER_LONG_RUN)
+}
+
 /// How many steps a seed may spend on a wait that it could do without.
 pub(super) fn steps_to_spare(seed: u64) -> u64 {
-    if seed.is_multiple_of(SEEDS_PER_LONG_RUN) { MOST_STEPS } else { USUAL_STEPS }
+    if runs_long(seed) { MOST_STEPS } else { USUAL_STEPS }
 }
 
 /// A hash of each node, of each message in flight and of the last time that a node has read.

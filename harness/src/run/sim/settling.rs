@@ -29,7 +29,6 @@ const SLICES_WATCHED: u32 = 2;
 /// protocols count something and so never repeat, which is why only some seeds get the longer watch.
 const LONG_WATCH: u32 = 20_000;
 const SHORT_WATCH: u32 = 500;
-const SEEDS_PER_LONG_WATCH: u64 = 20;
 /// A look at the goals takes time for each node. After this much in all, a cluster of n nodes is
 /// looked at after every n steps.
 const MOST_NODES_LOOKED_AT: usize = 400_000;
@@ -175,7 +174,7 @@ async fn watch_goals(
     time: Duration,
     mut advance: impl AsyncFnMut(Duration),
 ) {
-    let watch = if seed.is_multiple_of(SEEDS_PER_LONG_WATCH) { LONG_WATCH } else { SHORT_WATCH };
+    let watch = if super::deadline::runs_long(seed) { LONG_WATCH } else { SHORT_WATCH };
     for slices in 0.. {
         {
             let State { world, record, goals: monitor, .. } = &mut *sim.state();
