@@ -47,6 +47,11 @@ impl Setup {
             BuildError::Params(error) => scenario.misread(Some("params"), &error),
             BuildError::Invalid(invalid) => blame(invalid),
         })?;
+        if let Some(chord) = settings.sim.chord().map_err(blame)?
+            && scenario.is_for_simulator()
+        {
+            built.suits_overlay(chord.successors).map_err(blame)?;
+        }
         let names = protocol.properties.iter().chain([&NO_PANIC]).map(|property| property.name);
         known_keys("expect", &settings.expect, names).map_err(blame)?;
         let time =

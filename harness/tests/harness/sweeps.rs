@@ -130,10 +130,52 @@ fn nodes_under_churn_learn_the_time_and_each_others_habits() {
 }
 
 #[test]
-fn protocol_that_needs_the_whole_membership_is_refused_an_overlay() {
-    let on_chord = scenario("top-k/hardened-lru", &["sim.overlay=chord"]);
-    let error = Harness::default().sim(&on_chord, &SimOptions::new(0..1)).unwrap_err();
-    assert!(error.to_string().contains("`top-k` needs the whole membership"), "{error}");
+fn protocol_that_needs_more_than_an_overlay_shows_is_refused_one() {
+    for (name, change, complaint) in [
+        ("top-k/hardened-lru", "sim.overlay=chord", "`params.routed` must be true on an overlay"),
+        (
+            "top-k/hardened-chord",
+            "params.winners=9",
+            "`sim.chord.successors` is 4, but must be at least 8",
+        ),
+        ("availability/hardened-chord", "fixes.one-repairer=false", "needs the fix `one-repairer`"),
+    ] {
+        let error = Harness::default().sim(&scenario(name, &[change]), &SimOptions::new(0..1));
+        assert!(error.unwrap_err().to_string().contains(complaint), "{name}");
+    }
+}
+
+#[test]
+fn every_strategy_scheme_and_policy_runs_on_chord() {
+    let strategies =
+        ["standard", "sticky", "most-available", "sticky-most-available", "anti-correlated"];
+    for (protocol, key, values) in [
+        ("availability", "strategy", &strategies[..]),
+        ("redundancy", "scheme", &["replication", "hybrid"]),
+        ("top-k", "policy", &["basic", "lru"]),
+    ] {
+        for value in values {
+            let on_chord = scenario(
+                &format!("{protocol}/hardened-chord"),
+                &[&format!("params.{key}={value}")],
+            );
+            let report = sweep(&on_chord, 0..3);
+            assert_as_expected(&report);
+            assert!(report.to_string().contains("messages of the overlay"), "{report}");
+        }
+    }
+}
+
+#[test]
+fn stores_recover_from_a_damaged_record_of_their_hand_off() {
+    for name in ["re/hardened", "dhash/hardened"] {
+        let report = crate::check(&scenario(name, &["nodes=1", "workload={}", "faults={join=1,corrupt=1}"]));
+        assert_eq!(
+            report.property("converges").unwrap().verdict,
+            replicheck::Verdict::Holds,
+            "{report}"
+        );
+    }
 }
 
 #[test]
@@ -199,7 +241,7 @@ fn fetch_routed_through_a_holder_is_answered_there() {
 
 #[test]
 fn every_fault_and_situation_occurs() {
-    let report = sweep(&scenario("re/hardened", &["params.delete_idle=true"]), 0..1_000);
+    let report = sweep(&scenario("re/hardened", &["params.delete_idle=true", "faults.corrupt=1"]), 0..1_000);
     assert_as_expected(&report);
     let text = report.to_string();
     let never: Vec<_> = text

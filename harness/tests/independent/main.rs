@@ -5,7 +5,7 @@
 //! finds what the cluster can come to look like, and what it can look like for ever. Those
 //! [snapshots](claim::Snapshot) become the properties that `check` is asked about.
 //!
-//! Not covered: `detour`, `faults.total`, `faults.waiting`, messages from a node to itself, a timer that is set to
+//! Not covered: `detour`, `corrupt`, `faults.total`, `faults.waiting`, messages from a node to itself, a timer that is set to
 //! different lengths or restarted by several others, and whatever only a large search does.
 
 mod agreement;

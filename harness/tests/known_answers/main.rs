@@ -1,6 +1,7 @@
 //! Tiny protocols whose right verdicts can be worked out by hand, written against the public API.
 
 mod clocks;
+mod corruption;
 mod crashes;
 mod history;
 mod scale;

@@ -18,6 +18,9 @@ pub const LIVE: Property = Property::liveness("live", "The goal is met in the en
 pub const MOSTLY: Property =
     Property::safety("mostly", "The invariant holds.").suspended_while("the test says so");
 
+/// The one value of a record that corruption changes, and does not erase.
+pub const FRAGILE: u32 = 50;
+
 pub type Cx<'a> = Context<'a, Tiny>;
 type Predicate = fn(&Sight<Tiny>) -> bool;
 
@@ -77,6 +80,10 @@ impl Actor for Tiny {
 
     fn clock_resolution(&self) -> Duration {
         ms(10)
+    }
+
+    fn corruptions(&self, &record: &u32) -> Vec<Option<u32>> {
+        if record == FRAGILE { vec![Some(record - 1), Some(record + 1)] } else { vec![None] }
     }
 }
 

@@ -236,6 +236,16 @@ impl<A: Actor> Context<'_, A> {
         }
     }
 
+    pub(crate) fn corrupt_a_record(&mut self) {
+        let mut keys = self.disk.iter().map(|(key, _)| key.clone()).collect();
+        let Some(key) = self.take_any(&mut keys) else { return };
+        let forms = self.disk.get(&key).map(|record| self.actor.corruptions(record));
+        if let Some(damaged) = self.take_any(&mut forms.unwrap_or_default()) {
+            let written = self.disk.replace(key, damaged);
+            self.emit(written);
+        }
+    }
+
     /// Makes every write so far durable.
     pub fn sync(&mut self) {
         self.disk.sync();

@@ -70,7 +70,7 @@ impl<A: Actor> Disk<A> {
         keys.into_iter().map(|key| self.replace(key, None)).collect()
     }
 
-    fn replace(&mut self, key: A::RecordKey, new: Option<A::Record>) -> Effect<A> {
+    pub(crate) fn replace(&mut self, key: A::RecordKey, new: Option<A::Record>) -> Effect<A> {
         let old = match &new {
             Some(record) => self.records.insert(key.clone(), record.clone()),
             None => self.records.remove(&key),

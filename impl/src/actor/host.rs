@@ -29,6 +29,8 @@ pub enum Input<A: Actor> {
     FillDisk,
     /// Makes its disk take writes again.
     FreeDisk,
+    /// Damages one record, without telling the actor. Which record, and how, are choices.
+    Corrupt,
 }
 
 /// Everything that one input caused.
@@ -153,6 +155,7 @@ impl<A: Actor> Host<A> {
             }
             Input::FillDisk => cx.disk.full = true,
             Input::FreeDisk => cx.disk.full = false,
+            Input::Corrupt => cx.corrupt_a_record(),
         }
         let Some(memory) = &mut self.memory else { return };
         while let Some(event) = cx.next_event() {

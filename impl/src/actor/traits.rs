@@ -63,6 +63,12 @@ pub trait Actor: Sized + Send + Sync + 'static {
         false
     }
 
+    /// What the fault `corrupt` may leave of a record. The checker tries each. By default it is
+    /// `None`: the store's own checksum catches the damage, and the record reads as missing.
+    fn corruptions(&self, _record: &Self::Record) -> Vec<Option<Self::Record>> {
+        vec![None]
+    }
+
     /// What [`Context::now`] is rounded down to, in every driver. The checker tries each multiple
     /// of it, so make it as coarse as the protocol can bear. It is taken to be at least 1 ms.
     fn clock_resolution(&self) -> Duration {
@@ -99,7 +105,7 @@ pub enum Effect<A: Actor> {
     SetTimer(A::Timer, Duration),
     /// A running timer was stopped.
     CancelTimer(A::Timer),
-    /// A record changed, by the actor's doing or through a crash or a wipe.
+    /// A record changed, by the actor's doing or through a crash, a wipe or corruption.
     Write {
         /// Which record.
         key: A::RecordKey,

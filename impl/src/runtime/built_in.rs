@@ -98,6 +98,11 @@ impl Service for Re {
         }
     }
 
+    /// An actor that keeps its holders adds the replicas that it needs, and no more.
+    fn follows_up(&self) -> bool {
+        !self.keeps_holders()
+    }
+
     fn is_same_as(&self, other: &Self) -> bool {
         self == other
     }

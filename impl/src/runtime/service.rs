@@ -53,6 +53,11 @@ pub trait Service:
         None
     }
 
+    /// Whether the node makes the requests of [`follow_up`](Self::follow_up), as it is configured.
+    fn follows_up(&self) -> bool {
+        true
+    }
+
     /// How many successors the actor must have in its view. Chord keeps at least that many.
     fn successors_needed(&self) -> usize {
         0

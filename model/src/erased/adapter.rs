@@ -16,8 +16,8 @@ use super::{
 };
 use crate::property::{Findings, Property};
 use crate::spec::{
-    AtomicSpec, Draw, Observation, Protocol, Report, Session, Symmetry, World, guard, judge,
-    run_node,
+    AtomicSpec, Draw, Invalid, Observation, Protocol, Report, Session, Symmetry, World, guard,
+    judge, run_node,
 };
 use crate::step::{Answers, Bounds, Environment};
 
@@ -70,6 +70,10 @@ impl<P: Protocol> DynProtocol for Adapter<P> {
 
     fn checks(&self, property: &Property) -> bool {
         self.0.checks(property)
+    }
+
+    fn suits_overlay(&self, successors: usize) -> Result<(), Invalid> {
+        self.0.suits_overlay(successors)
     }
 
     fn addresses(&self) -> Vec<(String, Key)> {

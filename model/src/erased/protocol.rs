@@ -11,7 +11,7 @@ use super::{
     Action, AnyActor, AnyHost, AnyValue, AnyWorld, DynHost, Effects, ProtocolType, StepReport,
 };
 use crate::property::{Findings, NO_PANIC, Property};
-use crate::spec::{AtomicSpec, Draw, Protocol, Session, Symmetry};
+use crate::spec::{AtomicSpec, Draw, Invalid, Protocol, Session, Symmetry};
 use crate::step::{Answers, Bounds, Environment};
 
 /// Any [`Protocol`].
@@ -60,6 +60,7 @@ pub trait DynProtocol: Send + Sync {
     fn typed_protocol(&self) -> &dyn Any;
     fn summary(&self) -> String;
     fn checks(&self, property: &Property) -> bool;
+    fn suits_overlay(&self, successors: usize) -> Result<(), Invalid>;
     fn addresses(&self) -> Vec<(String, Key)>;
     /// A copy with its addresses moved.
     fn with_salt(&self, salt: u64) -> AnyProtocol;

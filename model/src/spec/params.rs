@@ -51,3 +51,18 @@ pub fn schema_of<T: JsonSchema>() -> Value {
     });
     settings.into_generator().into_root_schema_for::<T>().to_value()
 }
+
+/// Fails unless an actor is `routed`, and needs no more successors than the overlay keeps.
+#[doc(hidden)]
+pub fn check_routed(routed: bool, needed: usize, successors: usize) -> Result<(), Invalid> {
+    if !routed {
+        let problem = "must be true on an overlay, where no node knows the whole membership";
+        return Err(Invalid::new("params.routed", problem));
+    }
+    if successors < needed {
+        let problem =
+            format!("is {successors}, but must be at least {needed} for these parameters");
+        return Err(Invalid::new("sim.chord.successors", problem));
+    }
+    Ok(())
+}

@@ -141,6 +141,12 @@ pub trait Protocol: Clone + Send + Sync + 'static {
         true
     }
 
+    /// Objects if, with these parameters, the actor needs more than an overlay shows it: its
+    /// predecessor, and so many successors.
+    fn suits_overlay(&self, _successors: usize) -> Result<(), Invalid> {
+        Ok(())
+    }
+
     /// The ring addresses that matter, each with a name free of spaces.
     fn addresses(&self) -> Vec<(String, Key)> {
         Vec::new()

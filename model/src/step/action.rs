@@ -99,6 +99,9 @@ pub enum Action<A: Actor> {
     Heal,
     /// A node is about to crash. Until it does, its replies no longer leave it.
     Stall(NodeId),
+    /// One record on a node's disk is damaged, and the node is not told. The step's choices say
+    /// which record, and which of [`Actor::corruptions`].
+    Corrupt(NodeId),
 }
 
 impl<A: Actor> Action<A> {
@@ -119,6 +122,7 @@ impl<A: Actor> Action<A> {
             | Self::Pause(node)
             | Self::Resume(node)
             | Self::Stall(node)
+            | Self::Corrupt(node)
             | Self::FillDisk(node)
             | Self::FreeDisk(node) => Some(*node),
             Self::Drop(_)
@@ -127,6 +131,11 @@ impl<A: Actor> Action<A> {
             | Self::Partition(_)
             | Self::Heal => None,
         }
+    }
+
+    /// Whether it is a fault that takes synced records away: a wipe, or corruption.
+    pub fn destroys_records(&self) -> bool {
+        matches!(self, Self::Wipe(_) | Self::Corrupt(_))
     }
 
     /// The message that must be in flight for this to happen.
@@ -164,6 +173,7 @@ impl<A: Actor> Action<A> {
             Self::Partition(partition) => Action::Partition(partition.clone()),
             Self::Heal => Action::Heal,
             Self::Stall(node) => Action::Stall(*node),
+            Self::Corrupt(node) => Action::Corrupt(*node),
         }
     }
 }

@@ -36,12 +36,14 @@ pub enum Fault {
     Drift,
     /// A routed message passes through a node that intercepts it. The simulator needs an overlay.
     Detour,
+    /// One record on a node's disk is damaged.
+    Corrupt,
 }
 
 impl Fault {
     /// Every kind.
     #[doc(hidden)]
-    pub const ALL: [Self; 12] = [
+    pub const ALL: [Self; 13] = [
         Self::Drop,
         Self::Duplicate,
         Self::Timeout,
@@ -54,6 +56,7 @@ impl Fault {
         Self::FullDisk,
         Self::Drift,
         Self::Detour,
+        Self::Corrupt,
     ];
 
     /// Its key in a scenario.
@@ -71,6 +74,7 @@ impl Fault {
             Self::FullDisk => "full_disk",
             Self::Drift => "drift",
             Self::Detour => "detour",
+            Self::Corrupt => "corrupt",
         }
     }
 }

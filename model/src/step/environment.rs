@@ -362,6 +362,7 @@ impl Environment {
             Action::Adopt(_, view) => Input::Learn(view.clone()),
             Action::FillDisk(_) => Input::FillDisk,
             Action::FreeDisk(_) => Input::FreeDisk,
+            Action::Corrupt(_) => Input::Corrupt,
             Action::Drop(_)
             | Action::Duplicate(_)
             | Action::Reroute(..)

@@ -190,6 +190,7 @@ fn begins_a_fault(action: &Action, before: &Environment) -> bool {
         Action::Stall(_)
         | Action::Pause(_)
         | Action::FillDisk(_)
+        | Action::Corrupt(_)
         | Action::Partition(_)
         | Action::Join(_)
         | Action::Leave(_) => true,

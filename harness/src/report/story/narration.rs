@@ -126,6 +126,7 @@ fn kind(action: &Action) -> Kind {
         | Action::Leave(_)
         | Action::Pause(_)
         | Action::FillDisk(_)
+        | Action::Corrupt(_)
         | Action::Partition(_) => Kind::Fault,
         _ => Kind::Other,
     }

@@ -23,6 +23,7 @@ fn who_and_what(action: &Action) -> (String, String) {
         Action::Crash(_) => "crashes".to_owned(),
         Action::Stall(_) => "is about to crash".to_owned(),
         Action::Wipe(_) => "loses its disk".to_owned(),
+        Action::Corrupt(_) => "has a record damaged".to_owned(),
         Action::Restart(_) => "restarts".to_owned(),
         Action::Join(_) => "joins the ring".to_owned(),
         Action::Leave(_) => "is taken out of the ring".to_owned(),

@@ -8,7 +8,7 @@ use replicheck_model::{Direction, Fault, Partition};
 
 use crate::error::suggest;
 
-const VERBS: [&str; 22] = [
+const VERBS: [&str; 23] = [
     "request",
     "deliver",
     "drop",
@@ -29,6 +29,7 @@ const VERBS: [&str; 22] = [
     "learn",
     "pause",
     "resume",
+    "corrupt",
     "fill-disk",
     "free-disk",
 ];
@@ -72,6 +73,7 @@ pub(super) enum NodeEvent {
     Crash,
     Stall,
     Wipe,
+    Corrupt,
     Restart,
     Join,
     Leave,
@@ -88,6 +90,7 @@ impl NodeEvent {
             "crash" => Self::Crash,
             "stall" => Self::Stall,
             "wipe" => Self::Wipe,
+            "corrupt" => Self::Corrupt,
             "restart" => Self::Restart,
             "join" => Self::Join,
             "leave" => Self::Leave,
@@ -105,6 +108,7 @@ impl NodeEvent {
             Self::Crash => Action::Crash(node),
             Self::Stall => Action::Stall(node),
             Self::Wipe => Action::Wipe(node),
+            Self::Corrupt => Action::Corrupt(node),
             Self::Restart => Action::Restart(node),
             Self::Join => Action::Join(node),
             Self::Leave => Action::Leave(node),
@@ -142,6 +146,7 @@ impl Instruction {
             Self::Partition(_) => (Fault::Partition, 1),
             Self::OnNodes(NodeEvent::Crash, nodes) => (Fault::Crash, nodes.len()),
             Self::OnNodes(NodeEvent::Wipe, nodes) => (Fault::Wipe, nodes.len()),
+            Self::OnNodes(NodeEvent::Corrupt, nodes) => (Fault::Corrupt, nodes.len()),
             Self::OnNodes(NodeEvent::Join, nodes) => (Fault::Join, nodes.len()),
             Self::OnNodes(NodeEvent::Leave, nodes) => (Fault::Leave, nodes.len()),
             Self::OnNodes(NodeEvent::Pause, nodes) => (Fault::Pause, nodes.len()),

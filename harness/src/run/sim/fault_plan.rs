@@ -13,7 +13,7 @@ use super::random::{Random, Stream};
 use super::scheduled::Scheduled;
 
 /// The faults that are events of their own, rather than the fates of messages.
-const SCHEDULED: [Fault; 8] = [
+const SCHEDULED: [Fault; 9] = [
     Fault::Crash,
     Fault::Wipe,
     Fault::Join,
@@ -22,6 +22,7 @@ const SCHEDULED: [Fault; 8] = [
     Fault::Pause,
     Fault::FullDisk,
     Fault::Drift,
+    Fault::Corrupt,
 ];
 
 /// One entry of a fault plan.
@@ -86,6 +87,7 @@ pub(super) fn onset_and_recovery(fault: Fault) -> Option<(OnNode, Option<OnNode>
         Fault::Wipe => (Action::Wipe, Some(Action::Restart)),
         Fault::Pause => (Action::Pause, Some(Action::Resume)),
         Fault::FullDisk => (Action::FillDisk, Some(Action::FreeDisk)),
+        Fault::Corrupt => (Action::Corrupt, None),
         Fault::Join => (Action::Join, None),
         Fault::Leave => (Action::Leave, None),
         _ => return None,

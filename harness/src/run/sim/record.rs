@@ -24,6 +24,7 @@ const UNSYNCED_LOST: &str = "unsynced writes lost";
 pub(super) const NEVER_LEFT: &str = "message lost in its sender's crash";
 const REPLY_LOST: &str = "reply lost in a crash";
 const WIPE: &str = "wipe";
+const CORRUPT: &str = "record damaged";
 const FULL_DISK: &str = "full disk";
 const WRITE_REFUSED: &str = "write refused";
 const PAUSE: &str = "pause";
@@ -45,6 +46,7 @@ pub(super) const FAULT_NAMES: &[&str] = &[
     NEVER_LEFT,
     REPLY_LOST,
     WIPE,
+    CORRUPT,
     FULL_DISK,
     WRITE_REFUSED,
     PAUSE,
@@ -184,6 +186,7 @@ impl RunRecord {
             Action::Partition(_) => faults.count(ONE_WAY),
             Action::Crash(_) => faults.count(CRASH),
             Action::Wipe(_) => faults.count(WIPE),
+            Action::Corrupt(_) => faults.count(CORRUPT),
             Action::FillDisk(_) => faults.count(FULL_DISK),
             Action::Pause(_) => faults.count(PAUSE),
             Action::Join(_) => faults.count(JOIN),

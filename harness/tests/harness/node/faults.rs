@@ -175,6 +175,12 @@ fn real_cluster_of_dynamic_replication_keeps_ten_thousand_keys() {
 #[test]
 #[ignore = "takes half a minute"]
 fn real_cluster_of_replica_enumeration_keeps_ten_thousand_keys() {
-    // All the replicas of a key may be on one node, so RE does not survive every wipe.
+    // All the replicas of a key may be on one node, so by default RE does not survive every wipe.
     survive("--protocol re", Disk::Kept);
+}
+
+#[test]
+#[ignore = "takes a minute"]
+fn real_cluster_of_replica_enumeration_with_three_holders_survives_a_wipe() {
+    survive("--protocol re --set params.min_holders=3 --set params.max_replicas=64", Disk::Wiped);
 }

@@ -19,6 +19,12 @@ pub struct Availability {
     pub window: usize,
     /// Where a node's score comes from.
     pub prediction: Prediction,
+    /// Whether a node that has asked for scores waits for them, before it revises a replica set.
+    pub awaits_scores: bool,
+    /// Anti-correlated: how a partner is chosen.
+    pub pairing: Pairing,
+    /// Anti-correlated: whether a pair stays on the list while both its nodes are offline.
+    pub keeps_pairs: bool,
     /// The paper's R: a node is regular in a time slot if it was online then on this percentage of the days.
     pub threshold: u8,
     /// Regular: how many candidates are to be regular in each time slot.
@@ -31,6 +37,8 @@ pub struct Availability {
     pub cache: bool,
     /// Timer lengths.
     pub timing: Timing,
+    /// Whether a node reads only its neighbours from its view, and reaches the rest by routing.
+    pub is_routed: bool,
     /// Mixed into keys.
     pub salt: u64,
     /// The departures from the paper that are switched on.
@@ -46,6 +54,11 @@ impl Availability {
     /// The k successors, which keep the metadata.
     pub fn keepers(&self, object: DocId, ring: &Ring) -> Vec<NodeId> {
         ring.successors(self.key(object)).take(self.replicas).map(|member| member.node).collect()
+    }
+
+    /// How many successors a node must have in its view.
+    pub fn successors_needed(&self) -> usize {
+        (if self.strategy.uses_scores() { self.window } else { self.replicas }) - 1
     }
 
     /// The chunks of `object`.
@@ -89,6 +102,17 @@ pub enum Prediction {
     Oracle,
     /// The share of the hours so far in which it has been online.
     History,
+}
+
+/// What makes a node the opposite of another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+#[serde(rename_all = "kebab-case")]
+pub enum Pairing {
+    /// The most time slots in which just one of the two is regular.
+    Differences,
+    /// The lowest covariance of their regular time slots. It is 0 for a node that is always online.
+    Covariance,
 }
 
 /// The sizes of a Cyclon-style exchange.

@@ -20,6 +20,10 @@ impl Node<'_, '_> {
 
     pub(super) fn repeat_lookups(&mut self) {
         for object in self.memory.lookups.values().copied().collect::<BTreeSet<_>>() {
+            if self.config.is_routed {
+                self.tell_first_successor(object, Message::Locate(object));
+                continue;
+            }
             for keeper in self.config.keepers(object, self.cx.view()) {
                 self.cx.send(keeper, Message::Locate(object));
             }

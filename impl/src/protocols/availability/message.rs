@@ -18,6 +18,8 @@ pub enum Request {
     Brief(Briefing),
     /// Find an object, and read it.
     Lookup(LookupId, DocId),
+    /// Take this score from the oracle, in place of the time of leaving.
+    Forecast(u32),
 }
 
 /// What a node is told as it comes online.
@@ -134,6 +136,7 @@ impl fmt::Display for Request {
         match self {
             Self::Create(object) => write!(f, "create {object}"),
             Self::Lookup(_, object) => write!(f, "look up {object}"),
+            Self::Forecast(score) => write!(f, "note that it scores {score}"),
             Self::Brief(Briefing { hour: Some(hour), leaves_at_s, .. }) => {
                 write!(f, "note hour {}, and that it leaves at {leaves_at_s} s", hour.0)
             }

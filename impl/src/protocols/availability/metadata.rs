@@ -28,7 +28,11 @@ impl Node<'_, '_> {
 
     /// A node whose view is older than the placement would only undo a better decision.
     pub(super) fn is_fit_to_revise(&self, placement: &Placement) -> bool {
-        !self.memory.is_settling && self.cx.view().epoch() >= placement.as_of && self.cx.is_member()
+        let is_current = self.config.is_routed || self.cx.view().epoch() >= placement.as_of;
+        !self.memory.is_settling
+            && self.memory.unscored.is_empty()
+            && is_current
+            && self.cx.is_member()
     }
 
     fn is_repairer(&self, object: DocId, placement: &Placement) -> bool {
@@ -72,7 +76,7 @@ impl Node<'_, '_> {
         if new == *old {
             return Revision::Unchanged;
         }
-        new.as_of = self.cx.view().epoch();
+        new.as_of = self.cx.view().epoch().max(old.as_of);
         if self.save(object, &new).is_ok() {
             let told =
                 self.concerned(old).into_iter().chain(self.concerned(&new)).chain(former.clone());
@@ -90,7 +94,7 @@ impl Node<'_, '_> {
     ) {
         let former = if self.fixed(Fix::CopyFirst) { &[] } else { former };
         for node in nodes {
-            if node != self.cx.me() && self.cx.view().member(node).is_some() {
+            if node != self.cx.me() && self.may_be_member(node) {
                 self.cx.send(node, Message::Place(object, placement.clone(), former.to_vec()));
             }
         }
@@ -111,7 +115,13 @@ impl Node<'_, '_> {
         placement: Placement,
         former: &[NodeId],
     ) {
-        let is_from_first = self.cx.view().owner(self.config.key(object)).node == from;
+        let is_from_first = match self.config.is_routed {
+            // Two that each took themselves for the first would otherwise overrule each other without pause.
+            true => {
+                placement.keepers.first() == Some(&from) && !self.cx.owns(self.config.key(object))
+            }
+            false => self.cx.view().owner(self.config.key(object)).node == from,
+        };
         let loses_to = |mine: Placement| {
             mine.as_of > placement.as_of || (mine.as_of == placement.as_of && !is_from_first)
         };

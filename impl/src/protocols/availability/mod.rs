@@ -17,7 +17,7 @@ mod state;
 mod strategy;
 mod transfer;
 
-pub use config::{Availability, Fix, Gossip, Prediction, Strategy, Timing};
+pub use config::{Availability, Fix, Gossip, Pairing, Prediction, Strategy, Timing};
 pub use message::{Briefing, Message, Note, Reply, Request, Shuffle, Timer};
 pub use profile::{Hour, Log, Profile, Slots};
 pub use state::{Chunk, Memory, Placement, Record, RecordKey};

@@ -38,6 +38,7 @@ impl Actor for Availability {
             Event::Timer(Timer::Hour) => node.on_hour(),
             Event::Request(Request::Create(object)) => node.create(object),
             Event::Request(Request::Brief(briefing)) => node.on_briefing(briefing),
+            Event::Request(Request::Forecast(score)) => node.on_forecast(score),
             Event::Request(Request::Lookup(id, object)) => node.begin_lookup(id, object),
             Event::Message(from, message) => node.receive(from, message),
         }
@@ -66,6 +67,8 @@ impl Node<'_, '_> {
             Message::Located(object, holders) => self.on_located(object, holders),
             Message::Read(object) => self.on_read(from, object),
             Message::Object(object) => self.on_object(object),
+            // On an overlay only silence tells of a node that has left.
+            Message::Ping if self.config.is_routed && !self.cx.is_member() => {}
             Message::Ping => self.cx.send(from, Message::Pong(self.profile(self.cx.me()))),
             Message::Pong(profile) => self.on_pong(from, profile),
             Message::Alarm(nodes) => self.on_alarm(nodes),
@@ -87,7 +90,7 @@ impl Node<'_, '_> {
     fn follow_view(&mut self) {
         let (view, me) = (self.cx.view(), self.cx.me());
         let joined = view.member(me).map(|seat| seat.joined);
-        self.memory.silent.retain(|&node| view.member(node).is_some());
+        self.memory.silent.retain(|&node| self.config.is_routed || view.member(node).is_some());
         if std::mem::replace(&mut self.memory.joined, joined) != joined
             && view.epoch() != Epoch::FOUNDING
         {
@@ -95,7 +98,8 @@ impl Node<'_, '_> {
             self.cx.set_timer(Timer::Settle, self.config.timing.settle);
         }
         if self.cx.view().epoch() != Epoch::FOUNDING {
-            self.poll_scores();
+            let asked = self.poll_scores();
+            self.await_scores(asked);
             self.review_all();
             self.hand_over();
         }
@@ -106,7 +110,7 @@ impl Node<'_, '_> {
         if self.cx.is_member() {
             self.memory.polled.clear();
             self.poll_scores();
-            self.ping_candidates();
+            self.ping_members();
             self.gossip();
             self.maintain();
             self.repeat_lookups();
@@ -137,7 +141,12 @@ impl Node<'_, '_> {
     }
 
     pub(super) fn is_online(&self, node: NodeId) -> bool {
-        self.cx.view().member(node).is_some() && !self.memory.silent.contains(&node)
+        self.may_be_member(node) && !self.memory.silent.contains(&node)
+    }
+
+    /// An overlay's view says nothing of a node that is far away.
+    pub(super) fn may_be_member(&self, node: NodeId) -> bool {
+        self.config.is_routed || self.cx.view().member(node).is_some()
     }
 
     pub(super) fn has(&self, chunk: Chunk) -> bool {

@@ -1,4 +1,5 @@
-//! Pings: for the scores of the S successors, and among Regular's candidates for who is online.
+//! Pings: for the scores of the S successors, and for who is online. Regular's candidates ping each
+//! other. On an overlay, each node pings those that it depends on.
 
 use std::collections::BTreeSet;
 
@@ -8,11 +9,12 @@ use crate::NodeId;
 
 impl Node<'_, '_> {
     /// Asks those that it has not asked since the round began, or since they last joined.
-    pub(super) fn poll_scores(&mut self) {
+    /// Returns whom it asked.
+    pub(super) fn poll_scores(&mut self) -> Vec<NodeId> {
         let view = self.cx.view();
         let Some(seat) = view.member(self.cx.me()).filter(|_| self.config.strategy.uses_scores())
         else {
-            return;
+            return Vec::new();
         };
         let mut origins = vec![seat.position];
         if !self.fixed(Fix::OneRepairer) {
@@ -22,20 +24,53 @@ impl Node<'_, '_> {
             origins.into_iter().flat_map(|key| view.successors(key).take(self.config.window));
         let wanted: BTreeSet<_> = windows.copied().filter(|it| it.node != seat.node).collect();
         let polled = std::mem::replace(&mut self.memory.polled, wanted.clone());
-        wanted.difference(&polled).for_each(|member| self.cx.send(member.node, Message::Ping));
+        let asked: Vec<_> = wanted.difference(&polled).map(|member| member.node).collect();
+        asked.iter().for_each(|&node| self.cx.send(node, Message::Ping));
+        asked
     }
 
-    pub(super) fn ping_candidates(&mut self) {
-        if self.config.strategy != Strategy::Regular {
-            return;
+    /// A choice among some of the scores would move the object, only to move it again.
+    pub(super) fn await_scores(&mut self, asked: Vec<NodeId>) {
+        if self.config.awaits_scores && !asked.is_empty() {
+            self.memory.unscored.extend(asked);
+            self.cx.ensure_timer(Timer::Pings, self.config.timing.timeout);
         }
-        let (me, mut nodes) = (self.cx.me(), self.memory.silent.clone());
-        for (_, placement) in
-            self.placements().into_iter().filter(|(_, it)| it.candidates.contains(&me))
-        {
-            nodes.extend(placement.candidates.into_iter().chain(placement.replicas));
+    }
+
+    fn fellow_candidates(&self) -> BTreeSet<NodeId> {
+        let mine =
+            self.placements().into_iter().filter(|(_, it)| it.candidates.contains(&self.cx.me()));
+        let named = mine.flat_map(|(_, it)| it.candidates.into_iter().chain(it.replicas));
+        named.chain(self.memory.silent.iter().copied()).collect()
+    }
+
+    /// The nodes that this one picks replicas from, and those that it downloads from.
+    fn depended_on(&self) -> BTreeSet<NodeId> {
+        let mut nodes = BTreeSet::new();
+        for (object, placement) in self.placements() {
+            if placement.replicas.contains(&self.cx.me()) && !self.is_whole(object) {
+                nodes.extend(placement.holders);
+            }
+            if self.cx.owns(self.config.key(object)) {
+                nodes.extend(placement.candidates.into_iter().chain(placement.replicas));
+            }
         }
-        nodes.retain(|&node| node != me && self.cx.view().member(node).is_some());
+        nodes
+    }
+
+    pub(super) fn ping_members(&mut self) {
+        let mut nodes = match self.config.strategy {
+            _ if self.config.is_routed => self.depended_on(),
+            Strategy::Regular => self.fellow_candidates(),
+            _ => return,
+        };
+        nodes.retain(|&node| node != self.cx.me() && self.may_be_member(node));
+        if self.config.is_routed {
+            // A neighbour that is passed over for its silence must get a chance to answer.
+            let near = self.memory.silent.iter().filter(|&&it| self.cx.view().member(it).is_some());
+            nodes.extend(near);
+            self.memory.silent.retain(|node| nodes.contains(node));
+        }
         nodes.iter().for_each(|&node| self.cx.send(node, Message::Ping));
         if !nodes.is_empty() {
             self.cx.ensure_timer(Timer::Pings, self.config.timing.timeout);
@@ -44,14 +79,19 @@ impl Node<'_, '_> {
     }
 
     pub(super) fn on_pong(&mut self, from: NodeId, profile: Profile) {
-        self.memory.silent.remove(&from);
-        if self.memory.unanswered.remove(&from) && self.memory.unanswered.is_empty() {
+        let memory = &mut *self.memory;
+        memory.silent.remove(&from);
+        let was_unscored = memory.unscored.remove(&from);
+        if (memory.unanswered.remove(&from) || was_unscored)
+            && memory.unanswered.is_empty()
+            && memory.unscored.is_empty()
+        {
             self.cx.cancel_timer(Timer::Pings);
         }
-        if self.config.strategy.uses_scores()
+        let is_news = self.config.strategy.uses_scores()
             && self.profile(from).score != profile.score
-            && self.cx.write(RecordKey::Profile(from), Record::Profile(profile)).is_ok()
-        {
+            && self.cx.write(RecordKey::Profile(from), Record::Profile(profile)).is_ok();
+        if is_news || was_unscored {
             self.review_all();
         }
     }
@@ -59,6 +99,9 @@ impl Node<'_, '_> {
     /// Section III-C: any candidate that finds a replica gone replaces it.
     pub(super) fn on_pings_timeout(&mut self) {
         self.memory.silent.append(&mut self.memory.unanswered);
+        if !std::mem::take(&mut self.memory.unscored).is_empty() || self.config.is_routed {
+            return self.review_all();
+        }
         let (me, mut alarmed) = (self.cx.me(), BTreeSet::new());
         for (object, placement) in self.placements() {
             if !placement.candidates.contains(&me)

@@ -41,6 +41,13 @@ impl Slots {
     pub fn differences(self, other: Self) -> u32 {
         (self.0 ^ other.0).count_ones()
     }
+
+    /// The covariance of the two over the day, times 24 squared.
+    pub fn covariance(self, other: Self) -> i64 {
+        let [both, mine, theirs] =
+            [self.0 & other.0, self.0, other.0].map(|it| i64::from(it.count_ones()));
+        i64::from(SLOTS) * both - mine * theirs
+    }
 }
 
 impl FromIterator<u32> for Slots {
@@ -121,6 +128,10 @@ impl Node<'_, '_> {
         if let Some(seconds) = next_hour_in_s {
             self.cx.set_timer(Timer::Hour, Duration::from_secs(seconds.into()));
         }
+    }
+
+    pub(super) fn on_forecast(&mut self, score: u32) {
+        self.log(self.profile(self.cx.me()).stamp, score);
     }
 
     pub(super) fn on_hour(&mut self) {

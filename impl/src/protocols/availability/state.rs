@@ -21,7 +21,8 @@ impl fmt::Display for Chunk {
 /// An object's location metadata.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Placement {
-    /// The epoch of the view in which it was last revised.
+    /// The epoch of the view in which it was last revised. On an overlay, where a view may be old
+    /// and still right, it is no earlier than that of the placement before.
     pub as_of: Epoch,
     /// The k successors in that view.
     pub keepers: Vec<NodeId>,
@@ -83,6 +84,8 @@ pub struct Memory {
     pub(super) uploads: VecDeque<(NodeId, Chunk)>,
     /// The successors whose scores it has asked for.
     pub(super) polled: BTreeSet<Member>,
+    /// Those of them whose scores it is waiting for.
+    pub(super) unscored: BTreeSet<NodeId>,
     pub(super) unanswered: BTreeSet<NodeId>,
     /// Members that are taken to be offline, since they missed a ping.
     pub(super) silent: BTreeSet<NodeId>,

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
 use super::node::Node;
-use super::{Note, Placement, Slots, Strategy};
+use super::{Note, Pairing, Placement, Slots, Strategy};
 use crate::{DocId, NodeId};
 
 type Replicas = BTreeSet<NodeId>;
@@ -47,15 +47,31 @@ impl Node<'_, '_> {
         window
     }
 
-    /// Section II-E. A replica that leaves hands over to its partner, or else the pair is replaced.
+    /// How unlike `hours` another node's are.
+    fn opposition(&self, hours: Slots, other: Slots) -> i64 {
+        match self.config.pairing {
+            Pairing::Differences => other.differences(hours).into(),
+            Pairing::Covariance => -other.covariance(hours),
+        }
+    }
+
+    /// Section II-E. A replica that leaves hands over to its partner. Failing that, a pair that was
+    /// kept takes over, or else a new one.
     fn pick_pairs(&mut self, mut replicas: Replicas, old: &[NodeId]) -> (Replicas, Vec<NodeId>) {
         let mut pairs = Vec::new();
         for &[replica, partner] in old.as_chunks().0 {
+            let has_room = !self.config.keeps_pairs || replicas.len() < self.config.replicas;
             if replicas.contains(&replica) {
                 pairs.push([replica, partner]);
-            } else if self.is_online(partner) && replicas.insert(partner) {
+            } else if has_room && self.is_online(partner) && replicas.insert(partner) {
                 pairs.push([partner, replica]);
+            } else if self.config.keeps_pairs {
+                pairs.push([replica, partner]);
             }
+        }
+        if self.config.keeps_pairs {
+            let kept = pairs.as_flattened().iter().copied().filter(|&it| self.is_online(it));
+            replicas = self.filled(replicas, kept);
         }
         if replicas.len() < self.config.replicas {
             let members = self.cx.view().members().iter().map(|member| member.node);
@@ -63,14 +79,17 @@ impl Node<'_, '_> {
             replicas = self.filled_at_random(replicas, free);
         }
         for &replica in &replicas {
-            if pairs.iter().all(|[paired, _]| *paired != replica) {
+            let is_paired = |[first, second]: &[NodeId; 2]| {
+                *first == replica || (self.config.keeps_pairs && *second == replica)
+            };
+            if !pairs.iter().any(is_paired) {
                 let is_free = |node: &NodeId| {
                     !replicas.contains(node) && !pairs.as_flattened().contains(node)
                 };
                 let hours = self.profile(replica).regular;
                 let partners = self.table().filter(|(node, _)| is_free(node));
                 let mut opposite: Vec<_> =
-                    partners.map(|(node, it)| (node, it.regular.differences(hours))).collect();
+                    partners.map(|(node, it)| (node, self.opposition(hours, it.regular))).collect();
                 let most = opposite.iter().map(|(_, hours)| *hours).max();
                 opposite.retain(|(_, hours)| Some(*hours) == most);
                 // Ties are common, and every pair would otherwise settle on the same partner.

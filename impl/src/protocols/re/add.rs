@@ -113,6 +113,9 @@ impl Node<'_, '_> {
             self.route(top, Message::Unlock(top, token));
         }
         self.cx.reply(Reply::Add(id.doc, verdict));
+        if verdict == Verdict::Done {
+            self.begin_tally(id.doc, None);
+        }
     }
 
     pub(super) fn on_unlock(&mut self, id: SlotId, token: Token) {

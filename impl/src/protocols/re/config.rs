@@ -13,6 +13,8 @@ use crate::Key;
 pub struct Re {
     /// The paper's R.
     pub max_replicas: Index,
+    /// How many different nodes should hold a document.
+    pub min_holders: usize,
     /// Mixed into document ids. Another salt puts the same documents elsewhere on the ring.
     pub salt: u64,
     /// Whether addition and deletion take locks.
@@ -28,6 +30,11 @@ pub struct Re {
 }
 
 impl Re {
+    /// Whether nodes see to it that a document has more than one holder.
+    pub fn keeps_holders(&self) -> bool {
+        self.min_holders > 1 && self.fixes.contains(&Fix::KeepHolders)
+    }
+
     /// The document's id d, which is also where its original lives.
     pub fn document_key(&self, doc: DocId) -> Key {
         doc.key(self.salt)
@@ -73,6 +80,8 @@ pub enum Fix {
     AwaitHandoff,
     /// Each replica regularly compares itself with the one below.
     Repair,
+    /// Replicas are added until [`Re::min_holders`] nodes have one, and none that is needed for that is deleted.
+    KeepHolders,
 }
 
 /// How additions and deletions keep out of each other's way.

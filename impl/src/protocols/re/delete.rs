@@ -6,8 +6,16 @@ use super::{Content, Fix, Index, Locking, Message, Presence, Reply, Slot, SlotId
 use crate::NodeId;
 
 impl Node<'_, '_> {
-    /// Only the topmost replica may go, so ask the next index before letting go.
     pub(super) fn begin_delete(&mut self, id: SlotId) {
+        if self.re.keeps_holders() && id.index > Index::FIRST {
+            self.begin_tally(id.doc, Some(id.index));
+        } else {
+            self.lock_for_deletion(id);
+        }
+    }
+
+    /// Only the topmost replica may go, so ask the next index before letting go.
+    pub(super) fn lock_for_deletion(&mut self, id: SlotId) {
         let protected = self.fixed(Fix::KeepFirst) && id.index == Index::FIRST;
         if !protected && let Some(token) = self.lock(id, Purpose::AskingAbove, Token::default()) {
             return self.route(id.above(), Message::Exists(id.above(), token));

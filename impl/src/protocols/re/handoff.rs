@@ -27,12 +27,8 @@ impl Node<'_, '_> {
 
     /// This node's claim, while the hand-off after its join is incomplete.
     pub(super) fn pending_claim(&self) -> Option<Claim> {
-        let cleared = match self.cx.disk().get(&RecordKey::Cleared) {
-            Some(Record::Cleared(joined)) => Some(*joined),
-            _ => None,
-        };
         self.fixed(Fix::AwaitHandoff)
-            .then(|| Claim::pending(self.cx.me(), self.cx.view(), cleared))?
+            .then(|| Claim::pending(self.cx.me(), self.cx.view(), self.memory.cleared))?
     }
 
     fn owes_slots(&self) -> bool {
@@ -114,6 +110,7 @@ impl Node<'_, '_> {
             && self.cx.write(RecordKey::Cleared, Record::Cleared(joined)).is_ok()
         {
             self.cx.sync();
+            self.memory.cleared = Some(joined);
             self.cx.note(Note::Settled);
             self.schedule_handoff();
         }

@@ -1,5 +1,6 @@
 //! The requests, messages and timers of RE. Their serde form is part of the trace format.
 
+use std::collections::BTreeSet;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
@@ -136,6 +137,11 @@ pub enum Message {
     Claim(Claim),
     /// Answers `Claim`: it is, for the join at the given epoch.
     Cleared(Epoch),
+
+    /// These nodes hold the replicas below this one. With an index, that replica asks if it may go.
+    Tally(SlotId, BTreeSet<NodeId>, Option<Index>),
+    /// Ends such a `Tally`: whether the document has enough holders without this replica.
+    Tallied(SlotId, Verdict),
 }
 
 /// RE's timers.
@@ -216,6 +222,9 @@ impl fmt::Display for Message {
             Self::Outdated(slot, _) => write!(f, "Outdated {slot}"),
             Self::Claim(claim) => write!(f, "Claim for {}", claim.newcomer),
             Self::Cleared(_) => f.write_str("Cleared"),
+            Self::Tally(slot, holders, _) => write!(f, "Tally {slot}, {} so far", holders.len()),
+            Self::Tallied(slot, Verdict::Done) => write!(f, "{slot} may go"),
+            Self::Tallied(slot, Verdict::Refused) => write!(f, "{slot} is needed"),
         }
     }
 }

@@ -8,6 +8,7 @@ mod add;
 mod config;
 mod delete;
 mod handoff;
+mod holders;
 mod ids;
 mod load;
 mod lock;

@@ -37,6 +37,9 @@ impl Actor for Re {
 
 impl Node<'_, '_> {
     fn start(&mut self) {
+        if let Some(Record::Cleared(joined)) = self.cx.disk().get(&RecordKey::Cleared) {
+            self.memory.cleared = Some(*joined);
+        }
         for (id, _) in self.copies() {
             self.watch_for_idleness(id);
         }
@@ -88,7 +91,8 @@ impl Node<'_, '_> {
 
             Message::Write(id, content, origin) => self.on_write(id, content, origin),
             Message::Written(doc, version, verdict) => {
-                self.cx.reply(Reply::Update(doc, version, verdict))
+                self.cx.reply(Reply::Update(doc, version, verdict));
+                self.begin_tally(doc, None);
             }
 
             Message::Probe(id, lookup) => {
@@ -108,6 +112,9 @@ impl Node<'_, '_> {
             Message::Outdated(id, token) => self.on_outdated(id, token),
             Message::Claim(claim) => self.on_claim(claim),
             Message::Cleared(joined) => self.on_cleared(joined),
+
+            Message::Tally(id, holders, to_delete) => self.on_tally(id, holders, to_delete),
+            Message::Tallied(id, verdict) => self.on_tallied(id, verdict),
         }
     }
 

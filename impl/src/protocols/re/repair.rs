@@ -8,19 +8,26 @@ use super::{Content, Fix, Index, Message, SlotId, Timer, Token, Version};
 use crate::NodeId;
 
 impl Node<'_, '_> {
-    /// Keeps the repair timer running for as long as there is a replica to compare.
+    /// Keeps the repair timer running for as long as there is a replica to compare, or to tally from.
     pub(super) fn schedule_repair(&mut self) {
-        let needed = self.slots().any(|(id, slot)| slot.copy.is_some() && id.index > Index::FIRST);
-        if needed && self.fixed(Fix::Repair) {
+        if self.slots().any(|(id, slot)| slot.copy.is_some() && self.is_repaired(id)) {
             self.cx.ensure_timer(Timer::Repair, self.re.timing.repair_period);
         } else {
             self.cx.cancel_timer(Timer::Repair);
         }
     }
 
+    fn is_repaired(&self, id: SlotId) -> bool {
+        if id.index == Index::FIRST { self.re.keeps_holders() } else { self.fixed(Fix::Repair) }
+    }
+
     pub(super) fn repair(&mut self) {
         for (id, _) in self.copies() {
-            self.compare_with_below(id);
+            if id.index == Index::FIRST {
+                self.begin_tally(id.doc, None);
+            } else if self.is_repaired(id) {
+                self.compare_with_below(id);
+            }
         }
         self.schedule_repair();
     }

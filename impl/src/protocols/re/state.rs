@@ -68,6 +68,8 @@ pub struct Memory {
     /// The locks that this node is waiting for, if it ever stops waiting.
     pub(super) awaited_locks: BTreeSet<SlotId>,
     pub(super) lookups: BTreeMap<LookupId, Lookup>,
+    /// What [`Record::Cleared`] holds. No timer would notice if that record were damaged.
+    pub(super) cleared: Option<Epoch>,
     /// Retrievals served in the current load window.
     pub(super) served: BTreeMap<SlotId, u32>,
     /// Whether work from outside the protocol has overloaded the node.
@@ -78,6 +80,11 @@ impl Memory {
     /// The replicas that are locked.
     pub fn locked(&self) -> impl Iterator<Item = SlotId> {
         self.locks.keys().copied()
+    }
+
+    /// Whether the hand-off that followed the join at this epoch is complete.
+    pub fn is_cleared(&self, joined: Epoch) -> bool {
+        self.cleared == Some(joined)
     }
 
     /// Whether a deletion of this replica is under way.

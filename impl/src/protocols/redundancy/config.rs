@@ -31,6 +31,8 @@ pub struct Redundancy {
     pub attempts: Option<u16>,
     /// Timer lengths.
     pub timing: Timing,
+    /// Whether a node reads only its neighbours from its view, and reaches the rest by routing.
+    pub is_routed: bool,
     /// Mixed into keys.
     pub salt: u64,
     /// The departures from the paper that are switched on.
@@ -85,6 +87,8 @@ pub enum Fix {
     ConfirmDuplicate,
     /// A fetch tries every holder that it has been told of.
     TryAllHolders,
+    /// A holder takes a piece that fails its checksum for missing, and erases it.
+    VerifyPieces,
 }
 
 /// Timer lengths.

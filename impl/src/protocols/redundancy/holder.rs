@@ -3,24 +3,33 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::node::Node;
-use super::{Bytes, Location, Message, Part, Piece, Scheme, Timer};
+use super::{Bytes, Fix, Location, Message, Part, Piece, Scheme, Stored, Timer};
 use crate::{DocId, Index, NodeId};
 
 impl Node<'_, '_> {
     pub(super) fn bytes(&self, piece: Piece) -> Option<Bytes> {
-        self.cx.disk().get(&piece).cloned()
+        self.cx.disk().get(&piece).filter(|it| self.trusts(it)).map(|it| it.bytes.clone())
+    }
+
+    fn trusts(&self, stored: &Stored) -> bool {
+        !self.fixed(Fix::VerifyPieces) || stored.is_sound()
     }
 
     /// The one fragment of `file` that this node has, if any.
     pub(super) fn fragment(&self, file: DocId) -> Option<(Index, Bytes)> {
         let [first, last] =
             [Index::FIRST, Index(u16::MAX)].map(|it| Piece(file, Part::Fragment(it)));
-        let (Piece(_, part), bytes) = self.cx.disk().range(first..=last).next()?;
-        Some((part.number()?, bytes.clone()))
+        let (Piece(_, part), stored) =
+            self.cx.disk().range(first..=last).find(|(_, it)| self.trusts(it))?;
+        Some((part.number()?, stored.bytes.clone()))
     }
 
-    fn held(&self) -> Vec<Piece> {
-        self.cx.disk().iter().map(|(piece, _)| *piece).collect()
+    /// Erases the pieces that are damaged, and returns the rest.
+    fn scrub(&mut self) -> Vec<Piece> {
+        let all = self.cx.disk().iter().map(|(piece, stored)| (*piece, self.trusts(stored)));
+        let (sound, damaged): (Vec<_>, Vec<_>) = all.partition(|(_, is_sound)| *is_sound);
+        damaged.into_iter().for_each(|(piece, _)| self.cx.erase(piece));
+        sound.into_iter().map(|(piece, _)| piece).collect()
     }
 
     /// Each indexer's share of `pieces`. A node outside the ring has nothing to offer.
@@ -40,17 +49,30 @@ impl Node<'_, '_> {
         if !pieces.is_empty() {
             self.cx.ensure_timer(Timer::Register, self.config.timing.register);
         }
-        for (indexer, pieces) in self.by_indexer(pieces) {
-            self.cx.send(indexer, Message::Register(Vec::from_iter(pieces)));
+        if !self.config.is_routed {
+            for (indexer, pieces) in self.by_indexer(pieces) {
+                self.cx.send(indexer, Message::Register(Vec::from_iter(pieces)));
+            }
+        } else if self.cx.is_member() {
+            for piece in pieces {
+                for address in self.config.addresses(piece.0) {
+                    self.cx.route(address, Message::Register(vec![piece]));
+                }
+            }
         }
     }
 
     pub(super) fn register_all(&mut self) {
-        self.register(self.held());
+        let held = self.scrub();
+        self.register(held);
     }
 
+    /// On an overlay a holder cannot tell which of its pieces are this indexer's.
     pub(super) fn on_remind(&mut self, indexer: NodeId) {
-        if let Some(pieces) = self.by_indexer(self.held()).remove(&indexer) {
+        let held = self.scrub();
+        if self.config.is_routed {
+            self.register(held);
+        } else if let Some(pieces) = self.by_indexer(held).remove(&indexer) {
             self.cx.send(indexer, Message::Register(Vec::from_iter(pieces)));
         }
     }
@@ -59,7 +81,10 @@ impl Node<'_, '_> {
     pub(super) fn offer(&mut self, piece @ Piece(file, _): Piece, bytes: Bytes) {
         let shares_whole =
             self.config.scheme != Scheme::Coding && self.bytes(Piece(file, Part::Whole)).is_some();
-        if !shares_whole && self.fragment(file).is_none() && self.cx.write(piece, bytes).is_ok() {
+        if !shares_whole
+            && self.fragment(file).is_none()
+            && self.cx.write(piece, bytes.into()).is_ok()
+        {
             self.register(vec![piece]);
         }
     }
@@ -67,7 +92,7 @@ impl Node<'_, '_> {
     /// Stores a whole copy. In the hybrid it takes the place of the node's fragment.
     pub(super) fn keep_whole(&mut self, file: DocId, bytes: Bytes) {
         let whole = Piece(file, Part::Whole);
-        if self.bytes(whole).is_some() || self.cx.write(whole, bytes).is_err() {
+        if self.bytes(whole).is_some() || self.cx.write(whole, bytes.into()).is_err() {
             return;
         }
         if let Some((number, _)) =

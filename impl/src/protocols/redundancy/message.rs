@@ -25,6 +25,19 @@ pub enum Job {
     Restore(DocId),
 }
 
+/// An indexer's search for members that could take a piece.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Search {
+    /// Who asks.
+    pub indexer: NodeId,
+    /// For which file.
+    pub file: DocId,
+    /// How many members are enough.
+    pub wanted: usize,
+    /// Those that it has passed.
+    pub found: Vec<NodeId>,
+}
+
 /// What nodes send each other.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -56,6 +69,11 @@ pub enum Message {
     Confirm(Piece),
     /// Answers `Confirm`, if it has.
     Confirmed(Piece),
+
+    /// On an overlay, from each member to the next: add yourself.
+    FindPeers(Search),
+    /// Ends `FindPeers`, at the indexer.
+    Peers(DocId, Vec<NodeId>),
 }
 
 /// The timers.
@@ -120,6 +138,8 @@ impl fmt::Display for Message {
             Self::Shed(piece, keeper) => write!(f, "Leave {piece} to {keeper}"),
             Self::Confirm(piece) => write!(f, "Got {piece}?"),
             Self::Confirmed(piece) => write!(f, "Present {piece}"),
+            Self::FindPeers(search) => write!(f, "Find peers for {}", search.file),
+            Self::Peers(_, nodes) => write!(f, "Peers {}", Listed::from_iter(nodes)),
         }
     }
 }

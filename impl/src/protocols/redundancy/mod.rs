@@ -12,9 +12,10 @@ mod index;
 mod maintain;
 mod message;
 mod node;
+mod peers;
 mod state;
 
 pub use code::{Bytes, Code};
 pub use config::{Fix, Redundancy, Scheme, Target, Timing};
-pub use message::{Job, Message, Note, Reply, Request, Timer};
-pub use state::{Location, Memory, Part, Piece};
+pub use message::{Job, Message, Note, Reply, Request, Search, Timer};
+pub use state::{Location, Memory, Part, Piece, Stored};

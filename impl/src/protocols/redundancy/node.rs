@@ -1,6 +1,6 @@
 //! Dispatches events.
 
-use super::{Bytes, Fix, Job, Memory, Message, Note, Piece, Redundancy, Reply, Request, Timer};
+use super::{Fix, Job, Memory, Message, Note, Piece, Redundancy, Reply, Request, Stored, Timer};
 use crate::{Actor, Context, Event, NodeId};
 
 /// One node for the length of one event. Each role adds its methods in a file of its own.
@@ -13,7 +13,7 @@ pub(super) struct Node<'a, 'cx> {
 impl Actor for Redundancy {
     type Memory = Memory;
     type RecordKey = Piece;
-    type Record = Bytes;
+    type Record = Stored;
     type Message = Message;
     type Timer = Timer;
     type Request = Request;
@@ -33,6 +33,10 @@ impl Actor for Redundancy {
             Event::Message(from, message) => node.receive(from, message),
         }
         cx.sync();
+    }
+
+    fn corruptions(&self, piece: &Stored) -> Vec<Option<Stored>> {
+        vec![piece.damaged()]
     }
 }
 
@@ -54,6 +58,8 @@ impl Node<'_, '_> {
             Message::Restore(file, locations) => self.begin_restoring(file, locations),
             Message::Push(file, orders) => self.on_push(file, orders),
             Message::Store(piece, bytes) => self.offer(piece, bytes),
+            Message::FindPeers(search) => self.on_find_peers(search),
+            Message::Peers(file, peers) => self.on_peers(file, &peers),
 
             Message::Shed(piece, keeper) if self.fixed(Fix::ConfirmDuplicate) => {
                 if self.bytes(piece).is_some() {

@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
 
-use super::Job;
 use super::fetch::Gathering;
 use super::index::Listing;
+use super::{Bytes, Job};
 use crate::{DocId, Index, NodeId};
 
 /// A form in which a file is held: `whole`, or a fragment such as `#2`.
@@ -24,6 +25,35 @@ pub enum Part {
 /// A part of one file. It names the record that holds its bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Piece(pub DocId, pub Part);
+
+/// A piece on a disk.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Stored {
+    /// What the disk gives back.
+    pub bytes: Bytes,
+    /// Of what was written.
+    checksum: u64,
+}
+
+impl From<Bytes> for Stored {
+    fn from(bytes: Bytes) -> Self {
+        Self { checksum: xxh3_64(&bytes.0), bytes }
+    }
+}
+
+impl Stored {
+    pub(super) fn is_sound(&self) -> bool {
+        self.checksum == xxh3_64(&self.bytes.0)
+    }
+
+    /// The same with a bit wrong, unless it has no bytes.
+    pub fn damaged(&self) -> Option<Self> {
+        let mut bytes = self.bytes.0.to_vec();
+        // A second flip would mend it.
+        *bytes.first_mut()? ^= u8::from(self.is_sound());
+        Some(Self { bytes: bytes.into(), checksum: self.checksum })
+    }
+}
 
 /// Who holds which part of some file.
 pub type Location = (NodeId, Part);

@@ -5,12 +5,9 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
+use super::ring_size::estimate;
 use super::{Allocation, Allocator};
 use crate::{DocId, Index, Key, NodeId, Ring};
-
-/// An estimate of the ring's size looks at this many successors.
-const ESTIMATE_SAMPLE: usize = 4;
-const LARGEST_ESTIMATE_LOG2: u32 = 19;
 
 /// The actor for both schemes.
 #[derive(Clone, Debug, PartialEq)]
@@ -64,6 +61,8 @@ pub struct Dynamic {
     pub core_first: bool,
     /// Whether a holder answers a fetch that is routed through it.
     pub preemptive_return: bool,
+    /// Whether a node answers a fetch from an orphan, which the paper forbids.
+    pub serves_orphans: bool,
     /// The size of Bloom filters.
     pub bloom_bits_per_item: u8,
     /// Where their false positives come from.
@@ -84,17 +83,10 @@ impl Dynamic {
         }
     }
 
-    /// The allocation function as `node` evaluates it. An estimate of n comes from how close its
-    /// successors are, and is rounded to a power of two so that most nodes agree.
-    pub fn allocator(&self, node: NodeId, view: &Ring) -> Allocator {
-        let estimate = || {
-            let (count, furthest) =
-                (1_u128..).zip(view.after(node).take(ESTIMATE_SAMPLE)).last()?;
-            let covered = view.member(node)?.position.distance_to(furthest.position);
-            let nodes = (count << 64) / u128::from(covered.max(1));
-            Some(1 << (nodes * 3 / 2).ilog2().min(LARGEST_ESTIMATE_LOG2))
-        };
-        self.allocator_for(self.ring_size.or_else(estimate).unwrap_or(1))
+    /// The allocation function as `node` evaluates it: with the n that is given, or else the one
+    /// that it has `agreed` on, or else its own estimate.
+    pub fn allocator(&self, node: NodeId, view: &Ring, agreed: Option<u32>) -> Allocator {
+        self.allocator_for(self.ring_size.or(agreed).unwrap_or_else(|| estimate(node, view)))
     }
 }
 
@@ -144,6 +136,8 @@ pub enum Fix {
     RefreshSpares,
     /// DHash: having found a successor in step spares one comparison, and no more.
     ExpireMemory,
+    /// Dynamic: one node estimates n for all, and keeps to its value until that is far out.
+    AgreeOnSize,
 }
 
 /// Timer lengths. No property depends on them, unless there is a grace period.

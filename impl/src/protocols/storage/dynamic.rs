@@ -9,7 +9,8 @@ use crate::{DocId, Index, Key, NodeId};
 
 impl Node<'_, '_> {
     pub(super) fn allocator(&self, dynamic: Dynamic) -> Allocator {
-        dynamic.allocator(self.cx.me(), self.cx.view())
+        let agreed = dynamic.ring_size.is_none().then(|| self.agreed_size()).flatten();
+        dynamic.allocator(self.cx.me(), self.cx.view(), agreed)
     }
 
     /// The lowest index of `item` whose address this node owns.

@@ -128,10 +128,12 @@ impl Node<'_, '_> {
     pub(super) fn on_fetch(&mut self, from: NodeId, id: LookupId, item: DocId, index: Index) {
         let in_doubt =
             index == Index::FIRST && self.fixed(Fix::AwaitHandoff) && !self.answers_for(item);
+        let serves_orphans = matches!(self.config.scheme, Scheme::Dynamic(it) if it.serves_orphans);
         let answer = match self.record(item) {
             Some(Record::Copy(copy)) => Answer::Found(copy),
             // The mark is out of date: an owner's copy is no orphan.
             Some(Record::Orphan(copy)) if self.owns(item) => Answer::Found(copy),
+            Some(Record::Orphan(copy)) if serves_orphans => Answer::Found(copy),
             _ if in_doubt => Answer::Unknown,
             _ => Answer::Absent,
         };

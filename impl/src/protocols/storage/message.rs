@@ -109,6 +109,11 @@ pub enum Message {
     Claim(Claim, Vec<Item>),
     /// Answers `Claim`, for the join at the given epoch.
     Cleared(Epoch, Vec<Item>),
+
+    /// Dynamic: which value of n do you go by?
+    WhatSize,
+    /// Answers `WhatSize`, with the agreed value if the sender has heard one.
+    Size(Option<u32>),
 }
 
 /// The timers.
@@ -170,6 +175,9 @@ impl fmt::Display for Message {
             Self::Offer(item, _) => write!(f, "Offer {item}"),
             Self::Taken(item, _) => write!(f, "Taken {item}"),
             Self::Claim(claim, _) => write!(f, "Claim for {}", claim.newcomer),
+            Self::WhatSize => f.write_str("What is n?"),
+            Self::Size(Some(size)) => write!(f, "n is {size}"),
+            Self::Size(None) => f.write_str("No n yet"),
             Self::Cleared(_, items) => write!(f, "Cleared with {}", Listed::from_iter(items)),
         }
     }

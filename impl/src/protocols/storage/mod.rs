@@ -16,6 +16,7 @@ mod node;
 mod offer;
 mod peripheral;
 mod report;
+mod ring_size;
 mod span;
 mod state;
 mod sync;

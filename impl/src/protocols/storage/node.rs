@@ -78,6 +78,10 @@ impl Node<'_, '_> {
             (Message::Cleared(joined, items), _) => self.on_cleared(joined, &items),
 
             (Message::Visit(visit), Scheme::Dynamic(dynamic)) => self.on_visit(dynamic, visit),
+            (Message::WhatSize, Scheme::Dynamic(_)) => {
+                self.cx.send(from, Message::Size(self.agreed_size()))
+            }
+            (Message::Size(size), Scheme::Dynamic(_)) => self.on_size(size),
             (Message::Report(item), Scheme::Dynamic(_)) => self.on_report(from, item),
             (Message::Summarise(address, index), Scheme::Dynamic(dynamic)) => {
                 self.on_summarise(dynamic, from, address, index)
@@ -101,11 +105,18 @@ impl Node<'_, '_> {
 
     fn maintain(&mut self) {
         self.cx.set_timer(Timer::Maintain, self.config.timing.interval);
+        // The record of a hand-off may have been damaged, and is then asked for again.
+        if self.pending_claim().is_some() {
+            self.cx.ensure_timer(Timer::Claim, self.config.timing.timeout);
+        }
         if self.pass(Flow::Pull) {
             self.cx.ensure_timer(Timer::SecondPass, self.config.timing.timeout);
         }
         match self.config.scheme {
-            Scheme::Dynamic(dynamic) => self.review_copies(dynamic),
+            Scheme::Dynamic(dynamic) => {
+                self.review_copies(dynamic);
+                self.review_size(dynamic);
+            }
             Scheme::Dhash(_) if self.config.global_maintenance => self.ask_who_holds_from(Key(0)),
             Scheme::Dhash(_) => {}
         }

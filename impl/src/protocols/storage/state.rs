@@ -35,6 +35,8 @@ pub enum RecordKey {
     Item(DocId),
     /// Holds a [`Record::Cleared`].
     Cleared,
+    /// Holds a [`Record::RingSize`].
+    RingSize,
 }
 
 /// A durable record. A node keeps one copy of an item, however many of its addresses it owns.
@@ -47,6 +49,8 @@ pub enum Record {
     Orphan(Item),
     /// After its join at the given epoch, this node was given its items from after the given key.
     Cleared(Epoch, Key),
+    /// The value of n that the nodes agree on, as this one last heard it.
+    RingSize(u32),
 }
 
 impl Record {
@@ -54,8 +58,13 @@ impl Record {
     pub fn item(&self) -> Option<Item> {
         match self {
             Self::Copy(item) | Self::Orphan(item) => Some(*item),
-            Self::Cleared(..) => None,
+            Self::Cleared(..) | Self::RingSize(_) => None,
         }
+    }
+
+    /// The value of n that this record holds, if any.
+    pub fn ring_size(&self) -> Option<u32> {
+        if let Self::RingSize(size) = self { Some(*size) } else { None }
     }
 }
 

@@ -32,6 +32,8 @@ pub struct TopK {
     pub timeout: Duration,
     /// How long a download from outside takes.
     pub download: Duration,
+    /// Whether a node reads only its neighbours from its view, and reaches the rest by routing.
+    pub is_routed: bool,
     /// Mixed into keys.
     pub salt: u64,
     /// The departures from the paper that are switched on.

@@ -20,6 +20,8 @@ pub(super) struct Want {
     first: LookupId,
     /// MFR: the winners asked so far. The last has yet to answer.
     asked: Vec<NodeId>,
+    /// On an overlay: the winners that the owner of its key has named.
+    named: Vec<NodeId>,
 }
 
 impl Node<'_, '_> {
@@ -27,7 +29,7 @@ impl Node<'_, '_> {
         self.memory.gets.insert(id, Get { missing: self.config.pieces(file).collect(), misses: 0 });
         for piece in self.config.pieces(file) {
             if let Entry::Vacant(want) = self.memory.wants.entry(piece) {
-                want.insert(Want { first: id, asked: Vec::new() });
+                want.insert(Want { first: id, asked: Vec::new(), named: Vec::new() });
                 self.ask_next(piece);
             }
         }
@@ -35,22 +37,49 @@ impl Node<'_, '_> {
 
     pub(super) fn ask_next(&mut self, piece: Piece) {
         let Some(want) = self.memory.wants.get_mut(&piece) else { return };
-        let winner = match self.config.policy {
+        let (id, policy) = (want.first, self.config.policy);
+        let is_unasked = |winner: &NodeId| !want.asked.contains(winner);
+        let winner = match policy {
             Policy::NonCooperative => Some(self.cx.me()),
-            _ => self.config.winners(piece, self.cx.view()).find(|it| !want.asked.contains(it)),
+            _ if !self.config.is_routed => {
+                self.config.winners(piece, self.cx.view()).find(is_unasked)
+            }
+            Policy::Mfr if !want.named.is_empty() => want.named.iter().copied().find(is_unasked),
+            _ => {
+                // Only MFR goes past the first winner, whom routing finds.
+                let question = if policy == Policy::Mfr { Message::WhoWins } else { Message::Ask };
+                self.cx.route(self.config.key(piece), question(id, piece));
+                return self.await_answer(piece);
+            }
         };
-        let id = want.first;
         let Some(winner) = winner else {
             want.asked.clear();
             self.cx.cancel_timer(Timer::Ask(piece));
             return self.download([self.cx.me()], id, piece);
         };
-        if self.config.policy == Policy::Mfr {
+        if policy == Policy::Mfr {
             want.asked.push(winner);
         }
         self.cx.send(winner, Message::Ask(id, piece));
+        self.await_answer(piece);
+    }
+
+    fn await_answer(&mut self, piece: Piece) {
         if self.fixed(Fix::Retry) {
             self.cx.set_timer(Timer::Ask(piece), self.config.timeout);
+        }
+    }
+
+    pub(super) fn name_winners(&mut self, client: NodeId, id: LookupId, piece: Piece) {
+        let winners = self.config.winners(piece, self.cx.view()).collect();
+        self.cx.send(client, Message::Winners(id, piece, winners));
+    }
+
+    pub(super) fn on_winners(&mut self, id: LookupId, piece: Piece, winners: Vec<NodeId>) {
+        let want = self.memory.wants.get_mut(&piece);
+        if let Some(want) = want.filter(|want| want.first == id && want.named.is_empty()) {
+            want.named = winners;
+            self.ask_next(piece);
         }
     }
 

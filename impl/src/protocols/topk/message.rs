@@ -5,7 +5,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use super::Piece;
-use crate::{DocId, LookupId};
+use crate::{DocId, Listed, LookupId, NodeId};
 
 /// What a client asks of a node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -26,7 +26,7 @@ pub enum Source {
 }
 
 /// What nodes send each other.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Message {
     /// To a winner: send this. Only these count as requests.
@@ -45,6 +45,10 @@ pub enum Message {
     Pull(LookupId, Piece),
     /// Answers `Pull`.
     Copy(Piece),
+    /// On an overlay, to the owner of the piece's key: who are its winners?
+    WhoWins(LookupId, Piece),
+    /// Answers `WhoWins`, in order.
+    Winners(LookupId, Piece, Vec<NodeId>),
 }
 
 /// The timers.
@@ -99,6 +103,10 @@ impl fmt::Display for Message {
             Self::Absent(_, piece) => write!(f, "Absent {piece}"),
             Self::Pull(_, piece) => write!(f, "Pull {piece}"),
             Self::Copy(piece) => write!(f, "Copy of {piece}"),
+            Self::WhoWins(_, piece) => write!(f, "Who wins {piece}?"),
+            Self::Winners(_, piece, nodes) => {
+                write!(f, "{piece} is won by {}", Listed::from_iter(nodes))
+            }
         }
     }
 }

@@ -53,6 +53,8 @@ impl Node<'_, '_> {
             Message::Present(id, piece) => self.on_present(from, id, piece),
             Message::Absent(id, piece) => self.on_absent(from, id, piece),
             Message::Copy(piece) => self.on_copy(piece),
+            Message::WhoWins(id, piece) => self.name_winners(from, id, piece),
+            Message::Winners(id, piece, winners) => self.on_winners(id, piece, winners),
         }
     }
 

@@ -326,7 +326,8 @@ impl<A: Service> Node<A> {
                     change.records.push((encode(&key).map_err(unencodable)?, record));
                 }
                 Effect::Reply(reply) => {
-                    self.follow_ups.extend(A::follow_up(&reply));
+                    self.follow_ups
+                        .extend(A::follow_up(&reply).filter(|_| self.actor.follows_up()));
                     held.extend(match A::progress(&reply).and_then(|it| self.pending.close(it)) {
                         Some((caller, Ending::Found(id))) => {
                             Some(Held::Answer(caller, Answer::Found(id, find(id)?)))

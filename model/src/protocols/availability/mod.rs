@@ -81,7 +81,6 @@ impl Protocol for Strategies {
     const NAMED_BY_SERIAL: &'static [&'static str] = &[LOOKUP];
     const PROPERTIES: &'static [Property] = PROPERTIES;
     const SITUATIONS: &'static [&'static str] = SITUATIONS;
-    const RUNS_ON_OVERLAY: bool = false;
 
     fn fixes() -> Vec<FixInfo> {
         FIXES.map(|(_, info)| info).into()
@@ -108,6 +107,14 @@ impl Protocol for Strategies {
 
     fn checks(&self, property: &Property) -> bool {
         *property != LOOKUP_FINDS || self.has_lookups
+    }
+
+    fn suits_overlay(&self, successors: usize) -> Result<(), Invalid> {
+        crate::params::check_routed(
+            self.actor.is_routed,
+            self.actor.successors_needed(),
+            successors,
+        )
     }
 
     fn addresses(&self) -> Vec<(String, Key)> {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use itertools::Itertools;
 use replicheck_impl::availability::{
-    Availability, Fix, Gossip, Hour, Prediction, Profile, Strategy, Timing,
+    Availability, Fix, Gossip, Hour, Pairing, Prediction, Profile, Strategy, Timing,
 };
 use replicheck_impl::{Index, NodeId};
 use serde::Deserialize;
@@ -61,6 +61,11 @@ pub struct Params {
     /// S, the successors to choose among. By default, 2k.
     window: Option<u16>,
     prediction: Prediction,
+    /// Whether a node waits for the scores of new neighbours before it revises a replica set.
+    await_scores: bool,
+    pairing: Pairing,
+    /// Whether an anti-correlated pair stays on the list while both its nodes are offline.
+    keep_pairs: bool,
     /// R, the regularity that a candidate needs, in percent.
     threshold: u8,
     /// How many candidates are to be regular in each hour. By default, k.
@@ -91,6 +96,8 @@ pub struct Params {
     scores: BTreeMap<NodeId, u32>,
     /// The hours from and until which each node is online.
     hours: BTreeMap<NodeId, [u8; 2]>,
+    /// Whether a node reads only its neighbours from its view, as it must on an overlay.
+    routed: bool,
     /// The only nodes that get requests. By default, all.
     pub(super) clients: Option<Vec<NodeId>>,
     /// The length of a round.
@@ -108,6 +115,9 @@ impl Default for Params {
             replicas: 2,
             window: None,
             prediction: Prediction::Oracle,
+            await_scores: false,
+            pairing: Pairing::Differences,
+            keep_pairs: false,
             threshold: 80,
             per_slot: None,
             objects: 1,
@@ -123,6 +133,7 @@ impl Default for Params {
             preset: true,
             scores: BTreeMap::new(),
             hours: BTreeMap::new(),
+            routed: false,
             clients: None,
             interval_ms: 2_000,
             timeout_ms: 500,
@@ -163,11 +174,20 @@ impl Params {
         Invalid::unless_within("params.chunk_kb", self.chunk_kb, 1, 1_000_000)?;
         Invalid::unless_within("params.upload_kbit_s", self.upload_kbit_s, 1, u32::MAX)?;
         self.check_nodes(plan)?;
+        let fixes = plan.switched_on(&FIXES);
+        if self.routed && !fixes.contains(&Fix::OneRepairer) {
+            let problem =
+                "needs the fix `one-repairer`, since only the first successor knows the others";
+            return Err(Invalid::new("params.routed", problem));
+        }
         Ok(Availability {
             strategy: self.strategy,
             replicas: self.replicas.into(),
             window: window.into(),
             prediction: self.prediction,
+            awaits_scores: self.await_scores,
+            pairing: self.pairing,
+            keeps_pairs: self.keep_pairs,
             threshold: self.threshold,
             per_slot: per_slot.into(),
             gossip: self.gossip()?,
@@ -179,8 +199,9 @@ impl Params {
                 settle: timer("params.settle_ms", self.settle_ms)?,
                 upload: Duration::from_secs(8 * u64::from(self.chunk_kb)) / self.upload_kbit_s,
             },
+            is_routed: self.routed,
             salt: 0,
-            fixes: plan.switched_on(&FIXES),
+            fixes,
         })
     }
 
@@ -252,6 +273,7 @@ impl Params {
         parts.extend((self.chunks > 1).then(|| format!("{} chunks", self.chunks)));
         parts.extend((!self.cache).then(|| "no cache".to_owned()));
         parts.extend(self.gossip.then(|| "gossip".to_owned()));
+        parts.extend(self.routed.then(|| "routed".to_owned()));
         parts.extend(self.clients.iter().map(|it| format!("clients at {}", it.iter().join(" "))));
         parts.join(", ")
     }

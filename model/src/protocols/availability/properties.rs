@@ -21,7 +21,7 @@ pub(super) const LEADS_TO_COPY: Property =
         );
 pub(super) const DURABLE: Property =
     Property::safety("durable", "Each chunk of an object stays on some disk.")
-        .unless("a wipe destroyed the last copy, or one that a release relied on");
+        .unless("a wipe or corruption destroyed the last copy, or one that a release relied on");
 pub(super) const REFINES_SPEC: Property = Property::safety(
     "refines-spec",
     "Every change to the chunks is a step of the specification, and only what a node has is sent.",

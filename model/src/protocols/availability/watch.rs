@@ -108,7 +108,7 @@ impl Watch {
                     }
                 }
                 Effect::Write { key: RecordKey::Chunk(chunk), new: None, .. } => {
-                    let is_wipe = matches!(seen.action, Action::Wipe(_));
+                    let is_wipe = seen.action.destroys_records();
                     self.object(chunk.0).removed(spec, (node, *chunk), is_wipe, findings);
                     self.with_former_holders.insert(chunk.0);
                 }

@@ -18,6 +18,9 @@ use crate::{Action, Engine, Fault, Findings, Observation};
 /// Behind a pause or a cut, a search's count could grow for ever. One that gets here stays here.
 const MOST_COUNTED_IN_A_SEARCH: usize = 4;
 
+/// The faults that disturb a document.
+pub(super) const DISTURBING: [Fault; 3] = [Fault::Wipe, Fault::Corrupt, Fault::Leave];
+
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(super) struct Disturbances {
     pub(super) documents: BTreeSet<DocId>,
@@ -49,7 +52,7 @@ impl ReplicaEnumeration {
         self.actor.max_replicas.up_to().map(move |index| self.actor.address(doc.slot(index)))
     }
 
-    fn is_searched_with_any(&self, faults: [Fault; 2]) -> bool {
+    fn is_searched_with_any(&self, faults: &[Fault]) -> bool {
         self.engine == Engine::Checker && faults.iter().any(|&it| self.bounds.faults.of(it) > 0)
     }
 }
@@ -80,10 +83,10 @@ impl Watch {
         seen: &Observation<'_, Re>,
     ) -> Option<DocId> {
         // Counting would only cost a search its reductions.
-        if re.engine == Engine::Checker && !re.is_searched_with_any([Fault::Wipe, Fault::Leave]) {
+        if re.engine == Engine::Checker && !re.is_searched_with_any(&DISTURBING) {
             return None;
         }
-        let may_pile_up = re.is_searched_with_any([Fault::Pause, Fault::Partition]);
+        let may_pile_up = re.is_searched_with_any(&[Fault::Pause, Fault::Partition]);
         let most = if may_pile_up { MOST_COUNTED_IN_A_SEARCH } else { usize::MAX };
         let in_flight = &mut self.disturbances.in_flight;
         let carried = seen.action.envelope().and_then(|envelope| at_stake(&envelope.message));

@@ -1,6 +1,7 @@
 //! The states that RE must settle into.
 
-use replicheck_impl::re::{DocId, Fix, Record, RecordKey};
+use itertools::Itertools;
+use replicheck_impl::re::{DocId, Fix};
 use replicheck_impl::{Epoch, Ring};
 
 use super::ReplicaEnumeration;
@@ -43,6 +44,18 @@ fn document_disorder(
     })
 }
 
+pub(super) fn too_few_holders(re: &ReplicaEnumeration, world: &ReWorld) -> Option<String> {
+    let ring = world.environment().ring();
+    world.watch().documents.iter().find_map(|(doc, replicas)| {
+        let owners = re.addresses_of(*doc).map(|key| ring.owner(key).node);
+        let wanted = owners.unique().take(re.actor.min_holders).count();
+        let holders = replicas.copies.keys().map(|(_, holder)| holder).unique().count();
+        (1..wanted)
+            .contains(&holders)
+            .then(|| format!("{doc} stays on {holders} of {wanted} nodes"))
+    })
+}
+
 /// A newcomer that waited for ever would keep every other promise by answering nothing.
 fn waiting_newcomer(re: &ReplicaEnumeration, world: &ReWorld) -> Option<String> {
     let members = world.environment().ring().members().iter();
@@ -50,8 +63,8 @@ fn waiting_newcomer(re: &ReplicaEnumeration, world: &ReWorld) -> Option<String> 
         member.joined != Epoch::FOUNDING && re.actor.fixes.contains(&Fix::AwaitHandoff)
     });
     let waiting = newcomers.find(|member| {
-        world.hosts()[member.node.index()].disk().get(&RecordKey::Cleared)
-            != Some(&Record::Cleared(member.joined))
+        let memory = world.hosts()[member.node.index()].memory();
+        !memory.is_some_and(|memory| memory.is_cleared(member.joined))
     });
     waiting.map(|member| format!("{} waits for ever for its hand-off", member.node))
 }

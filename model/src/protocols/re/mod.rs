@@ -98,6 +98,9 @@ impl Protocol for ReplicaEnumeration {
         if self.actor.lookup.algorithm != Algorithm::Full {
             summary += &format!(", {:?} lookup", self.actor.lookup.algorithm);
         }
+        if self.actor.min_holders > 1 {
+            summary += &format!(", {} holders wanted", self.actor.min_holders);
+        }
         if documents > 1 {
             summary += &format!(", {documents} documents");
         }
@@ -118,17 +121,19 @@ impl Protocol for ReplicaEnumeration {
         let resizes = asked(ADD)
             || asked(DELETE)
             || load.delete_idle
+            || self.actor.keeps_holders()
             || (load.add_at.is_some() && asked(LOOKUP));
         let suffers =
-            |faults: [Fault; 2]| faults.iter().any(|&fault| self.bounds.faults.of(fault) > 0);
-        let changes = resizes || asked(UPDATE) || suffers([Fault::Crash, Fault::Join]);
-        let disturbs = self.engine == Engine::Churn || suffers([Fault::Wipe, Fault::Leave]);
+            |faults: &[Fault]| faults.iter().any(|&fault| self.bounds.faults.of(fault) > 0);
+        let changes = resizes || asked(UPDATE) || suffers(&[Fault::Crash, Fault::Join]);
+        let disturbs = self.engine == Engine::Churn || suffers(&disturbance::DISTURBING);
         let any_replica = self.params.replicas > 0 || asked(UPDATE);
         match *property {
             FIRST_REPLICA | CONTIGUOUS => {
                 any_replica && (changes || (disturbs && !self.params.excuse_faults))
             }
             UPDATE_REACHES_ALL => asked(UPDATE),
+            DISTINCT_HOLDERS => any_replica && self.actor.min_holders > 1,
             LOOKUP_CLOSEST => any_replica && asked(LOOKUP) && self.asks_nearest_first(),
             NO_FALSE_MISS | LOOKUP_ENDS => asked(LOOKUP),
             LOCKS_RELEASED => any_replica && resizes && self.actor.locking == Locking::Locks,
@@ -191,6 +196,7 @@ impl Protocol for ReplicaEnumeration {
         match *goal {
             LOOKUP_ENDS => world.watch().lookups.unfinished(workload::LOOKUP),
             LOCKS_RELEASED => goals::lock_held(world),
+            DISTINCT_HOLDERS => goals::too_few_holders(self, world),
             CONVERGES => goals::disorder(self, world),
             _ => None,
         }

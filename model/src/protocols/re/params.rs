@@ -15,7 +15,7 @@ const MOST_DOCUMENTS: u32 = 100_000;
 const MOST_REPLICAS_CHECKED: u16 = 6;
 const MOST_DOCUMENTS_CHECKED: u32 = 8;
 
-pub(super) const FIXES: [(Fix, FixInfo); 15] = [
+pub(super) const FIXES: [(Fix, FixInfo); 16] = [
     (Fix::BoundCount, FixInfo { name: "bound-count", summary: "An addition stops at R replicas." }),
     (Fix::KeepFirst, FixInfo { name: "keep-first", summary: "Replica 1 is never deleted." }),
     (Fix::Leases, FixInfo { name: "leases", summary: "Locks expire." }),
@@ -82,6 +82,13 @@ pub(super) const FIXES: [(Fix, FixInfo); 15] = [
             summary: "Replicas regularly fill gaps and spread the newest version.",
         },
     ),
+    (
+        Fix::KeepHolders,
+        FixInfo {
+            name: "keep-holders",
+            summary: "Replicas are added, and kept, until `min_holders` nodes have one.",
+        },
+    ),
 ];
 
 /// What the locality service tells a lookup.
@@ -104,6 +111,8 @@ pub struct Params {
     pub(super) max_replicas: u16,
     /// The copies of each document at the start.
     pub(super) replicas: u16,
+    /// How many different nodes should hold a document.
+    min_holders: u16,
     /// How many documents there are.
     pub(super) documents: u32,
     /// The only nodes that get requests in the checker. By default, all.
@@ -143,6 +152,7 @@ impl Default for Params {
         Self {
             max_replicas: 3,
             replicas: 1,
+            min_holders: 1,
             documents: 1,
             clients: None,
             costs: Costs::Any,
@@ -174,6 +184,7 @@ impl Params {
         let quorum = self.quorum.unwrap_or(self.probes);
         Invalid::unless_within("params.max_replicas", self.max_replicas, 1, most_replicas)?;
         Invalid::unless_within("params.replicas", self.replicas, 0, self.max_replicas)?;
+        Invalid::unless_within("params.min_holders", self.min_holders, 1, self.max_replicas)?;
         Invalid::unless_within("params.documents", self.documents, 1, most_documents)?;
         Invalid::unless_within("params.probes", self.probes, 1, MOST_REPLICAS.into())?;
         Invalid::unless_within("params.quorum", quorum, 1, self.probes)?;
@@ -181,6 +192,7 @@ impl Params {
         check_clients(self.clients.as_deref(), plan)?;
         Ok(Re {
             max_replicas: Index(self.max_replicas),
+            min_holders: self.min_holders.into(),
             salt: 0,
             locking: self.locking,
             lookup: LookupPolicy {

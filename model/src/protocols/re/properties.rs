@@ -37,11 +37,15 @@ pub(super) const UPDATE_REACHES_ALL: Property =
 pub(super) const DURABLE: Property =
     Property::safety("durable", "Some disk holds the last acknowledged version, or a newer one.")
         .unless(
-            "a wipe destroyed the last copy, or the one that a deletion or hand-off was relying on",
+            "a wipe or corruption destroyed the last copy, or the one that a deletion or hand-off was relying on",
         );
 pub(super) const CONVERGES: Property = Property::liveness(
     "converges",
     "Whatever replicas there are end up alike, numbered from 1 without a gap, each at its owner and nowhere else.",
+);
+pub(super) const DISTINCT_HOLDERS: Property = Property::liveness(
+    "distinct-holders",
+    "In the end, a document is on `min_holders` different nodes, or on every node that owns one of its R addresses.",
 );
 pub(super) const REFINES_SPEC: Property = Property::safety(
     "refines-spec",
@@ -61,6 +65,7 @@ pub(super) const ALL: &[Property] = &[
     UPDATE_REACHES_ALL,
     DURABLE,
     CONVERGES,
+    DISTINCT_HOLDERS,
     REFINES_SPEC,
 ];
 

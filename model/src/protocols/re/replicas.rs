@@ -48,7 +48,14 @@ impl Replicas {
         }
         let suspendable =
             [FIRST_REPLICA, CONTIGUOUS].into_iter().filter(|_| self.in_good_order(re));
-        for property in suspendable.chain([PLACEMENT, BOUNDED, DURABLE, CONVERGES, REFINES_SPEC]) {
+        for property in suspendable.chain([
+            PLACEMENT,
+            BOUNDED,
+            DURABLE,
+            CONVERGES,
+            DISTINCT_HOLDERS,
+            REFINES_SPEC,
+        ]) {
             findings.judge(property, None);
         }
     }

@@ -141,7 +141,7 @@ impl Watch {
                 Effect::Write { key: RecordKey::Slot(slot), old, new } => {
                     let [old, new] =
                         [old, new].map(|record| record.as_ref().and_then(Record::copy));
-                    let wiped = matches!(seen.action, Action::Wipe(_));
+                    let wiped = seen.action.destroys_records();
                     if wiped {
                         self.disturb(re, slot.doc);
                         self.document(re, slot.doc).put_to_the_test(re, findings);
@@ -206,6 +206,7 @@ impl Watch {
                 findings.saw(LOOKUP_TIMEOUT);
                 self.lookups.timed_out(*id);
             }
+            Event::Start if re.params.replicas > 0 => findings.judge(DISTINCT_HOLDERS, None),
             Event::Timer(Timer::Lease(_)) => findings.saw(LEASE_EXPIRED),
             _ => {}
         }
@@ -289,6 +290,7 @@ impl Watch {
                 (owner != node).then(|| format!("{node} knows that {slot} belongs to {owner}")),
             );
             findings.judge(CONVERGES, None);
+            findings.judge(DISTINCT_HOLDERS, None);
             if !held.is_empty() {
                 findings.saw(SHARED_NODE);
             }

@@ -10,7 +10,9 @@ pub mod theory;
 mod watch;
 
 use itertools::Itertools;
-use replicheck_impl::redundancy::{Bytes, Location, Part, Piece, Redundancy, Request, Scheme};
+use replicheck_impl::redundancy::{
+    Bytes, Location, Part, Piece, Redundancy, Request, Scheme, Stored,
+};
 use replicheck_impl::{DocId, Host, Key, LookupId, NodeId, Ring};
 
 use self::params::FIXES;
@@ -97,7 +99,6 @@ impl Protocol for Schemes {
     const NAMED_BY_SERIAL: &'static [&'static str] = &[FETCH];
     const PROPERTIES: &'static [Property] = PROPERTIES;
     const SITUATIONS: &'static [&'static str] = SITUATIONS;
-    const RUNS_ON_OVERLAY: bool = false;
 
     fn fixes() -> Vec<FixInfo> {
         FIXES.map(|(_, info)| info).into()
@@ -133,6 +134,10 @@ impl Protocol for Schemes {
         }
     }
 
+    fn suits_overlay(&self, successors: usize) -> Result<(), Invalid> {
+        crate::params::check_routed(self.actor.is_routed, 1, successors)
+    }
+
     fn addresses(&self) -> Vec<(String, Key)> {
         let of_file = |file: DocId| {
             let indexers = self
@@ -149,13 +154,11 @@ impl Protocol for Schemes {
         self.actor.salt = salt;
     }
 
-    fn initial_records(&self, ring: &Ring) -> Vec<(NodeId, Piece, Bytes)> {
+    fn initial_records(&self, ring: &Ring) -> Vec<(NodeId, Piece, Stored)> {
         let record = |file, (node, part)| {
-            let mut bytes = Vec::from(self.bytes(Piece(file, part))?);
-            if let Some(first) = bytes.first_mut().filter(|_| self.params.corrupt == Some(node)) {
-                *first ^= 1;
-            }
-            Some((node, Piece(file, part), bytes.into()))
+            let sound = Stored::from(self.bytes(Piece(file, part))?);
+            let damaged = sound.damaged().filter(|_| self.params.corrupt == Some(node));
+            Some((node, Piece(file, part), damaged.unwrap_or(sound)))
         };
         let of_file = |file| {
             self.initial_pieces(file, ring).into_iter().filter_map(move |it| record(file, it))
@@ -201,7 +204,22 @@ impl Protocol for Schemes {
         }
     }
 
-    fn describe_record(&self, piece: &Piece, _: &Bytes) -> Option<String> {
+    fn describe_write(
+        &self,
+        piece: &Piece,
+        old: Option<&Stored>,
+        new: Option<&Stored>,
+    ) -> Option<String> {
+        Some(match (old, new) {
+            (_, None) => format!("{piece} is gone"),
+            (Some(old), Some(new)) if old.damaged().as_ref() == Some(new) => {
+                format!("a bit of {piece} flips")
+            }
+            _ => format!("stores {piece}"),
+        })
+    }
+
+    fn describe_record(&self, piece: &Piece, _: &Stored) -> Option<String> {
         Some(piece.to_string())
     }
 

@@ -18,7 +18,7 @@ const MOST_BYTES: usize = 1 << 20;
 const MOST_BYTES_IN_ALL: usize = 1 << 30;
 const MOST_ROUNDS: u16 = 1_000;
 
-pub(super) const FIXES: [(Fix, FixInfo); 5] = [
+pub(super) const FIXES: [(Fix, FixInfo); 6] = [
     (
         Fix::OneRepairer,
         FixInfo { name: "one-repairer", summary: "Only the first indexer orders repairs." },
@@ -48,6 +48,13 @@ pub(super) const FIXES: [(Fix, FixInfo); 5] = [
             summary: "A fetch tries every holder that it is told of.",
         },
     ),
+    (
+        Fix::VerifyPieces,
+        FixInfo {
+            name: "verify-pieces",
+            summary: "A piece that fails its checksum is not used, and is erased.",
+        },
+    ),
 ];
 
 /// The `[params]` of `redundancy`, as listed in docs/redundancy.md.
@@ -74,6 +81,8 @@ pub struct Params {
     pub(super) holdings: Option<BTreeMap<NodeId, Vec<Part>>>,
     /// A node whose pieces start with a bit flipped.
     pub(super) corrupt: Option<NodeId>,
+    /// Whether a node reads only its neighbours from its view, as it must on an overlay.
+    routed: bool,
     /// The only nodes that get requests in the checker. By default, all.
     pub(super) clients: Option<Vec<NodeId>>,
     /// Whether an indexer's records expire.
@@ -108,6 +117,7 @@ impl Default for Params {
             file_bytes: 7,
             holdings: None,
             corrupt: None,
+            routed: false,
             clients: None,
             expire: true,
             lifetime: None,
@@ -161,6 +171,7 @@ impl Params {
             patience: self.patience,
             attempts: (self.attempts > 0).then_some(self.attempts),
             timing: self.timing()?,
+            is_routed: self.routed,
             salt: 0,
             fixes: plan.switched_on(&FIXES),
         })
@@ -213,6 +224,7 @@ impl Params {
             format!("M = {}", self.indexers),
         ];
         parts.extend((self.files > 1).then(|| format!("{} files", self.files)));
+        parts.extend(self.routed.then(|| "routed".to_owned()));
         parts.extend(self.clients.iter().map(|it| format!("clients at {}", it.iter().join(" "))));
         parts.join(", ")
     }

@@ -32,7 +32,7 @@ pub(super) const INTACT: Property =
     Property::safety("intact", "What is fetched or stored is the file's own, byte for byte.");
 pub(super) const DURABLE: Property =
     Property::safety("durable", "A file can always be decoded from what is on the disks.")
-        .unless("a wipe destroyed too much, or a fragment that a shedding relied on");
+        .unless("a wipe or corruption destroyed too much, or a fragment that a shedding relied on");
 pub(super) const REFINES_SPEC: Property = Property::safety(
     "refines-spec",
     "Every change to the pieces is a step of the specification, and an indexer answers with what it lists.",
@@ -63,9 +63,10 @@ pub(super) const RESTORED: &str = "whole copy restored";
 pub(super) const DELAYED: &str = "repair put off for a download";
 pub(super) const DUPLICATED: &str = "fragment made twice";
 pub(super) const SHED: &str = "piece given up";
+pub(super) const SCRUBBED: &str = "damaged piece erased";
 pub(super) const EXPIRED: &str = "record expired";
 
 pub(super) const SITUATIONS: &[&str] = &[
     FOUND, NOT_FOUND, FETCH_LOST, RETRIED, SHARED, REPAIRED, RESTORED, DELAYED, DUPLICATED, SHED,
-    EXPIRED,
+    SCRUBBED, EXPIRED,
 ];

@@ -50,11 +50,13 @@ impl Watch {
         let mut files: BTreeMap<_, Tracked> =
             schemes.files().map(|it| (it, Tracked::default())).collect();
         for host in hosts {
-            for (&Piece(file, part), _) in host.disk().iter() {
-                schemes.spec.apply(
-                    &mut files.entry(file).or_default().spec,
-                    Change::Store((host.id(), part)),
-                );
+            for (&piece @ Piece(file, part), stored) in host.disk().iter() {
+                let tracked = files.entry(file).or_default();
+                if schemes.params.corrupt.is_none()
+                    || schemes.bytes(piece).as_ref() == Some(&stored.bytes)
+                {
+                    schemes.spec.apply(&mut tracked.spec, Change::Store((host.id(), part)));
+                }
             }
         }
         for tracked in files.values_mut() {
@@ -72,9 +74,9 @@ impl Watch {
         seen: Observation<'_, Redundancy>,
         findings: &mut Findings,
     ) {
-        use Action::{Crash, Drop, Join, Leave, Partition, Pause, Wipe};
-        if let Drop(_) | Crash(_) | Wipe(_) | Join(_) | Leave(_) | Pause(_) | Partition(_) =
-            seen.action
+        use Action::{Corrupt, Crash, Drop, Join, Leave, Partition, Pause, Wipe};
+        if let Drop(_) | Crash(_) | Wipe(_) | Corrupt(_) | Join(_) | Leave(_) | Pause(_)
+        | Partition(_) = seen.action
         {
             self.count_fault(schemes);
         }
@@ -86,13 +88,17 @@ impl Watch {
         }
         for effect in seen.effects {
             match effect {
-                Effect::Write { key, new: Some(bytes), .. } => {
-                    self.stored(schemes, (node, *key), bytes, findings);
+                Effect::Write { key, new: Some(stored), .. } if !seen.action.destroys_records() => {
+                    self.stored(schemes, (node, *key), &stored.bytes, findings);
                     self.account_for(key.0, handling, findings);
                 }
-                Effect::Write { key, new: None, .. } => {
-                    self.removed(schemes, (node, *key), matches!(seen.action, Wipe(_)), findings)
+                // To the specification a damaged piece is lost, though it is still on the disk.
+                Effect::Write { key, .. }
+                    if self.file(key.0).spec.held.contains(&(node, key.1)) =>
+                {
+                    self.removed(schemes, (node, *key), seen.action.destroys_records(), findings)
                 }
+                Effect::Write { .. } if !seen.action.destroys_records() => findings.saw(SCRUBBED),
                 Effect::Handled(event) => {
                     handling = Some(event);
                     self.handled(host, event, findings);

@@ -122,7 +122,7 @@ impl<const DYNAMIC: bool> Protocol for Replication<DYNAMIC> {
         match *property {
             NO_RESURRECTION => self.bounds.requests(DELETE),
             FETCH_ENDS => self.bounds.requests(FETCH),
-            NO_FALSE_MISS => {
+            NO_FALSE_MISS | NO_ORPHAN_SERVED => {
                 self.bounds.requests(FETCH) && (self.params.stored() || self.bounds.requests(PUT))
             }
             _ => self.params.stored() || self.bounds.requests(PUT),
@@ -152,7 +152,7 @@ impl<const DYNAMIC: bool> Protocol for Replication<DYNAMIC> {
     fn initial_records(&self, ring: &Ring) -> Vec<(NodeId, RecordKey, Record)> {
         let copies = |id| {
             let record = Record::Copy(Item { id, version: Version::FIRST, deleted: false });
-            placement::group(&self.actor, ring, id)
+            placement::group(&self.actor, (ring, &[]), id)
                 .into_iter()
                 .map(move |node| (node, RecordKey::Item(id), record))
         };
@@ -214,6 +214,7 @@ impl<const DYNAMIC: bool> Protocol for Replication<DYNAMIC> {
             (Some(Record::Orphan(_)), Some(Record::Copy(item))) => {
                 Some(format!("serves {} again", item.id))
             }
+            (_, Some(Record::RingSize(size))) => Some(format!("takes n to be {size}")),
             (_, Some(new)) => new.item().map(|item| format!("stores {item}")),
             (old, None) => old?.item().map(|item| format!("{} is gone", item.id)),
         }

@@ -15,7 +15,7 @@ const MOST_RING_SIZE: u32 = 1 << 19;
 const MOST_ATTEMPTS: u32 = 16;
 
 /// Each fix, with the one scheme that has it, if the other has not.
-pub(super) const FIXES: [(Fix, Option<&str>, &str, &str); 10] = [
+pub(super) const FIXES: [(Fix, Option<&str>, &str, &str); 11] = [
     (Fix::ConfirmOffer, None, "confirm-offer", "A surplus copy goes only once the owner confirms."),
     (
         Fix::CheckOwner,
@@ -55,6 +55,12 @@ pub(super) const FIXES: [(Fix, Option<&str>, &str, &str); 10] = [
         Some("dhash"),
         "expire-memory",
         "Finding a successor in step spares only one comparison.",
+    ),
+    (
+        Fix::AgreeOnSize,
+        Some("dynamic"),
+        "agree-on-size",
+        "Where n is estimated, one node's estimate counts for all.",
     ),
 ];
 
@@ -102,6 +108,8 @@ pub struct Params {
     core_first: Option<bool>,
     /// `dynamic`: whether a holder answers a fetch that is routed through it.
     preemptive_return: Option<bool>,
+    /// `dynamic`: whether a node answers a fetch from an orphan, which the paper forbids.
+    serve_orphans: Option<bool>,
     /// `dynamic`: the size of Bloom filters.
     bloom_bits_per_item: Option<u8>,
     /// `dynamic`: where their false positives come from.
@@ -137,6 +145,7 @@ impl Params {
                 ("max_replicas", self.max_replicas.is_some()),
                 ("core_first", self.core_first.is_some()),
                 ("preemptive_return", self.preemptive_return.is_some()),
+                ("serve_orphans", self.serve_orphans.is_some()),
                 ("bloom_bits_per_item", self.bloom_bits_per_item.is_some()),
                 ("false_positives", self.false_positives.is_some()),
             ],
@@ -179,6 +188,7 @@ impl Params {
             max_replicas: Index(max_replicas),
             core_first: self.core_first.unwrap_or(true),
             preemptive_return: self.preemptive_return.unwrap_or(true),
+            serves_orphans: self.serve_orphans.unwrap_or(false),
             bloom_bits_per_item: bits,
             false_positives,
         }))

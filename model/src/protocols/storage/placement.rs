@@ -10,8 +10,11 @@ use super::spec::Place;
 use super::watch::Tracked;
 use crate::Property;
 
+/// The true ring, and the nodes unless they have yet to be made.
+type Cluster<'a> = (&'a Ring, &'a [Host<Storage>]);
+
 /// The node for each index of an item, from the first. Under DHash they are all distinct.
-fn owners(actor: &Storage, ring: &Ring, item: DocId) -> Vec<NodeId> {
+fn owners(actor: &Storage, (ring, hosts): Cluster<'_>, item: DocId) -> Vec<NodeId> {
     let key = actor.key(item);
     let owner = ring.owner(key).node;
     match actor.scheme {
@@ -20,7 +23,9 @@ fn owners(actor: &Storage, ring: &Ring, item: DocId) -> Vec<NodeId> {
             .chain(ring.after(owner).map(|member| member.node).take(dhash.successors))
             .collect(),
         Scheme::Dynamic(dynamic) => {
-            let allocator = dynamic.allocator(owner, ring);
+            let agreed =
+                hosts.get(owner.index()).and_then(|it| it.disk().get(&RecordKey::RingSize));
+            let allocator = dynamic.allocator(owner, ring, agreed.and_then(Record::ring_size));
             dynamic
                 .max_replicas
                 .up_to()
@@ -38,8 +43,8 @@ fn copies_wanted(actor: &Storage) -> usize {
 }
 
 /// The nodes that must hold an item: the first so many distinct ones.
-pub(super) fn group(actor: &Storage, ring: &Ring, item: DocId) -> Vec<NodeId> {
-    owners(actor, ring, item).into_iter().unique().take(copies_wanted(actor)).collect()
+pub(super) fn group(actor: &Storage, cluster: Cluster<'_>, item: DocId) -> Vec<NodeId> {
+    owners(actor, cluster, item).into_iter().unique().take(copies_wanted(actor)).collect()
 }
 
 /// A newcomer refuses writes until it is cleared.
@@ -56,7 +61,7 @@ fn is_waiting(actor: &Storage, host: &Host<Storage>) -> bool {
 pub(super) fn shortfall(
     goal: &Property,
     actor: &Storage,
-    (ring, hosts): (&Ring, &[Host<Storage>]),
+    cluster @ (_, hosts): Cluster<'_>,
     item: DocId,
     tracked: &Tracked,
 ) -> Option<String> {
@@ -68,7 +73,7 @@ pub(super) fn shortfall(
     });
     let holders = on_disks.collect_vec();
     holders.first()?;
-    let (owners, group) = (owners(actor, ring, item), group(actor, ring, item));
+    let (owners, group) = (owners(actor, cluster, item), group(actor, cluster, item));
     let stray = || {
         holders
             .iter()

@@ -30,7 +30,7 @@ pub(super) const NO_RESURRECTION: Property = Property::liveness(
     "no-resurrection",
     "In the end, no copy is older than an acknowledged deletion.",
 )
-.unless("a wipe destroyed the last record of the deletion");
+.unless("a wipe or corruption destroyed the last record of the deletion");
 pub(super) const FETCH_ENDS: Property = Property::liveness("fetch-ends", "Every fetch ends.");
 pub(super) const NO_FALSE_MISS: Property = Property::safety(
     "no-false-miss",
@@ -39,11 +39,15 @@ pub(super) const NO_FALSE_MISS: Property = Property::safety(
 .suspended_while(
     "a departure, a wipe or an overlay's view may have left the item's owner without it, which excuses a \"not found\"",
 );
+pub(super) const NO_ORPHAN_SERVED: Property = Property::safety(
+    "no-orphan-served",
+    "A node serves a copy that it has found to be an orphan only if it has come to own the item.",
+);
 pub(super) const DURABLE: Property = Property::safety(
     "durable",
     "The last acknowledged write, or a newer one, survives until the item is deleted.",
 )
-.unless("a wipe destroyed the last copy, or the one that an offer was relying on");
+.unless("a wipe or corruption destroyed the last copy, or the one that an offer was relying on");
 pub(super) const REFINES_SPEC: Property = Property::safety(
     "refines-spec",
     "Every change to the copies is a step of the specification, and only copies are served.",
@@ -59,6 +63,7 @@ pub(super) const OF_DYNAMIC: &[Property] = &[
     NO_RESURRECTION,
     FETCH_ENDS,
     NO_FALSE_MISS,
+    NO_ORPHAN_SERVED,
     DURABLE,
     REFINES_SPEC,
 ];

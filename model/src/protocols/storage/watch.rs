@@ -55,6 +55,28 @@ fn accepted_deletion(effect: &Effect<Storage>) -> Option<Item> {
     }
 }
 
+/// No step both answers a fetch and marks an orphan, so the disk after it shows what was served.
+fn judge_orphan(
+    actor: &Storage,
+    host: &Host<Storage>,
+    effect: &Effect<Storage>,
+    findings: &mut Findings,
+) {
+    let (Effect::Send(_, Message::Fetched(.., answer), _)
+    | Effect::SendLocal(Message::Fetched(.., answer))) = effect
+    else {
+        return;
+    };
+    let is_forbidden = |id: &DocId| {
+        matches!(host.disk().get(&RecordKey::Item(*id)), Some(Record::Orphan(_)))
+            && host.view().owner(actor.key(*id)).node != host.id()
+    };
+    let served = if let Answer::Found(item) = answer { Some(item.id) } else { None };
+    let objection =
+        served.filter(is_forbidden).map(|id| format!("{id} is an orphan on {}", host.id()));
+    findings.judge(NO_ORPHAN_SERVED, objection);
+}
+
 impl Watch {
     pub(super) fn new(hosts: &[Host<Storage>]) -> Self {
         let mut watch = Self { ownership: Ownership::new(hosts), ..Self::default() };
@@ -96,7 +118,7 @@ impl Watch {
         for effect in seen.effects {
             match effect {
                 Effect::Write { key: RecordKey::Item(item), .. } => {
-                    self.in_doubt.extend(matches!(seen.action, Action::Wipe(_)).then_some(item));
+                    self.in_doubt.extend(seen.action.destroys_records().then_some(item));
                     concerned.push(*item);
                 }
                 Effect::Handled(Event::Request(Request::Write(Item { id, .. })))
@@ -159,7 +181,8 @@ impl Watch {
                 self.item(item.id).spec.apply(Change::Delete(item.version));
             }
             for effect in seen.effects {
-                self.take_in(host.id(), effect, matches!(seen.action, Action::Wipe(_)), findings);
+                judge_orphan(actor, host, effect, findings);
+                self.take_in(host.id(), effect, seen.action.destroys_records(), findings);
             }
         }
         // After the effects, so that an offer is on the disk before it leaves the network.

@@ -57,7 +57,6 @@ impl Protocol for Caching {
     const PROPERTIES: &'static [Property] =
         &[WITHIN_CAPACITY, REQUEST_ENDS, NO_NEEDLESS_MISS, REFINES_SPEC];
     const SITUATIONS: &'static [&'static str] = SITUATIONS;
-    const RUNS_ON_OVERLAY: bool = false;
 
     fn fixes() -> Vec<FixInfo> {
         FIXES.map(|(_, info)| info).into()
@@ -84,6 +83,10 @@ impl Protocol for Caching {
     fn checks(&self, property: &Property) -> bool {
         *property != NO_NEEDLESS_MISS
             || self.params.judge_misses.unwrap_or(self.actor.policy == Policy::Lru)
+    }
+
+    fn suits_overlay(&self, successors: usize) -> Result<(), Invalid> {
+        crate::params::check_routed(self.actor.is_routed, self.actor.winners - 1, successors)
     }
 
     fn addresses(&self) -> Vec<(String, Key)> {

@@ -59,6 +59,8 @@ pub struct Params {
     refused_percent: u8,
     /// The files on each node at the start.
     pub(super) cached: BTreeMap<NodeId, Vec<DocId>>,
+    /// Whether a node reads only its neighbours from its view, as it must on an overlay.
+    routed: bool,
     /// The only nodes that get requests in the checker. By default, all.
     pub(super) clients: Option<Vec<NodeId>>,
     /// Whether `no-needless-miss` is checked. By default, for `lru`.
@@ -84,6 +86,7 @@ impl Default for Params {
             refusing_nodes: 0,
             refused_percent: 50,
             cached: BTreeMap::new(),
+            routed: false,
             clients: None,
             judge_misses: None,
             timeout_ms: 1_000,
@@ -123,6 +126,7 @@ impl Params {
             overflow: self.overflow(plan)?,
             timeout: timer("params.timeout_ms", self.timeout_ms)?,
             download: timer("params.download_ms", self.download_ms)?,
+            is_routed: self.routed,
             salt: 0,
             fixes: plan.switched_on(&FIXES),
         };
@@ -172,6 +176,7 @@ impl Params {
         parts.extend((self.sizes != [1]).then(|| format!("sizes {}", self.sizes.iter().join(" "))));
         parts.extend((*fragments > 1).then(|| format!("{fragments} fragments each")));
         parts.extend((*refusing_nodes > 0).then(|| format!("{refusing_nodes} refusing")));
+        parts.extend(self.routed.then(|| "routed".to_owned()));
         parts.extend(self.clients.iter().map(|it| format!("clients at {}", it.iter().join(" "))));
         parts.join(", ")
     }

@@ -204,6 +204,7 @@ fn fault_actions(fault: Fault, environment: &Environment) -> Vec<Action> {
         Fault::Leave => on_each_node(Action::Leave),
         Fault::Pause => on_each_node(Action::Pause),
         Fault::FullDisk => on_each_node(Action::FillDisk),
+        Fault::Corrupt => on_each_node(Action::Corrupt),
         Fault::Partition => partitions(environment).map(Action::Partition).collect(),
         Fault::Drop | Fault::Duplicate | Fault::Timeout | Fault::Drift | Fault::Detour => {
             Vec::new()

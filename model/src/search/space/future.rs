@@ -37,6 +37,7 @@ impl Space {
             may(Fault::Crash).then_some(Action::Crash(node)),
             may(Fault::Wipe).then_some(Action::Wipe(node)),
             may(Fault::FullDisk).then_some(Action::FillDisk(node)),
+            may(Fault::Corrupt).then_some(Action::Corrupt(node)),
             may(Fault::Join).then_some(Action::Join(node)),
             may_learn.then_some(Action::Learn(node)),
         ];
@@ -60,6 +61,7 @@ impl Space {
             | Action::Crash(_)
             | Action::Wipe(_)
             | Action::FillDisk(_)
+            | Action::Corrupt(_)
             | Action::Join(_)
             | Action::Learn(_) => {
                 future.budgeted.binary_search_by_key(&action.0, |known| known.0).is_ok()
