@@ -138,6 +138,11 @@ fn protocol_that_needs_more_than_an_overlay_shows_is_refused_one() {
             "params.winners=9",
             "`sim.chord.successors` is 4, but must be at least 8",
         ),
+        (
+            "dynamic/estimated-size",
+            "sim={overlay='chord',chord={successors=3}}",
+            "must be at least 4",
+        ),
         ("availability/hardened-chord", "fixes.one-repairer=false", "needs the fix `one-repairer`"),
     ] {
         let error = Harness::default().sim(&scenario(name, &[change]), &SimOptions::new(0..1));
@@ -167,9 +172,29 @@ fn every_strategy_scheme_and_policy_runs_on_chord() {
 }
 
 #[test]
+fn replica_that_a_holder_is_needed_for_is_not_deleted_and_none_is_added_in_vain() {
+    let count = |situation, changes: &[&str]| {
+        let calm = [
+            "nodes=2",
+            "spares=0",
+            "faults={}",
+            "workload={delete=6}",
+            "params={max_replicas=3,replicas=3,min_holders=2}",
+        ];
+        counts(&sweep(&scenario("re/hardened-holders", &[&calm, changes].concat()), 0..20))
+            .occurrences(situation)
+    };
+    assert_eq!(count("replica deleted", &["ring=x#1 x#2 a x#3 b"]), 0);
+    assert!(count("replica deleted", &["ring=x#1 a x#2 x#3 b"]) > 0);
+    let too_many = ["ring=x#1 a x#2 x#3 b", "params.min_holders=3", "params.replicas=1"];
+    assert_eq!(count("replica added", &too_many), 20);
+}
+
+#[test]
 fn stores_recover_from_a_damaged_record_of_their_hand_off() {
     for name in ["re/hardened", "dhash/hardened"] {
-        let report = crate::check(&scenario(name, &["nodes=1", "workload={}", "faults={join=1,corrupt=1}"]));
+        let report =
+            crate::check(&scenario(name, &["nodes=1", "workload={}", "faults={join=1,corrupt=1}"]));
         assert_eq!(
             report.property("converges").unwrap().verdict,
             replicheck::Verdict::Holds,
@@ -241,7 +266,8 @@ fn fetch_routed_through_a_holder_is_answered_there() {
 
 #[test]
 fn every_fault_and_situation_occurs() {
-    let report = sweep(&scenario("re/hardened", &["params.delete_idle=true", "faults.corrupt=1"]), 0..1_000);
+    let report =
+        sweep(&scenario("re/hardened", &["params.delete_idle=true", "faults.corrupt=1"]), 0..1_000);
     assert_as_expected(&report);
     let text = report.to_string();
     let never: Vec<_> = text

@@ -35,7 +35,7 @@ impl Service for Storage {
     fn successors_needed(&self) -> usize {
         match self.scheme {
             storage::Scheme::Dhash(dhash) => dhash.successors,
-            storage::Scheme::Dynamic(_) => 0,
+            storage::Scheme::Dynamic(dynamic) => dynamic.successors_needed(),
         }
     }
 

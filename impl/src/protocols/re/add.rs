@@ -31,20 +31,24 @@ impl Node<'_, '_> {
     pub(super) fn on_counted(&mut self, id: SlotId, presence: Presence, fence: Token) {
         match (presence, id.below()) {
             (Presence::Present, _) => self.count(id.above()),
-            (Presence::Absent, Some(top)) => match self.re.locking {
-                Locking::Locks => self.ask_for_lock(top, fence),
-                Locking::LockFree => self.route(top, Message::Read(top)),
-            },
+            (Presence::Absent, Some(top)) => {
+                let question = self.question_for(top, fence);
+                self.route(top, question);
+            }
             _ => self.cx.reply(Reply::Add(id.doc, Verdict::Refused)),
         }
     }
 
-    fn ask_for_lock(&mut self, top: SlotId, fence: Token) {
+    /// What an addition asks of the topmost replica. It begins to wait for the answer.
+    pub(super) fn question_for(&mut self, top: SlotId, fence: Token) -> Message {
+        if self.re.locking == Locking::LockFree {
+            return Message::Read(top);
+        }
         if let Some(patience) = self.re.timing.lock_wait {
             self.memory.awaited_locks.insert(top);
             self.cx.set_timer(Timer::LockWait(top), patience);
         }
-        self.route(top, Message::Lock(top, fence));
+        Message::Lock(top, fence)
     }
 
     /// Returns whether the addition was still waiting.

@@ -1,11 +1,10 @@
 //! The requests, messages and timers of RE. Their serde form is part of the trace format.
 
-use std::collections::BTreeSet;
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Content, DocId, Index, LookupId, Slot, SlotId, Token, Version};
+use super::{Content, DocId, Index, LookupId, Slot, SlotId, Tally, Token, Version};
 use crate::{Claim, Epoch, NodeId};
 
 /// What a client asks of a node.
@@ -138,10 +137,14 @@ pub enum Message {
     /// Answers `Claim`: it is, for the join at the given epoch.
     Cleared(Epoch),
 
-    /// These nodes hold the replicas below this one. With an index, that replica asks if it may go.
-    Tally(SlotId, BTreeSet<NodeId>, Option<Index>),
-    /// Ends such a `Tally`: whether the document has enough holders without this replica.
+    /// Count this replica's holder too.
+    Tally(SlotId, Tally),
+    /// Ends a deletion's `Tally`: whether the document has enough holders without this replica.
     Tallied(SlotId, Verdict),
+    /// The empty slot above refuses content older than this. Is this replica older?
+    Recheck(SlotId, Version),
+    /// Answers `Recheck`: the first version is lost, so take the second from now on.
+    Lower(SlotId, Version, Version),
 }
 
 /// RE's timers.
@@ -222,7 +225,9 @@ impl fmt::Display for Message {
             Self::Outdated(slot, _) => write!(f, "Outdated {slot}"),
             Self::Claim(claim) => write!(f, "Claim for {}", claim.newcomer),
             Self::Cleared(_) => f.write_str("Cleared"),
-            Self::Tally(slot, holders, _) => write!(f, "Tally {slot}, {} so far", holders.len()),
+            Self::Tally(slot, tally) => write!(f, "Tally {slot}, {} so far", tally.holders.len()),
+            Self::Recheck(slot, version) => write!(f, "Has {slot} got {version}?"),
+            Self::Lower(slot, lost, _) => write!(f, "{} {lost} is lost", slot.doc),
             Self::Tallied(slot, Verdict::Done) => write!(f, "{slot} may go"),
             Self::Tallied(slot, Verdict::Refused) => write!(f, "{slot} is needed"),
         }

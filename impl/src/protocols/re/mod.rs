@@ -21,6 +21,7 @@ mod state;
 mod update;
 
 pub use config::{Algorithm, Fix, LoadPolicy, Locking, LookupPolicy, Overload, Re, Timing};
+pub use holders::Tally;
 pub use ids::{SlotId, Token};
 pub use message::{Message, Presence, Request, Retrieval, Timer, Verdict};
 pub use report::{Note, Outcome, Reply};

@@ -113,7 +113,9 @@ impl Node<'_, '_> {
             Message::Claim(claim) => self.on_claim(claim),
             Message::Cleared(joined) => self.on_cleared(joined),
 
-            Message::Tally(id, holders, to_delete) => self.on_tally(id, holders, to_delete),
+            Message::Tally(id, tally) => self.on_tally(from, id, tally),
+            Message::Recheck(id, floor) => self.on_recheck(from, id, floor),
+            Message::Lower(id, lost, floor) => self.on_lower(id, lost, floor),
             Message::Tallied(id, verdict) => self.on_tallied(id, verdict),
         }
     }

@@ -67,13 +67,17 @@ impl Node<'_, '_> {
         self.register(held);
     }
 
-    /// On an overlay a holder cannot tell which of its pieces are this indexer's.
     pub(super) fn on_remind(&mut self, indexer: NodeId) {
         let held = self.scrub();
-        if self.config.is_routed {
-            self.register(held);
-        } else if let Some(pieces) = self.by_indexer(held).remove(&indexer) {
+        if let Some(pieces) = self.by_indexer(held).remove(&indexer) {
             self.cx.send(indexer, Message::Register(Vec::from_iter(pieces)));
+        }
+    }
+
+    pub(super) fn on_remind_of(&mut self, indexer: NodeId, mut pieces: Vec<Piece>) {
+        pieces.retain(|&piece| self.bytes(piece).is_some());
+        if !pieces.is_empty() && self.cx.is_member() {
+            self.cx.send(indexer, Message::Register(pieces));
         }
     }
 

@@ -4,7 +4,7 @@
 //! registrations. So where they do not count, an overdue record's holder is first reminded, and the
 //! record goes only if that gets no answer.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use super::node::Node;
 use super::{Location, Message, Note, Piece, Timer};
@@ -60,10 +60,12 @@ impl Node<'_, '_> {
         }
     }
 
-    fn overdue(&self) -> impl Iterator<Item = NodeId> {
-        let entries = self.memory.index.values().flat_map(|listing| &listing.entries);
+    fn overdue(&self) -> impl Iterator<Item = (NodeId, Piece)> {
         let is_overdue = |entry: &Entry| self.config.lifetime.is_some_and(|most| entry.age > most);
-        entries.filter(move |(_, entry)| is_overdue(entry)).map(|((holder, _), _)| *holder)
+        self.memory.index.iter().flat_map(move |(&file, listing)| {
+            let overdue = listing.entries.iter().filter(move |(_, entry)| is_overdue(entry));
+            overdue.map(move |(&(holder, part), _)| (holder, Piece(file, part)))
+        })
     }
 
     pub(super) fn age_records(&mut self) {
@@ -74,13 +76,26 @@ impl Node<'_, '_> {
         }
     }
 
+    /// On an overlay a holder cannot tell which of its pieces are this indexer's, so they are named.
+    /// Those of a file that has gone to another indexer are left to expire.
     pub(super) fn remind(&mut self) {
-        let holders: BTreeSet<_> = self.overdue().collect();
+        let mut holders = BTreeMap::<_, Vec<_>>::new();
+        for (holder, piece) in self.overdue() {
+            let is_named =
+                self.config.is_routed && self.config.addresses(piece.0).any(|it| self.cx.owns(it));
+            holders.entry(holder).or_default().extend(is_named.then_some(piece));
+        }
         self.memory.is_expiring = !holders.is_empty();
         if self.memory.is_expiring {
             self.cx.set_timer(Timer::Expire, self.config.timing.timeout);
         }
-        holders.into_iter().for_each(|holder| self.cx.send(holder, Message::Remind));
+        for (holder, pieces) in holders {
+            if !self.config.is_routed {
+                self.cx.send(holder, Message::Remind);
+            } else if !pieces.is_empty() {
+                self.cx.send(holder, Message::RemindOf(pieces));
+            }
+        }
     }
 
     pub(super) fn expire(&mut self) {

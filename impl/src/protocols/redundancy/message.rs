@@ -74,6 +74,8 @@ pub enum Message {
     FindPeers(Search),
     /// Ends `FindPeers`, at the indexer.
     Peers(DocId, Vec<NodeId>),
+    /// On an overlay, in place of `Remind`: your records of these are about to expire.
+    RemindOf(Vec<Piece>),
 }
 
 /// The timers.
@@ -127,6 +129,7 @@ impl fmt::Display for Message {
         match self {
             Self::Register(pieces) => write!(f, "Register {}", Listed::from_iter(pieces)),
             Self::Remind => f.write_str("Remind"),
+            Self::RemindOf(pieces) => write!(f, "Remind of {}", Listed::from_iter(pieces)),
             Self::Query(_, file, _) => write!(f, "Who has {file}?"),
             Self::Listing(.., locations) => write!(f, "Listing of {}", places(locations)),
             Self::Want(_, piece) => write!(f, "Want {piece}"),

@@ -45,6 +45,7 @@ impl Node<'_, '_> {
         match message {
             Message::Register(pieces) => self.on_register(from, pieces),
             Message::Remind => self.on_remind(from),
+            Message::RemindOf(pieces) => self.on_remind_of(from, pieces),
 
             Message::Query(id, file, indexer) => self
                 .cx

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
-use super::ring_size::estimate;
+use super::ring_size::{ESTIMATE_SAMPLE, estimate};
 use super::{Allocation, Allocator};
 use crate::{DocId, Index, Key, NodeId, Ring};
 
@@ -70,6 +70,11 @@ pub struct Dynamic {
 }
 
 impl Dynamic {
+    /// How many successors a node must have in its view.
+    pub fn successors_needed(&self) -> usize {
+        if self.ring_size.is_some() { 0 } else { ESTIMATE_SAMPLE }
+    }
+
     /// The allocation function, if n is given.
     pub fn fixed_allocator(&self) -> Option<Allocator> {
         self.ring_size.map(|nodes| self.allocator_for(nodes))

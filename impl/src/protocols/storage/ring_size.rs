@@ -9,10 +9,12 @@ use super::{Dynamic, Fix, Message, Record, RecordKey};
 use crate::{Key, NodeId, Ring};
 
 /// An estimate looks at this many successors.
-const ESTIMATE_SAMPLE: usize = 4;
+pub(super) const ESTIMATE_SAMPLE: usize = 4;
 const LARGEST_ESTIMATE_LOG2: u32 = 19;
 /// A new n moves nearly every copy, so the old one stands until the estimate is off by this factor.
 const DAMPING: u32 = 4;
+/// It must be so this many times in a row, since an overlay's view can be short for a moment.
+const PATIENCE: u8 = 3;
 
 /// From how close the node's successors are, rounded to a power of two so that most nodes agree.
 pub(super) fn estimate(node: NodeId, view: &Ring) -> u32 {
@@ -51,7 +53,13 @@ impl Node<'_, '_> {
     fn decide_size(&mut self, so_far: Option<u32>) {
         let estimate = estimate(self.cx.me(), self.cx.view());
         let is_near = |size: &u32| *size.max(&estimate) / DAMPING < *size.min(&estimate);
-        self.adopt_size(so_far.filter(is_near).unwrap_or(estimate));
+        self.memory.far_estimates = if so_far.is_some_and(|it| !is_near(&it)) {
+            (self.memory.far_estimates + 1) % PATIENCE
+        } else {
+            0
+        };
+        let is_kept = |size: &u32| is_near(size) || self.memory.far_estimates > 0;
+        self.adopt_size(so_far.filter(is_kept).unwrap_or(estimate));
     }
 
     /// If the disk is full, the next round brings it again.

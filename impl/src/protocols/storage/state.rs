@@ -74,6 +74,8 @@ pub struct Memory {
     pub(super) fetches: BTreeMap<LookupId, Fetch>,
     /// The items that have met a chosen false positive.
     pub(super) unlucky: BTreeSet<DocId>,
+    /// How many times in a row this node, deciding n, has found the agreed value far out.
+    pub(super) far_estimates: u8,
     /// The digest with which each successor was last found in step.
     pub(super) in_step: BTreeMap<(NodeId, Span), u64>,
 }

@@ -129,6 +129,11 @@ impl<const DYNAMIC: bool> Protocol for Replication<DYNAMIC> {
         }
     }
 
+    fn suits_overlay(&self, successors: usize) -> Result<(), Invalid> {
+        let Scheme::Dynamic(dynamic) = self.actor.scheme else { return Ok(()) };
+        crate::params::check_routed(true, dynamic.successors_needed(), successors)
+    }
+
     /// With an estimated size there are no addresses to speak of, beyond each item's own key.
     fn addresses(&self) -> Vec<(String, Key)> {
         let of_item = |item: DocId| match self.actor.scheme {
