@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use replicheck_impl::topk::{Message, Note, Piece, RecordKey, TopK};
 use replicheck_impl::{Effect, Event};
-use replicheck_model::World;
 use replicheck_model::engine::{AnyWorld, StepReport, built_in};
 use replicheck_model::topk::Caching;
+use replicheck_model::{Popularity, World};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -61,6 +61,11 @@ impl Usage {
             self.batches.iter().map(counts).map(|(part, all)| f64::from(part) / f64::from(all)),
         )
         .within(0.0, 1.0)
+    }
+
+    /// Some share, over all of `runs`.
+    pub(super) fn across(runs: &[Self], share: fn(&Self) -> Estimate) -> Estimate {
+        Estimate::across(runs.iter().map(share)).within(0.0, 1.0)
     }
 
     pub(super) fn hit_rate(&self) -> Estimate {
@@ -140,6 +145,13 @@ impl Community {
             community.up = vec![(measured.availability() * 1e3).round().max(1.0) / 1e3];
         }
         Ok(community)
+    }
+
+    /// The share of the requests that is for each file, the most popular first.
+    pub(super) fn shares(&self, lab: &Lab<'_>, zipf: f64) -> Result<Vec<f64>, Error> {
+        let popularity =
+            Popularity::zipf(self.files, zipf).map_err(|it| lab.keys().error("zipf", it))?;
+        Ok(popularity.shares().collect())
     }
 
     /// One request a second, or over a week of the trace. `adapt` may change the variant or the ring.

@@ -32,6 +32,14 @@ impl Estimate {
         Self { value, interval: margin.map(|margin| (value - margin, value + margin)) }
     }
 
+    /// The mean of runs on different rings. A single run keeps its own interval.
+    pub(super) fn across(runs: impl IntoIterator<Item = Self>) -> Self {
+        match runs.into_iter().collect::<Vec<_>>()[..] {
+            [only] => only,
+            ref runs => Self::mean(runs.iter().map(|run| run.value)),
+        }
+    }
+
     /// The variance, as the mean of the squared deviations.
     pub(super) fn variance(samples: &[f64]) -> Self {
         let (mean, count) = (samples.mean(), samples.len() as f64);

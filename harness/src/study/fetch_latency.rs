@@ -20,7 +20,7 @@ pub(super) const STUDY: Study = Study {
     about: "How long a fetch takes on Chord, under DHash and each allocation function of dynamic replication",
     takes: Takes::ChurnAndLatency,
     quick: "nodes = [50, 100, 200]\nreplicas = 6\nitems = 500\nfetches = 600\nhalf_life_s = 7200\nduration_s = 300\n\
-            struck_nodes = 100\nfailing = [0.0, 0.15, 0.3]\nruns = 3\nvariant = 'published'",
+            struck_nodes = 100\nfailing = [0.0, 0.15, 0.3]\nruns = 3\npreemptive_return = true\nvariant = 'published'",
     full: "nodes = [50, 100, 200, 500]\nitems = 1000\nfetches = 5000\nstruck_nodes = 500\nfailing = [0.0, 0.1, 0.2, 0.3, 0.4]",
     conduct,
 };
@@ -33,7 +33,7 @@ const DRAIN: Duration = Duration::from_secs(120);
 const BLOW: Duration = Duration::from_secs(1);
 const BURST: Duration = Duration::from_secs(20);
 
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 struct Settings {
     nodes: Vec<u32>,
     replicas: u16,
@@ -45,6 +45,7 @@ struct Settings {
     struck_nodes: usize,
     failing: Vec<f64>,
     runs: u32,
+    preemptive_return: bool,
     variant: Variant,
 }
 
@@ -91,6 +92,7 @@ impl Settings {
             replicas: self.replicas,
             interval: MAINTAIN,
             stabilise: STABILISE,
+            preemptive_return: self.preemptive_return,
         };
         Ok(store
             .run(
@@ -101,6 +103,31 @@ impl Settings {
             )?
             .0)
     }
+}
+
+/// The paper lets a holder answer early "if it has spare upload capacity", and does not say how
+/// often it has. This shows both ends, at the largest size.
+fn preemption(lab: &Lab<'_>, settings: &Settings, by_size: &Figure) -> Result<Figure, Error> {
+    let other = Settings { preemptive_return: !settings.preemptive_return, ..settings.clone() };
+    let nodes = settings.nodes[settings.nodes.len() - 1];
+    let measure = |&scheme: &_, seed| {
+        other.measure(lab, (scheme, other.variant, Conditions::Steady { nodes }), seed)
+    };
+    let title = format!("Fetches among {nodes} nodes, with and without pre-emptive return");
+    let mut figure =
+        Figure::new("preemption", title, "latency_ms", linear("mean time of a fetch, ms"));
+    let label = |scheme, it: &Settings| {
+        format!("{scheme}, {}", if it.preemptive_return { "with" } else { "without" })
+    };
+    let as_measured = |scheme| by_size.line(scheme).last().map(|row| row.estimate());
+    as_measured(DHASH).into_iter().for_each(|it| figure.add(DHASH, 0, it, None));
+    for (scheme, runs) in SCHEMES[1..].iter().zip(lab.repeat(&SCHEMES[1..], other.runs, measure)?) {
+        as_measured(scheme)
+            .into_iter()
+            .for_each(|it| figure.add(label(scheme, settings), 0, it, None));
+        figure.add(label(scheme, &other), 0, latency(&runs), None);
+    }
+    Ok(figure)
 }
 
 fn latency(runs: &[Operations]) -> Estimate {
@@ -170,6 +197,8 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
         cost.add(format!("{}, {}", point.0, point.1.name()), 0, latency(&runs), None);
     }
 
+    let preemption = preemption(lab, &settings, &by_size)?;
+
     let ranked = |figure: &Figure| {
         let last = SCHEMES.into_iter().filter_map(|scheme| Some((scheme, figure.last(scheme)?)));
         let ranked = last.sorted_by(|a, b| a.1.total_cmp(&b.1)).collect_vec();
@@ -205,6 +234,6 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
             claim("The slowest, after the largest failure", DHASH, ours, last == DHASH)
         })
     });
-    results.show([by_size, by_blow, success, cost]);
+    results.show([by_size, preemption, by_blow, success, cost]);
     Ok(())
 }

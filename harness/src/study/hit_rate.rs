@@ -3,26 +3,25 @@
 use std::ops::Range;
 
 use itertools::{Itertools, iproduct};
-use replicheck_model::Popularity;
 use replicheck_model::topk::theory::{self, File};
 use serde::Deserialize;
 use serde_json::json;
 
 use super::caches::{Community, Usage};
+use super::calculations::{lru_hit_rate, most_popular_hit_rate};
 use super::estimate::Estimate;
-use super::lab::{Lab, VARIANTS};
+use super::lab::{Design, Lab, Spacing, VARIANTS};
 use super::results::{Figure, Results, claim, linear, logarithmic, quotient};
 use super::{Study, Takes};
 use crate::Error;
-use crate::scenario::Variant;
 
 pub(super) const STUDY: Study = Study {
     name: "hit-rate",
     about: "Hit rates and replica profiles of the Top-K caching policies, beside the optimum",
     takes: Takes::ChurnAndLatency,
     quick: "nodes = 30\nfiles = 1000\nzipf = [0.8, 1.2]\nup = [0.2, 0.9]\ncapacity = [5, 10]\nwinners = 5\n\
-            requests = 150000\ncycles = 50\nring = 'hashed'\nvariant = 'hardened'\nengine = 'queue'",
-    full: "nodes = 100\nfiles = 10000\ncapacity = [5, 10, 20, 30]\nrequests = 600000\ncycles = 100",
+            requests = 100000\nruns = 2\ncycles = 50\nring = 'hashed'\nvariant = 'hardened'\nengine = 'queue'",
+    full: "nodes = 100\nfiles = 10000\ncapacity = [5, 10, 30]\nrequests = 600000\nruns = 3\ncycles = 100",
     conduct,
 };
 
@@ -37,7 +36,8 @@ struct Settings {
     capacity: Vec<u32>,
     winners: u16,
     requests: u32,
-    variant: Variant,
+    runs: u32,
+    ring: Spacing,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -78,7 +78,7 @@ impl Work<'_> {
         Panel { zipf, up }: Panel,
         policy: Policy,
         capacity: u32,
-        variant: Variant,
+        (adapt, seed): (&dyn Fn(&mut Design), u64),
     ) -> Result<Usage, Error> {
         let (name, winners) = match policy {
             Policy::NonCooperative => ("non-cooperative", 1),
@@ -89,19 +89,17 @@ impl Work<'_> {
         let count = self.settings.requests / if name == "mfr" { 1 } else { LRU_SOONER };
         let params =
             json!({ "policy": name, "winners": winners, "capacity": capacity, "zipf": zipf });
-        self.community.run(
-            self.lab,
-            (params, &|design| design.variant = variant),
-            (up, count),
-            self.lab.seed(0),
-        )
+        self.community.run(self.lab, (params, adapt), (up, count), seed)
     }
 
     /// The optimal profile, and its hit rate.
     fn optimum(&self, Panel { zipf, up }: Panel, capacity: u32) -> Result<(Vec<u32>, f64), Error> {
-        let popularity = Popularity::zipf(self.community.files, zipf)
-            .map_err(|it| self.lab.keys().error("zipf", it))?;
-        let files = popularity.shares().map(|share| File { share, size: 1 }).collect();
+        let files = self
+            .community
+            .shares(self.lab, zipf)?
+            .into_iter()
+            .map(|share| File { share, size: 1 })
+            .collect();
         let community =
             theory::Community { nodes: self.community.nodes as u32, capacity, up, files };
         let profile = community.optimal_profile();
@@ -140,7 +138,11 @@ impl Work<'_> {
     }
 
     /// A panel's hit rates, its profiles and its needless misses.
-    fn figures(&self, panel: Panel, runs: &[(Policy, u32, &Usage)]) -> Result<[Figure; 3], Error> {
+    fn figures(
+        &self,
+        panel: Panel,
+        runs: &[(Policy, u32, &[Usage])],
+    ) -> Result<[Figure; 3], Error> {
         let (Panel { zipf, up }, Settings { capacity, winners, .. }) = (panel, &self.settings);
         let profiled = if capacity.contains(&PROFILED) { PROFILED } else { capacity[0] };
         let figure = |name, title: &str, metric, y| {
@@ -174,19 +176,83 @@ impl Work<'_> {
         }
         for &(policy, room, usage) in runs {
             let optimum = hits.at(OPTIMUM, room.into()).filter(|_| policy == Policy::Mfr(*winners));
-            hits.add(policy.name(), room, usage.hit_rate(), optimum);
+            hits.add(policy.name(), room, Usage::across(usage, Usage::hit_rate), optimum);
             if let Policy::Basic | Policy::Lru(_) = policy {
-                needless.add(policy.name(), room, usage.needless_misses(), None);
+                needless.add(
+                    policy.name(),
+                    room,
+                    Usage::across(usage, Usage::needless_misses),
+                    None,
+                );
             }
             if room == profiled && [Policy::Basic, Policy::Mfr(*winners)].contains(&policy) {
                 self.add_profile(
                     &mut profile,
                     &policy.name(),
-                    &usage.batches.iter().map(|it| &it.copies[..]).collect_vec(),
+                    &usage
+                        .iter()
+                        .filter_map(|run| run.batches.last())
+                        .map(|it| &it.copies[..])
+                        .collect_vec(),
                 );
             }
         }
         Ok([hits, profile, needless])
+    }
+
+    /// The paper leaves the DHT open, and with it how evenly the files fall on the nodes. `measured`
+    /// are the runs of `points` on the study's own ring.
+    fn rings(
+        &self,
+        points: &[(Panel, Policy, u32)],
+        measured: &[Vec<Usage>],
+    ) -> Result<Figure, Error> {
+        let is_mfr = |point: &(Panel, Policy, u32)| matches!(point.1, Policy::Mfr(_));
+        let other =
+            if self.settings.ring == Spacing::Even { Spacing::Hashed } else { Spacing::Even };
+        let (own, points) = (
+            points.iter().zip(measured).filter(|it| is_mfr(it.0)).map(|it| it.1).collect_vec(),
+            points.iter().copied().filter(is_mfr).collect_vec(),
+        );
+        let more =
+            self.lab.repeat(&points, self.settings.runs, |&(panel, policy, room), seed| {
+                self.measure(panel, policy, room, (&|design| design.ring = other, seed))
+            })?;
+        let title = "The widest gap below the optimum, by the key `ring`";
+        let mut figure = Figure::new("rings", title, "gap", linear("share of the requests"));
+        for (ring, measured) in [(self.settings.ring, own), (other, more.iter().collect())] {
+            let mut gaps = Vec::new();
+            for (&(panel, policy, room), runs) in points.iter().zip(measured) {
+                let (_, best) = self.optimum(panel, room)?;
+                gaps.push((
+                    policy,
+                    Estimate::mean(runs.iter().map(|it| best - it.hit_rate().value)),
+                ));
+            }
+            for policy in [Policy::Mfr(self.settings.winners), Policy::Mfr(1)] {
+                let own = gaps.iter().filter(|it| it.0 == policy).map(|it| it.1);
+                if let Some(widest) = own.max_by(|a, b| a.value.total_cmp(&b.value)) {
+                    figure.add(format!("{}, {} ring", policy.name(), ring.name()), 0, widest, None);
+                }
+            }
+        }
+        Ok(figure)
+    }
+
+    /// A node's own cache, beside what can be calculated of it.
+    fn alone(&self, Panel { zipf, .. }: Panel, hits: &Figure) -> Result<Figure, Error> {
+        let title = format!("Hit rate of a node on its own, at Zipf {zipf}");
+        let mut figure = Figure::new("alone", title, "hit-rate", linear("share of the requests"))
+            .over(linear("storage of a node, in files"))
+            .against("calculation");
+        let shares = self.community.shares(self.lab, zipf)?;
+        for row in hits.line(&Policy::NonCooperative.name()) {
+            let room = row.x as u32;
+            figure.add("LRU", room, row.estimate(), Some(lru_hit_rate(&shares, room)));
+            let most_popular = Estimate::exact(most_popular_hit_rate(&shares, room));
+            figure.add("the most popular files, calculated", room, most_popular, None);
+        }
+        Ok(figure)
     }
 
     fn cost(&self, panel: Panel) -> Result<[Figure; 2], Error> {
@@ -201,10 +267,9 @@ impl Work<'_> {
             "answered",
             linear("share of the requests that end"),
         );
-        for ((policy, variant), usage) in points
-            .iter()
-            .zip(self.lab.each(&points, |it| self.measure(panel, it.0, capacity, it.1))?)
-        {
+        for ((policy, variant), usage) in points.iter().zip(self.lab.each(&points, |it| {
+            self.measure(panel, it.0, capacity, (&|design| design.variant = it.1, self.lab.seed(0)))
+        })?) {
             let series = format!("{}, {}", policy.name(), variant.name());
             messages.add(&series, 0, Estimate::exact(usage.messages_a_request), None);
             answered.add(series, 0, usage.answered(), None);
@@ -215,8 +280,13 @@ impl Work<'_> {
 
 fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
     let work = Work { lab, community: Community::read(lab)?, settings: lab.keys().read()? };
-    lab.keys().limit(&[("capacity", 1.0, 1e3), ("winners", 2.0, 1e3), ("requests", 400.0, 2e7)])?;
-    let Settings { capacity, winners, variant, .. } = &work.settings;
+    lab.keys().limit(&[
+        ("capacity", 1.0, 1e3),
+        ("winners", 2.0, 1e3),
+        ("requests", 400.0, 2e7),
+        ("runs", 1.0, 100.0),
+    ])?;
+    let Settings { capacity, winners, runs, .. } = &work.settings;
     let panels = iproduct!(&work.community.zipf, &work.community.up)
         .map(|(&zipf, &up)| Panel { zipf, up })
         .collect_vec();
@@ -228,13 +298,15 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
         Policy::NonCooperative,
     ];
     let points = iproduct!(panels.clone(), policies, capacity.iter().copied()).collect_vec();
-    let measured =
-        lab.each(&points, |&(panel, policy, room)| work.measure(panel, policy, room, *variant))?;
+    let measured = lab.repeat(&points, *runs, |&(panel, policy, room), seed| {
+        work.measure(panel, policy, room, (&|_| {}, seed))
+    })?;
+    let rings = work.rings(&points, &measured)?;
     let (mut hits, mut profiles, mut needless) = (Vec::new(), Vec::new(), Vec::new());
     for &panel in &panels {
         let own = points.iter().zip(&measured).filter(|(point, _)| point.0 == panel);
         let [rates, profile, misses] =
-            work.figures(panel, &own.map(|(it, usage)| (it.1, it.2, usage)).collect_vec())?;
+            work.figures(panel, &own.map(|(it, usage)| (it.1, it.2, &usage[..])).collect_vec())?;
         hits.push(rates);
         profiles.push(profile);
         needless.extend((panel.up == work.community.up[0]).then_some(misses));
@@ -300,6 +372,7 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
             mfr < basic / 2.0,
         )
     });
+    let alone = work.alone(panels[panels.len() - 1], &hits[hits.len() - 1])?;
     let is_papers = (work.community.nodes, work.community.files) == (100, 10_000);
     let quoted =
         panels.iter().position(|it| *it == Panel { zipf: 1.2, up: 0.2 }).filter(|_| is_papers);
@@ -317,7 +390,12 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
             )
         });
     }
-    results
-        .show(hits.into_iter().chain(needless.pop()).chain(profiles).chain(work.cost(panels[0])?));
+    results.show(
+        hits.into_iter()
+            .chain(needless.pop())
+            .chain(profiles)
+            .chain([rings, alone])
+            .chain(work.cost(panels[0])?),
+    );
     Ok(())
 }

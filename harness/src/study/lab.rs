@@ -160,9 +160,8 @@ impl<'a> Lab<'a> {
             changes.retain(|change| !is_baseline || set_up(std::slice::from_ref(change)).is_ok());
             Ok(set_up(&changes)?.swap_remove(0))
         };
-        let mut instance = build().map_err(|error| InputError { line: None, ..error })?;
-        instance.protocol = instance.protocol.with_salt(seed);
-        Ok(instance)
+        let instance: Instance = build().map_err(|error| InputError { line: None, ..error })?;
+        Ok(instance.reshuffled(seed))
     }
 
     /// Runs `trial`, with the specification watching.

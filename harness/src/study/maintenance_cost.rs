@@ -8,6 +8,7 @@ use replicheck_impl::storage::{Message, Storage};
 use replicheck_model::engine::{AnyWorld, StepReport};
 use serde::Deserialize;
 
+use super::calculations::LEAST_MOVED;
 use super::estimate::Estimate;
 use super::lab::{Lab, VARIANTS};
 use super::population::{DAY, Population};
@@ -22,8 +23,9 @@ pub(super) const STUDY: Study = Study {
     name: "maintenance-cost",
     about: "The overhead and the data that maintenance moves, under DHash and dynamic replication",
     takes: Takes::ChurnAndLatency,
-    quick: "nodes = 24\nreplicas = 6\nitems = 120\nrepairs = [4, 16]\nhalf_lives = 1\nruns = 3\nvariant = 'published'",
-    full: "nodes = 200\nitems = 1000\nrepairs = [2, 4, 8, 16, 32]",
+    quick: "nodes = 24\nreplicas = 6\nitems = 120\nrepairs = [4, 16]\nhalf_lives = 1\nruns = 3\n\
+            overhead = 'each-hop'\noffers = 'carry-data'\nvariant = 'published'",
+    full: "nodes = 200\nitems = 1000\nrepairs = [2, 8, 32]",
     conduct,
 };
 
@@ -41,33 +43,79 @@ struct Settings {
     repairs: Vec<u32>,
     half_lives: u32,
     runs: u32,
+    overhead: Overhead,
+    offers: Offers,
     variant: Variant,
 }
 
-/// Counts the copies that cross the network. A message holds only their names and versions.
-#[derive(Default)]
-struct Copies(usize);
+/// How often a routed message counts. The paper does not say.
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Overhead {
+    EachHop,
+    Once,
+}
 
-impl Observer for Copies {
+/// What goes with the offer of a surplus copy. The paper does not say. The owner nearly always has
+/// the item, so an offer of its name alone would hardly ever be followed by the data.
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Offers {
+    CarryData,
+    NameOnly,
+}
+
+/// What crosses the network. A message holds only the names and versions of its copies.
+#[derive(Default)]
+struct Sent {
+    copies: usize,
+    offers: usize,
+    bytes: usize,
+}
+
+impl Observer for Sent {
     fn see(&mut self, _: Duration, report: &StepReport, _: &AnyWorld) {
-        let carried = |effect: &Effect<Storage>| match effect {
-            Effect::Send(
-                _,
-                Message::Items(items) | Message::Claim(_, items) | Message::Cleared(_, items),
-                _,
-            ) => items.len(),
-            Effect::Send(_, Message::Offer(..), _) => 1,
-            _ => 0,
-        };
-        self.0 += report.effects.typed().iter().map(carried).sum::<usize>();
+        for effect in report.effects.typed::<Storage>() {
+            let Effect::Send(_, message, _) = effect else { continue };
+            let size =
+                postcard::serialize_with_flavor(message, postcard::ser_flavors::Size::default());
+            self.bytes += size.unwrap_or(0);
+            match message {
+                Message::Items(items) | Message::Claim(_, items) | Message::Cleared(_, items) => {
+                    self.copies += items.len()
+                }
+                Message::Offer(..) => self.offers += 1,
+                _ => {}
+            }
+        }
     }
 }
 
 /// In one half-life.
 #[derive(serde::Serialize, serde::Deserialize)]
 struct Traffic {
-    overhead_kb_a_node: f64,
-    share_of_data_moved: f64,
+    kb_a_node_on_each_hop: f64,
+    kb_a_node_once: f64,
+    /// These two are shares of all copies.
+    copied: f64,
+    offered: f64,
+}
+
+impl Overhead {
+    fn of(self, runs: &[Traffic]) -> Estimate {
+        Estimate::mean(runs.iter().map(|it| {
+            if self == Self::Once { it.kb_a_node_once } else { it.kb_a_node_on_each_hop }
+        }))
+    }
+}
+
+impl Offers {
+    fn moved(self, runs: &[Traffic]) -> Estimate {
+        Estimate::mean(
+            runs.iter()
+                .map(|it| it.copied + if self == Self::CarryData { it.offered } else { 0.0 }),
+        )
+    }
 }
 
 impl Settings {
@@ -94,17 +142,34 @@ impl Settings {
             replicas: self.replicas,
             interval,
             stabilise,
+            preemptive_return: true,
         };
-        let (Copies(moved), summary) =
-            store.run(lab, (&population, seed), Vec::new(), Copies::default())?;
+        let (sent, summary) = store.run(lab, (&population, seed), Vec::new(), Sent::default())?;
         let half_lives = population.length.div_duration_f64(half_life);
+        let kb_a_node = |bytes: f64| bytes / 1e3 / population.mean_online() / half_lives;
+        let stored = f64::from(self.items) * f64::from(self.replicas);
+        let share = |copies: usize| copies as f64 / stored / half_lives;
         Ok(Traffic {
-            overhead_kb_a_node: summary.bytes as f64 / 1e3 / population.mean_online() / half_lives,
-            share_of_data_moved: moved as f64
-                / (f64::from(self.items) * f64::from(self.replicas))
-                / half_lives,
+            kb_a_node_on_each_hop: kb_a_node(summary.bytes as f64),
+            kb_a_node_once: kb_a_node(sent.bytes as f64),
+            copied: share(sent.copies),
+            offered: share(sent.offers),
         })
     }
+
+    fn add(&self, [overhead, moved]: &mut [Figure; 2], series: &str, x: u32, runs: &[Traffic]) {
+        overhead.add(series, x, self.overhead.of(runs), None);
+        moved.add(series, x, self.offers.moved(runs), None);
+    }
+}
+
+/// Each way of counting, for one scheme.
+fn add_readings([overhead, moved]: &mut [Figure; 2], scheme: &str, runs: &[Traffic]) {
+    for (reading, name) in [(Overhead::EachHop, "each-hop"), (Overhead::Once, "once")] {
+        overhead.add(format!("{scheme}, {name}"), 0, reading.of(runs), None);
+    }
+    moved.add(format!("{scheme}, carry-data"), 0, Offers::CarryData.moved(runs), None);
+    moved.add(format!("{scheme}, name-only"), 0, Offers::NameOnly.moved(runs), Some(LEAST_MOVED));
 }
 
 fn figures([overhead, moved]: [(&str, &str); 2]) -> [Figure; 2] {
@@ -112,11 +177,6 @@ fn figures([overhead, moved]: [(&str, &str); 2]) -> [Figure; 2] {
         Figure::new(overhead.0, overhead.1, "overhead_kb", linear("kB a node in a half-life")),
         Figure::new(moved.0, moved.1, "moved", linear("share of all copies, in a half-life")),
     ]
-}
-
-fn add([overhead, moved]: &mut [Figure; 2], series: &str, x: u32, runs: &[Traffic]) {
-    overhead.add(series, x, Estimate::mean(runs.iter().map(|it| it.overhead_kb_a_node)), None);
-    moved.add(series, x, Estimate::mean(runs.iter().map(|it| it.share_of_data_moved)), None);
 }
 
 fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
@@ -134,14 +194,21 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
     let points =
         iproduct!(SCHEMES, [settings.variant], settings.repairs.iter().copied()).collect_vec();
     let mut by_rate = figures([
-        ("overhead", "Overhead, in encoded bytes on every hop (Figure 5)"),
+        ("overhead", "Overhead, in encoded bytes (Figure 5)"),
         ("moved", "Data moved (Figure 6)"),
     ])
     .map(|figure| figure.over(logarithmic("repairs in a half-life")));
-    points
-        .iter()
-        .zip(measure(&points)?)
-        .for_each(|(point, runs)| add(&mut by_rate, point.0, point.2, &runs));
+    let mut readings = figures([
+        ("overhead-readings", "Overhead at the highest rate, by the key `overhead`"),
+        ("moved-readings", "Data moved at the highest rate, by the key `offers`"),
+    ])
+    .map(|figure| figure.against("calculation"));
+    for (&(scheme, _, repairs), runs) in points.iter().zip(measure(&points)?) {
+        settings.add(&mut by_rate, scheme, repairs, &runs);
+        if settings.repairs.last() == Some(&repairs) {
+            add_readings(&mut readings, scheme, &runs);
+        }
+    }
 
     let middle = settings.repairs[settings.repairs.len() / 2];
     let title = |what| format!("What the fixes cost in {what}, at {middle} repairs a half-life");
@@ -149,7 +216,7 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
         figures([("fixes-overhead", &title("overhead")), ("fixes-moved", &title("data moved"))]);
     let points = iproduct!([DHASH, "successor"], VARIANTS, [middle]).collect_vec();
     for ((scheme, variant, _), runs) in points.iter().zip(measure(&points)?) {
-        add(&mut cost, &format!("{scheme}, {}", variant.name()), 0, &runs);
+        settings.add(&mut cost, &format!("{scheme}, {}", variant.name()), 0, &runs);
     }
 
     let [overhead, moved] = &by_rate;
@@ -196,6 +263,6 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
             values[1..].iter().all(|it| 1.1 * it < values[0]),
         )
     });
-    results.show(by_rate.into_iter().chain(cost));
+    results.show(by_rate.into_iter().chain(readings).chain(cost));
     Ok(())
 }

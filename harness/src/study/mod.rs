@@ -13,6 +13,7 @@
 //! ```
 
 mod caches;
+mod calculations;
 mod estimate;
 mod export;
 mod fetch_latency;
@@ -110,7 +111,9 @@ impl Study {
         fetch_latency::STUDY,
         maintenance_cost::STUDY,
         regularity::STUDY,
+        regularity::READINGS,
         redundancy::STUDY,
+        redundancy::READINGS,
         hit_rate::STUDY,
         hot_spots::STUDY,
     ];

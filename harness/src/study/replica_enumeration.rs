@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use itertools::{Itertools, iproduct};
 use replicheck_impl::re::Request;
-use replicheck_impl::{DocId, Index, LookupId, NodeId};
+use replicheck_impl::{DocId, Index, Key, LookupId, NodeId};
 use replicheck_model::engine::{Action, AnyValue, built_in};
 use replicheck_model::re::ReplicaEnumeration;
 use replicheck_model::re::theory::Search;
@@ -13,6 +13,7 @@ use replicheck_model::{Headcount, Protocol};
 use serde::Deserialize;
 use serde_json::json;
 
+use super::calculations::aware_latency;
 use super::estimate::Estimate;
 use super::lab::{Design, Lab, VARIANTS};
 use super::operations::Operations;
@@ -37,9 +38,9 @@ pub(super) const LATENCY: Study = Study {
     name: "re-latency",
     about: "How long a lookup of replica enumeration takes, nearest first and at random",
     takes: Takes::Latency,
-    quick: "max_replicas = [10, 25, 100, 250]\nreplicas = [1, 2, 5, 10, 25]\nlookups = 2000\n\
+    quick: "max_replicas = [10, 25, 100, 250]\nreplicas = [1, 2, 5, 10, 25]\nlookups = 2000\nruns = 4\n\
             nodes = 490\nvariant = 'published'\nengine = 'madsim'",
-    full: "max_replicas = [10, 25, 50, 100, 150, 200, 250]\nreplicas = [1, 2, 3, 5, 10, 25, 50]\nlookups = 20000",
+    full: "runs = 10\nmax_replicas = [10, 25, 50, 100, 150, 200, 250]\nreplicas = [1, 2, 3, 5, 10, 25, 50]\nlookups = 20000",
     conduct: latency,
 };
 
@@ -49,6 +50,7 @@ const DRAIN: Duration = Duration::from_secs(3_600);
 /// The paper holds these fixed while it varies the other.
 const PAPERS_REPLICAS: u16 = 5;
 const PAPERS_MAX_FOR_DISTRIBUTION: u16 = 100;
+const MOST_SENDERS_AVERAGED: usize = 500;
 const MAX_REPLICAS: Axis = logarithmic("most replicas, R");
 const REPLICAS: Axis = logarithmic("replicas");
 
@@ -58,7 +60,10 @@ struct Settings {
     replicas: Vec<u16>,
     #[serde(default)]
     probes: Vec<u16>,
+    /// In all the runs of a point together.
     lookups: u32,
+    /// The number of rounds does not depend on the ring, so `re-rounds` has one run.
+    runs: Option<u32>,
     nodes: usize,
     variant: Variant,
 }
@@ -115,6 +120,28 @@ impl Settings {
         Ok(settings)
     }
 
+    fn runs(&self) -> u32 {
+        self.runs.unwrap_or(1)
+    }
+
+    /// From a node to every node, nearest first, on average over the nodes and the runs.
+    fn round_trips_ms(&self, lab: &Lab<'_>) -> Vec<f64> {
+        let (mut means, nodes) = (vec![0.0; self.nodes], NodeId::first(self.nodes));
+        let senders = nodes.clone().step_by(self.nodes.div_ceil(MOST_SENDERS_AVERAGED));
+        let count = senders.len() as f64 * f64::from(self.runs());
+        for run in 0..self.runs() {
+            let delays =
+                lab.delays(lab.seed(run), Headcount { founders: self.nodes, spares: 0 }, None);
+            for from in senders.clone() {
+                let times = nodes.clone().map(|to| delays.delay(from, to) + delays.delay(to, from));
+                for (mean, time) in means.iter_mut().zip(times.sorted()) {
+                    *mean += time.as_secs_f64() * 1e3 / count;
+                }
+            }
+        }
+        means
+    }
+
     fn largest_max(&self) -> u16 {
         self.max_replicas[self.max_replicas.len() - 1]
     }
@@ -154,13 +181,15 @@ impl Settings {
         &self,
         lab: &Lab<'_>,
         points: Vec<Point>,
-    ) -> Result<BTreeMap<Point, Operations>, Error> {
+    ) -> Result<BTreeMap<Point, Vec<Operations>>, Error> {
         let points = points.into_iter().sorted().dedup().collect_vec();
-        let measured = lab.each(&points, |point| self.measure(lab, *point))?;
+        let measured =
+            lab.repeat(&points, self.runs(), |point, run| self.measure(lab, *point, run))?;
         Ok(points.into_iter().zip(measured).collect())
     }
 
-    fn measure(&self, lab: &Lab<'_>, point: Point) -> Result<Operations, Error> {
+    fn measure(&self, lab: &Lab<'_>, point: Point, run: u64) -> Result<Operations, Error> {
+        let lookups = self.lookups.div_ceil(self.runs());
         let Point { lookup, max_replicas, replicas, variant } = point;
         let (algorithm, probes) = match lookup {
             Lookup::Aware => ("aware", 1),
@@ -169,11 +198,14 @@ impl Settings {
             Lookup::Full => ("full", 1),
         };
         let params = json!({
-            "max_replicas": max_replicas, "replicas": replicas, "documents": self.lookups, "lookup": algorithm,
+            "max_replicas": max_replicas, "replicas": replicas, "documents": lookups, "lookup": algorithm,
             "probes": probes, "timeout_ms": 10_000, "repair_period_ms": 2_000_000_000,
         });
         // Each point has its own documents, or the points of one line would all err the same way.
-        let seed = lab.seed(u32::from(max_replicas) << u16::BITS | u32::from(replicas));
+        let seed = Key::hash_of(
+            [run, max_replicas.into(), replicas.into()].map(u64::to_be_bytes).as_flattened(),
+        )
+        .0;
         let nodes = Headcount { founders: self.nodes, spares: 0 };
         let instance = lab.build(
             built_in::<ReplicaEnumeration>(),
@@ -181,7 +213,7 @@ impl Settings {
             seed,
         )?;
         let (delays, mut random) =
-            (lab.delays(lab.seed(0), nodes, None), Random::new(seed, Stream::Requests));
+            (lab.delays(run, nodes, None), Random::new(seed, Stream::Requests));
         let event = |serial: u32| {
             let (node, doc) = (NodeId(random.below(self.nodes) as u32), DocId(serial.into()));
             let holder = |index| {
@@ -208,7 +240,7 @@ impl Settings {
             )
         };
         let (schedule, length) =
-            ((0..self.lookups).map(event).collect(), BETWEEN_LOOKUPS * self.lookups + DRAIN);
+            ((0..lookups).map(event).collect(), BETWEEN_LOOKUPS * lookups + DRAIN);
         Ok(lab
             .run(
                 variant,
@@ -239,6 +271,8 @@ fn rounds(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
     let parallel = settings.points(&parallel, &settings.max_replicas, &[held]);
     let measured = settings
         .measure_all(lab, [&by_max[..], &by_replicas, &fixes, &spreads, &parallel].concat())?;
+    let measured: BTreeMap<_, _> =
+        measured.into_iter().map(|(point, mut runs)| (point, runs.remove(0))).collect();
     if measured.is_empty() {
         return Ok(());
     }
@@ -342,6 +376,7 @@ fn rounds(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
 
 fn latency(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
     let settings = Settings::read(lab)?;
+    lab.keys().limit(&[("runs", 1.0, 100.0)])?;
     if !lab.has_matrix() {
         lab.note(
             "Delays are synthetic: nodes are points on a square. Give --latency for measured ones.",
@@ -354,13 +389,20 @@ fn latency(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
     }
     let figure = |name, title: String| {
         Figure::new(name, title, "latency_ms", linear("mean time to the document, ms"))
+            .against("calculation")
+    };
+    let time = |point: &Point| Estimate::across(measured[point].iter().map(Operations::latency_ms));
+    let round_trips = settings.round_trips_ms(lab);
+    let calculated = |it: &Point| {
+        (it.lookup == Lookup::Aware)
+            .then(|| aware_latency(&round_trips, it.replicas, it.max_replicas))
     };
     let mut figure_b =
         figure("by-max", format!("Latency with {} replicas (Figure 4b)", settings.held()))
             .over(MAX_REPLICAS);
-    by_max.iter().for_each(|it| {
-        figure_b.add(it.lookup.name(), it.max_replicas, measured[it].latency_ms(), None)
-    });
+    by_max
+        .iter()
+        .for_each(|it| figure_b.add(it.lookup.name(), it.max_replicas, time(it), calculated(it)));
     let largest = settings.largest_max();
     let mut figure_d =
         figure("by-replicas", format!("Latency with R = {largest} (Figure 4d)")).over(REPLICAS);
@@ -368,12 +410,12 @@ fn latency(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
         figure_d.add(
             format!("{}, R = {largest}", it.lookup.name()),
             it.replicas,
-            measured[it].latency_ms(),
-            None,
+            time(it),
+            calculated(it),
         );
     }
     let mut cost = figure("fixes", "What the fixes cost Listing 5".to_owned());
-    fixes.iter().for_each(|it| cost.add(it.variant.name(), 0, measured[it].latency_ms(), None));
+    fixes.iter().for_each(|it| cost.add(it.variant.name(), 0, time(it), None));
 
     results.judge(|| {
         let (aware, random) = (figure_b.last("AWARE")?, figure_b.last("random")?);

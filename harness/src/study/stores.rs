@@ -28,6 +28,7 @@ pub(super) struct Store {
     pub(super) replicas: u16,
     pub(super) interval: Duration,
     pub(super) stabilise: Duration,
+    pub(super) preemptive_return: bool,
 }
 
 impl Store {
@@ -52,6 +53,7 @@ impl Store {
                 ("ring_size", json!(size)),
                 ("min_replicas", json!(self.replicas)),
                 ("max_replicas", json!(advised_max_replicas(self.replicas))),
+                ("preemptive_return", json!(self.preemptive_return)),
                 ("false_positives", json!("real")),
             ],
         };

@@ -70,6 +70,12 @@ fn nearest_first_beats_random_unless_every_delay_is_the_same() {
 }
 
 #[test]
+fn nearest_first_takes_the_calculated_time() {
+    let results = run("re-latency", "max_replicas=10,100 replicas=5 lookups=1200 runs=6 nodes=100");
+    assert_references_met(&results, "by-max");
+}
+
+#[test]
 fn allocation_functions_lose_what_the_closed_forms_say() {
     let results =
         run("reliability", "nodes=480 failures=independent replicas=8,10 samples=1000 sizes=100");
@@ -87,6 +93,9 @@ fn dhash_fetches_more_slowly_than_dynamic_replication() {
     let [dhash, finger, predecessor] =
         ["DHash", "finger", "predecessor"].map(|it| row(&results, "by-size", it).value);
     assert!(predecessor < dhash - 50.0 && finger < dhash - 50.0, "{results}");
+    let [with, without] =
+        ["finger, with", "finger, without"].map(|it| row(&results, "preemption", it).value);
+    assert!(with < without && (dhash - without - 100.0).abs() < 25.0, "{results}");
     assert!(row(&results, "by-failure", "DHash").value > dhash, "{results}");
 }
 
@@ -104,6 +113,13 @@ fn overhead_grows_with_the_rate_of_repair() {
     assert!(overhead("DHash")[1] < overhead("successor")[1], "{results}");
     // Half the nodes go in a half-life, and their copies are made again.
     assert!((0.4..3.0).contains(&row(&results, "moved", "DHash").value), "{results}");
+    let value = |figure, series| row(&results, figure, series).value;
+    assert!(
+        value("moved-readings", "DHash, name-only") < value("moved-readings", "DHash, carry-data")
+    );
+    assert!(
+        value("overhead-readings", "block, once") < value("overhead-readings", "block, each-hop")
+    );
 }
 
 #[test]
@@ -118,6 +134,52 @@ fn knowing_who_stays_saves_bandwidth_and_costs_balance() {
         );
         assert!(row(&results, "online", &format!("{strategy}, hardened")).value > 3.5, "{results}");
     }
+}
+
+#[test]
+fn each_reading_of_the_regularity_paper_gives_a_result_of_its_own() {
+    let results = run(
+        "regularity-readings",
+        "nodes=60 objects=20 learning_days=4 days=1 windows=8 warm_ups=2 runs=1",
+    );
+    let value = |figure, series| row(&results, figure, series).value;
+    let oracles =
+        ["stay", "lifetime", "share", "next-day"].map(|it| value("most-available", it).to_bits());
+    assert_eq!(std::collections::BTreeSet::from(oracles).len(), 4, "{results}");
+    let [counted, left_out] =
+        ["Regular (80%), counted", "Regular (80%), left-out"].map(|it| value("first-copies", it));
+    assert!(left_out < counted, "{results}");
+    assert_eq!(row(&results, "warm-up", "Sticky").x, 2.0);
+}
+
+#[test]
+fn node_counts_as_online_on_each_day_or_on_any() {
+    // In the first hour, two nodes are online on all five days, and one only on the first.
+    let daily =
+        (0..5).map(|day| format!("{} {}", day * 86_400, day * 86_400 + 3_000)).collect::<Vec<_>>();
+    let text = format!("p 5 {}\nq 1 0 3000\nr 1 0 432000", daily.join(" "));
+    let churn = Availability::parse("churn", &text, Notation::default()).unwrap();
+    let mut options = StudyOptions::default();
+    options.churn = Some(&churn);
+    let results =
+        run_with("regularity", "objects=1 learning_days=4 days=1 sizes=10 runs=1", options)
+            .unwrap();
+    let first_hour = |series| {
+        results.rows().find(|row| row.figure == "regular" && row.series == series).unwrap().value
+    };
+    assert!((first_hour("threshold 80%") - 100.0 * 10.0 / 11.0).abs() < 1e-9);
+    assert!((first_hour("threshold 80%, any-day") - 100.0 * 2.0 / 3.0).abs() < 1e-9);
+}
+
+#[test]
+fn more_lookups_leave_the_hybrid_more_copies() {
+    let results = run(
+        "redundancy-readings",
+        "peers=40 files=20 availability=0.5,0.9 lookups=1,20 cycle_s=3600 hours=2 needed=3 target=0.99 runs=1",
+    );
+    let most: Vec<_> =
+        results.rows().filter(|row| row.figure == "most").map(|row| row.value).collect();
+    assert!(most[1] > 1.5 * most[0], "{results}");
 }
 
 const SMALL_REDUNDANCY: &str =
@@ -135,7 +197,7 @@ fn coding_keeps_what_equation_4_asks_and_the_hybrid_repairs_for_less_than_replic
     assert!(row(&results, "found", "hybrid").value > 0.95, "{results}");
 }
 
-const SMALL_CACHES: &str = "nodes=10 files=200 zipf=1.2 up=0.5 capacity=4 requests=6000";
+const SMALL_CACHES: &str = "nodes=10 files=200 zipf=1.2 up=0.5 capacity=4 requests=6000 runs=1";
 
 #[test]
 fn mfr_comes_nearer_to_the_optimum_than_lru() {
@@ -146,6 +208,8 @@ fn mfr_comes_nearer_to_the_optimum_than_lru() {
         (rates[0] - rates[1]).abs() < 0.04 && rates[1] > rates[2] && rates[2] > rates[3],
         "{rates:?}"
     );
+    let alone = row(&results, "alone", "LRU");
+    assert!((alone.value - alone.reference.unwrap()).abs() < 0.05, "{alone:?}");
 }
 
 #[test]
@@ -156,7 +220,10 @@ fn fragments_even_the_load_out_and_refusals_move_it() {
     );
     let load = |series| row(&results, "load-1.2", series).value;
     assert!(load("20 fragments, even ring") < load("whole files"), "{results}");
-    assert!(row(&results, "overflow-20", "50% refuse 90%").value > 30.0, "{results}");
+    let added = row(&results, "overflow-20", "50% refuse 90%");
+    assert!(added.value > 30.0 && (added.reference.unwrap() - 78.46).abs() < 0.01, "{results}");
+    let per_node = row(&results, "units-20", "50% refuse 90%, total-per-node").value;
+    assert!((1.0..3.0).contains(&per_node), "{results}");
 }
 
 #[test]

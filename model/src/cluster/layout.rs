@@ -124,6 +124,24 @@ impl Instance {
         Self::in_order(protocol, nodes, order)
     }
 
+    /// The same nodes at other places, which `seed` decides: the addresses move, and so do the
+    /// nodes of a hashed ring. No scenario gives this instance again, so no trace can be kept of it.
+    pub fn reshuffled(&self, seed: u64) -> Self {
+        let mut positions = self.positions.to_vec();
+        if self.arrangement == Arrangement::Hashed {
+            let moved = |it: &Key| Key::hash_of([it.0, seed].map(u64::to_be_bytes).as_flattened());
+            positions = positions.iter().map(moved).collect();
+        }
+        let seats = self.ring.members().iter().map(|it| (it.node, positions[it.node.index()]));
+        let ring = Ring::found(seats).unwrap_or_else(|| self.ring.clone());
+        Self {
+            protocol: self.protocol.with_salt(seed),
+            positions: positions.into(),
+            ring,
+            ..self.clone()
+        }
+    }
+
     /// The membership at the start.
     pub fn ring(&self) -> &Ring {
         &self.ring

@@ -1,15 +1,26 @@
 //! The five metrics of Table II, from one run.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use itertools::Itertools;
-use replicheck_impl::availability::{Availability, Chunk, Message, Record, RecordKey};
-use replicheck_impl::{DocId, Effect, Host, Index};
+use replicheck_impl::availability::{Availability, Chunk, Message, Placement, Record, RecordKey};
+use replicheck_impl::{DocId, Effect, Host, Index, NodeId};
+use replicheck_model::World;
 use replicheck_model::availability::Strategies;
 use replicheck_model::engine::{AnyWorld, StepReport};
 
 use crate::run::sim::Observer;
 use crate::study::population::HOUR;
+
+/// Whether a candidate's first copy of an object counts as bandwidth. It would not if the paper gave
+/// each candidate the object before it began to measure.
+#[derive(Clone, Copy, PartialEq, serde::Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum FirstCopies {
+    Counted,
+    LeftOut,
+}
 
 #[derive(Clone, Default, serde::Serialize, serde::Deserialize)]
 struct Node {
@@ -29,19 +40,39 @@ pub(super) struct Census {
     looks: u32,
     nodes: Vec<Node>,
     most_stored: u32,
+    /// The candidates of each object when measuring began, until they are sent it.
+    #[serde(skip)]
+    candidates: BTreeSet<(DocId, NodeId)>,
+    first_copies: u32,
+}
+
+fn placements(host: &Host<Availability>) -> impl Iterator<Item = (DocId, &Placement)> {
+    host.disk().range(RecordKey::Placement(DocId(0))..).map_while(|entry| match entry {
+        (RecordKey::Placement(object), Record::Placement(it)) => Some((*object, it)),
+        _ => None,
+    })
 }
 
 /// The objects in whose replica set the node is, and that it has.
 fn replicas(host: &Host<Availability>) -> u32 {
     let has = |object| host.disk().get(&RecordKey::Chunk(Chunk(object, Index::FIRST))).is_some();
-    let is_replica =
-        host.disk().range(RecordKey::Placement(DocId(0))..).map_while(|entry| match entry {
-            (RecordKey::Placement(object), Record::Placement(it)) => {
-                Some(it.replicas.contains(&host.id()) && has(*object))
-            }
-            _ => None,
-        });
-    is_replica.map(u32::from).sum()
+    placements(host).filter(|(object, it)| it.replicas.contains(&host.id()) && has(*object)).count()
+        as u32
+}
+
+/// As each object's first successor lists them.
+fn candidates(world: &World<Strategies>) -> BTreeSet<(DocId, NodeId)> {
+    let mut candidates = BTreeSet::new();
+    for host in
+        world.environment().ring().members().iter().map(|it| &world.hosts()[it.node.index()])
+    {
+        for (object, placement) in
+            placements(host).filter(|(_, it)| it.keepers.first() == Some(&host.id()))
+        {
+            candidates.extend(placement.candidates.iter().map(|&node| (object, node)));
+        }
+    }
+    candidates
 }
 
 impl Census {
@@ -52,11 +83,15 @@ impl Census {
             looks: 0,
             nodes: vec![Node::default(); nodes],
             most_stored: 0,
+            candidates: BTreeSet::new(),
+            first_copies: 0,
         }
     }
 
-    pub(super) fn chunks_sent(&self) -> f64 {
+    pub(super) fn chunks_sent(&self, first_copies: FirstCopies) -> f64 {
+        let left_out = if first_copies == FirstCopies::LeftOut { self.first_copies } else { 0 };
         self.nodes.iter().map(|node| f64::from(node.traffic)).sum::<f64>() / 2.0
+            - f64::from(left_out)
     }
 
     pub(super) fn most_traffic(&self) -> f64 {
@@ -99,10 +134,14 @@ impl Observer for Census {
     fn see(&mut self, now: Duration, report: &StepReport, world: &AnyWorld) {
         let world = world.typed::<Strategies>();
         let Some(actor) = report.step.action.node().filter(|_| now >= self.start) else { return };
+        if self.looks == 0 {
+            self.candidates = candidates(world);
+        }
         self.nodes[actor.index()].was_online = true;
         for effect in report.effects.typed::<Availability>() {
             match effect {
-                Effect::Send(to, Message::Content(_), _) => {
+                Effect::Send(to, Message::Content(Chunk(object, _)), _) => {
+                    self.first_copies += u32::from(self.candidates.remove(&(*object, *to)));
                     [actor, *to].into_iter().for_each(|it| self.nodes[it.index()].traffic += 1)
                 }
                 Effect::Write { new: Some(Record::Placement(it)), .. } => {

@@ -1,25 +1,24 @@
 //! `regularity`: how regular nodes are, and what each placement strategy makes of that.
 
 mod census;
+mod oracle;
+mod readings;
+mod regular;
+mod run;
 
-use std::ops::Range;
-use std::time::Duration;
-
-use itertools::{Itertools, iproduct};
-use replicheck_impl::availability::{Hour, Log, Slots};
-use replicheck_model::availability::Strategies;
-use replicheck_model::engine::built_in;
+use itertools::iproduct;
 use serde::Deserialize;
-use serde_json::json;
 
-use self::census::Census;
+use self::census::{Census, FirstCopies};
+pub(super) use self::readings::STUDY as READINGS;
+use self::regular::Online;
+use self::run::{Point, Settings, Stage};
 use super::estimate::Estimate;
-use super::lab::{Design, Lab};
-use super::population::{DAY, Disk, HOUR, Population, requests};
+use super::lab::Lab;
+use super::population::{DAY, Population};
 use super::results::{Figure, Results, claim, linear, logarithmic, quotient};
 use super::{Study, Takes};
 use crate::Error;
-use crate::run::sim::Trial;
 use crate::scenario::Variant;
 
 pub(super) const STUDY: Study = Study {
@@ -27,16 +26,12 @@ pub(super) const STUDY: Study = Study {
     about: "The bandwidth and the balance of the six availability-aware placement strategies",
     takes: Takes::ChurnAndLatency,
     quick: "nodes = 200\nobjects = 100\nreplicas = 4\nlearning_days = 10\ndays = 2\nsizes = [50, 100, 200]\nruns = 3\n\
-            variant = 'hardened'\nengine = 'queue'",
+            oracle = 'stay'\nwarm_up_days = 0\nfirst_copies = 'counted'\nonline = 'each-day'\nvariant = 'hardened'\nengine = 'queue'",
     full: "nodes = 2000\nobjects = 1000\nlearning_days = 20\ndays = 7\nsizes = [250, 1000, 4000]",
     conduct,
 };
 
 const CHUNK_GB: f64 = 0.01;
-const VIEW_LAG: Duration = Duration::from_secs(15 * 60);
-const ROUND: Duration = Duration::from_secs(4 * 3_600);
-/// Objects are created in the first half of this, and measuring starts after it.
-const FILLING: Duration = Duration::from_secs(6 * 3_600);
 /// The scaling runs learn and measure for this long.
 const SCALING_DAYS: [u32; 2] = [7, 2];
 
@@ -44,128 +39,55 @@ const SCALING_DAYS: [u32; 2] = [7, 2];
 type Line = (&'static str, &'static str, u8, [f64; 5]);
 
 const STANDARD: Line = ("Standard", "standard", 80, [2395.1, 28.7, 127.0, 35.0, 100.0]);
+const STICKY: Line = ("Sticky", "sticky", 80, [2174.1, 31.0, 127.0, 30.5, 96.2]);
+const ANTI_CORRELATED: Line =
+    ("Anti-correlated", "anti-correlated", 80, [1884.9, 23.1, 121.0, 29.8, 97.0]);
+const MOST_AVAILABLE: Line =
+    ("Most-available", "most-available", 80, [991.6, 38.3, 187.0, 6.9, 35.0]);
+const STICKY_MOST_AVAILABLE: Line =
+    ("Sticky most-available", "sticky-most-available", 80, [648.8, 32.1, 185.0, 5.0, 25.3]);
+const REGULAR_80: Line = ("Regular (80%)", "regular", 80, [790.8, 18.0, 136.0, 8.8, 69.7]);
 const REGULAR_85: Line = ("Regular (85%)", "regular", 85, [441.1, 16.3, 187.0, 5.1, 51.2]);
 const TABLE: [Line; 7] = [
     STANDARD,
-    ("Sticky", "sticky", 80, [2174.1, 31.0, 127.0, 30.5, 96.2]),
-    ("Anti-correlated", "anti-correlated", 80, [1884.9, 23.1, 121.0, 29.8, 97.0]),
-    ("Most-available", "most-available", 80, [991.6, 38.3, 187.0, 6.9, 35.0]),
-    ("Sticky most-available", "sticky-most-available", 80, [648.8, 32.1, 185.0, 5.0, 25.3]),
-    ("Regular (80%)", "regular", 80, [790.8, 18.0, 136.0, 8.8, 69.7]),
+    STICKY,
+    ANTI_CORRELATED,
+    MOST_AVAILABLE,
+    STICKY_MOST_AVAILABLE,
+    REGULAR_80,
     REGULAR_85,
 ];
 
 /// A column of Table II: its name, title, unit and value. The paper's count of objects is not known,
 /// so the first three are compared as ratios to Standard's.
-type Column = (&'static str, &'static str, &'static str, fn(&Census) -> f64);
+type Column = (&'static str, &'static str, &'static str, fn(&Census, FirstCopies) -> f64);
 
 const COLUMNS: [Column; 5] = [
     ("bandwidth", "Total bandwidth", "times Standard's", Census::chunks_sent),
-    ("node-bandwidth", "Most bandwidth of one node", "times Standard's", Census::most_traffic),
-    ("node-objects", "Most objects on one node", "times Standard's", Census::most_stored),
-    (
-        "half-of-data",
-        "Nodes that store half of the data",
-        "% of the nodes",
-        Census::percent_storing_half,
-    ),
-    (
-        "ever-replica",
-        "Nodes that are ever a replica",
-        "% of the nodes",
-        Census::percent_ever_replica,
-    ),
+    ("node-bandwidth", "Most bandwidth of one node", "times Standard's", |it, _| it.most_traffic()),
+    ("node-objects", "Most objects on one node", "times Standard's", |it, _| it.most_stored()),
+    ("half-of-data", "Nodes that store half of the data", "% of the nodes", |it, _| {
+        it.percent_storing_half()
+    }),
+    ("ever-replica", "Nodes that are ever a replica", "% of the nodes", |it, _| {
+        it.percent_ever_replica()
+    }),
 ];
 const RELATIVE_COLUMNS: usize = 3;
 
 #[derive(Deserialize)]
-struct Settings {
-    nodes: usize,
-    objects: u32,
-    replicas: u16,
-    learning_days: u32,
-    days: u32,
+struct OwnKeys {
     sizes: Vec<u32>,
-    runs: u32,
-    variant: Variant,
-}
-
-/// Who is online, for how long they only learn, and how many objects they then get.
-struct Stage {
-    population: Population,
-    learning: Duration,
-    objects: u32,
+    online: Online,
 }
 
 impl Settings {
-    fn stage(&self, lab: &Lab<'_>, seed: u64) -> Result<Stage, Error> {
-        let (days, learning) = (self.learning_days + self.days, DAY * self.learning_days);
-        let population =
-            lab.measured(DAY * days).unwrap_or_else(|| Population::diurnal(seed, self.nodes, days));
-        if population.length < learning + HOUR {
-            let cause = format!(
-                "`learning_days` is {}, but the trace has only {:.1} days",
-                self.learning_days,
-                population.length.div_duration_f64(DAY)
-            );
-            return Err(lab.keys().error("learning_days", cause).into());
-        }
-        Ok(Stage { population, learning, objects: self.objects })
-    }
-
-    fn measure(
-        &self,
-        lab: &Lab<'_>,
-        stage: Stage,
-        ((_, strategy, threshold, _), variant): (Line, Variant),
-        seed: u64,
-    ) -> Result<Census, Error> {
-        let learns = matches!(strategy, "regular" | "anti-correlated");
-        let skipped = if learns { Duration::ZERO } else { stage.learning - FILLING };
-        let (population, start) = (stage.population.after(skipped), stage.learning - skipped);
-        let params = json!({
-            "strategy": strategy, "threshold": threshold, "replicas": self.replicas, "objects": 0, "chunk_kb": 10_000,
-            "preset": false, "gossip": learns, "gossip_news": 64, "timeout_ms": 10_000,
-            "interval_ms": ROUND.as_millis() as u64, "settle_ms": VIEW_LAG.as_millis() as u64 + 10_000,
-        });
-        let nodes = population.headcount();
-        let design = Design {
-            variant,
-            workload: json!({ "create": stage.objects }),
-            ..lab.design(nodes, params)
-        };
-        let creations = requests("create", stage.objects, start - FILLING..start - FILLING / 2);
-        let trial = Trial {
-            instance: lab.build(built_in::<Strategies>(), &design, seed)?,
-            seed,
-            delays: lab.delays(seed, nodes, None),
-            chord: None,
-            schedule: population
-                .schedule(Disk::Kept, Some(VIEW_LAG))
-                .into_iter()
-                .chain(creations)
-                .collect(),
-            length: population.length,
-        };
-        Ok(lab.run(variant, trial, Census::new(start, nodes.total()))?.0)
-    }
-
-    fn measure_all(
-        &self,
-        lab: &Lab<'_>,
-        points: &[(Line, Variant)],
-    ) -> Result<Vec<Vec<Census>>, Error> {
-        lab.repeat(points, self.runs, |&point, seed| {
-            self.measure(lab, self.stage(lab, seed)?, point, seed)
-        })
-    }
-
-    fn scaling(&self, lab: &Lab<'_>) -> Result<[Figure; 2], Error> {
+    fn scaling(&self, lab: &Lab<'_>, sizes: &[u32]) -> Result<[Figure; 2], Error> {
         let measure = |&nodes: &u32, seed| {
             let population = Population::diurnal(seed, nodes as usize, SCALING_DAYS.iter().sum());
             let stage =
                 Stage { population, learning: DAY * SCALING_DAYS[0], objects: nodes.div_ceil(2) };
-            self.measure(lab, stage, (REGULAR_85, self.variant), seed)
+            self.measure(lab, stage, &Point { warm_up_days: 0, ..self.point(REGULAR_85) }, seed)
         };
         let figure = |name, title, metric, y| {
             Figure::new(name, title, metric, linear(y))
@@ -183,7 +105,7 @@ impl Settings {
             "node_objects",
             "objects",
         );
-        for (&nodes, runs) in self.sizes.iter().zip(lab.repeat(&self.sizes, self.runs, measure)?) {
+        for (&nodes, runs) in sizes.iter().zip(lab.repeat(sizes, self.runs, measure)?) {
             traffic.add(
                 REGULAR_85.0,
                 nodes,
@@ -201,42 +123,8 @@ impl Settings {
     }
 }
 
-/// Of the nodes that are online in each time slot, the share that the actor's own log finds regular in it.
-fn regular_nodes(population: &Population) -> Figure {
-    let last = Hour((population.length.div_duration_f64(HOUR).ceil() as u32).saturating_sub(1));
-    let hours = |sessions: &Vec<Range<Duration>>| {
-        let of_session = |it: &Range<Duration>| {
-            it.start.div_duration_f64(HOUR) as u32..it.end.div_duration_f64(HOUR).ceil() as u32
-        };
-        sessions.iter().flat_map(of_session).dedup().collect_vec()
-    };
-    let mut figure = Figure::new(
-        "regular",
-        "Regular nodes (Figure 7)",
-        "regular",
-        linear("% of the nodes online"),
-    )
-    .over(linear("hour of the day"));
-    for threshold in [80, 85] {
-        let mut counts = Slots::EACH.map(|_| [0_u32; 2]).collect_vec();
-        for hours in population.sessions.iter().map(hours) {
-            let mut log = Log::default();
-            hours.iter().for_each(|&hour| log.record(Hour(hour)));
-            let (regular, slots) = (log.regular(last, threshold), counts.len());
-            hours.into_iter().for_each(|hour| {
-                counts[hour as usize % slots][usize::from(regular.has(hour))] += 1
-            });
-        }
-        for (slot, [others, regular]) in Slots::EACH.zip(counts) {
-            let share = 100.0 * f64::from(regular) / f64::from(regular + others);
-            figure.add(format!("threshold {threshold}%"), slot, Estimate::exact(share), None);
-        }
-    }
-    figure
-}
-
 /// Each run is compared with Standard's of the same seed. The paper's values are for a measured trace.
-fn table(measured: &[Vec<Census>], has_trace: bool) -> [Figure; 5] {
+fn table(measured: &[Vec<Census>], first_copies: FirstCopies, has_trace: bool) -> [Figure; 5] {
     std::array::from_fn(|column| {
         let ((name, title, unit, value), is_relative) =
             (COLUMNS[column], column < RELATIVE_COLUMNS);
@@ -244,7 +132,8 @@ fn table(measured: &[Vec<Census>], has_trace: bool) -> [Figure; 5] {
             .against("paper, Skype");
         for ((series, .., paper), runs) in TABLE.iter().zip(measured) {
             let ours = runs.iter().zip(&measured[0]).map(|(run, standard)| {
-                value(run) / if is_relative { value(standard) } else { 1.0 }
+                value(run, first_copies)
+                    / if is_relative { value(standard, first_copies) } else { 1.0 }
             });
             let paper = paper[column] / if is_relative { STANDARD.3[column] } else { 1.0 };
             figure.add(series, 0, Estimate::mean(ours), has_trace.then_some(paper));
@@ -266,7 +155,7 @@ fn judge_table([bandwidth, node_bandwidth, _, _, ever]: &[Figure; 5], results: &
             )
         });
     }
-    let (regular, rival) = (REGULAR_85.0, TABLE[4].0);
+    let (regular, rival) = (REGULAR_85.0, STICKY_MOST_AVAILABLE.0);
     for (figure, what, paper, is_lower) in [
         (bandwidth, "Bandwidth", "lower", true),
         (node_bandwidth, "Most bandwidth of one node", "lower", true),
@@ -285,28 +174,21 @@ fn judge_table([bandwidth, node_bandwidth, _, _, ever]: &[Figure; 5], results: &
 }
 
 fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
-    let settings: Settings = lab.keys().read()?;
-    lab.keys().limit(&[
-        ("nodes", 10.0, 1e5),
-        ("objects", 1.0, 1e5),
-        ("learning_days", 1.0, 100.0),
-        ("days", 1.0, 100.0),
-        ("sizes", 10.0, 2e5),
-        ("runs", 1.0, 100.0),
-    ])?;
-    if !lab.has_trace() {
-        lab.note("Membership is a synthetic diurnal trace, and the paper's values are for Skype. Give --churn for a measured one.");
-    }
-    let regular = regular_nodes(&settings.stage(lab, lab.seed(0))?.population);
-    let measured =
-        settings.measure_all(lab, &iproduct!(TABLE, [settings.variant]).collect_vec())?;
-    let columns = table(&measured, lab.has_trace());
+    let (settings, OwnKeys { sizes, online: who_counts }) =
+        (Settings::read(lab)?, lab.keys().read()?);
+    lab.keys().limit(&[("sizes", 10.0, 2e5)])?;
+    let population = settings.stage(lab, lab.seed(0))?.population;
+    let measured = settings.measure_all(lab, &TABLE.map(|line| settings.point(line)))?;
+    let columns = table(&measured, settings.first_copies, lab.has_trace());
 
     // The other variant of two strategies, beside every row of the table.
     let other =
         if settings.variant == Variant::Hardened { Variant::Published } else { Variant::Hardened };
     let others = [(STANDARD, other), (REGULAR_85, other)];
-    let more = settings.measure_all(lab, &others)?;
+    let more = settings.measure_all(
+        lab,
+        &others.map(|(line, variant)| Point { variant, ..settings.point(line) }),
+    )?;
     let mut total = Figure::new(
         "fixes",
         "Total bandwidth, and what the fixes cost",
@@ -326,7 +208,7 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
         total.add(
             &series,
             0,
-            Estimate::mean(runs.iter().map(|it| it.chunks_sent() * CHUNK_GB)),
+            Estimate::mean(runs.iter().map(|it| it.chunks_sent(settings.first_copies) * CHUNK_GB)),
             None,
         );
         online.add(
@@ -338,10 +220,10 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
             None,
         );
     }
-    let scaling = settings.scaling(lab)?;
+    let scaling = settings.scaling(lab, &sizes)?;
 
     results.judge(|| {
-        let share = Estimate::mean(regular.line("threshold 80%").iter().map(|row| row.value)).value;
+        let share = Estimate::mean(who_counts.percent_regular(&population, 80)).value;
         claim(
             "Nodes online that are regular at 80%",
             "25%",
@@ -364,6 +246,12 @@ fn conduct(lab: &Lab<'_>, results: &mut Results) -> Result<(), Error> {
             )
         });
     }
-    results.show([regular].into_iter().chain(columns).chain([total, online]).chain(scaling));
+    results.show(
+        [regular::figure(&population)]
+            .into_iter()
+            .chain(columns)
+            .chain([total, online])
+            .chain(scaling),
+    );
     Ok(())
 }
