@@ -57,10 +57,11 @@ pub use api::{Harness, Margin};
 pub use error::{Error, InputError};
 pub use input::{
     Availability, ChurnForm, ChurnRole, ChurnShape, Columns, Content, DateOrder, Decimal,
-    LatencyRole, Notation, Reading, RoundTrips, Unit,
+    FailedCas, HistoryOptions, JepsenHistory, LatencyRole, Notation, Reading, RoundTrips, Unit,
 };
 pub use replicheck_impl as actor;
 pub use replicheck_model as model;
+pub use report::history::{HistoryReport, HistoryVerdict};
 pub use report::story::Story;
 pub use report::trace::Trace;
 pub use report::{
@@ -76,7 +77,7 @@ pub use scenario::{Expectation, Override, Scenario};
 /// What it takes to write an actor, state its properties and test it.
 pub mod prelude {
     pub use replicheck_impl::{Actor, Context, Event, Host, NodeId, Stamp};
-    pub use replicheck_model::{Checkable, Exchange, Judgement, Property, Sight};
+    pub use replicheck_model::{Checkable, Exchange, Judgement, Property, Sight, consistency};
 
     pub use crate::Harness;
 }

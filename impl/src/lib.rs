@@ -5,8 +5,8 @@
 //! the simulator can schedule it. Every driver runs it inside a [`Host`], which owns the node's
 //! disk, timers and view of the [`Ring`].
 //!
-//! The modules `re`, `storage`, `availability`, `redundancy` and `topk` have the built-in actors.
-//! Their messages and settings are no stable API, so they are hidden from these docs:
+//! The modules `re`, `storage`, `quorum`, `availability`, `redundancy` and `topk` have the built-in
+//! actors. Their messages and settings are no stable API, so they are hidden from these docs:
 //! `replicheck-model` builds them. [`chord`] is the overlay. With the feature `node`, `runtime` runs
 //! an actor as a real node.
 
@@ -27,4 +27,4 @@ pub use actor::{
 };
 pub use protocols::chord;
 #[doc(hidden)]
-pub use protocols::{availability, re, redundancy, storage, topk};
+pub use protocols::{availability, quorum, re, redundancy, storage, topk};

@@ -3,13 +3,17 @@
 //! A [`Protocol`] joins an actor to its properties, and [`Checkable`] is the short way to write
 //! one. It sees each [`Action`] that happens to a cluster, and records [`Findings`]. The crate
 //! `replicheck` runs it; the engines that it uses for that are hidden from these docs, and may change.
+//! [`consistency`] has ready-made properties about what clients see.
 //!
-//! Only [`re`], [`storage`], [`chord`], [`availability`], [`redundancy`] and [`topk`] know a protocol.
+//! Only [`re`], [`storage`], [`quorum`], [`chord`], [`availability`], [`redundancy`] and [`topk`] know
+//! a protocol.
 
 // Each folder imports only from those above it in this list.
 mod step;
 
 mod property;
+
+pub mod consistency;
 
 mod spec;
 
@@ -32,7 +36,7 @@ pub use property::{
     Confirmations, Confirmations as Vouching, Finding, Findings, Impurity, NO_PANIC, OpenRead,
     OpenReads, Operation, Property, PropertyKind,
 };
-pub use protocols::{availability, chord, re, redundancy, storage, topk};
+pub use protocols::{availability, chord, quorum, re, redundancy, storage, topk};
 #[doc(hidden)]
 pub use search::{
     Checked, Counterexample, Covered, Cutoff, SearchOptions, Searched, Supervisor, Turn, Verdict,

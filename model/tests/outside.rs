@@ -6,6 +6,8 @@ use replicheck_model::*;
 
 #[path = "../src/protocols/availability/mod.rs"]
 mod availability;
+#[path = "../src/protocols/quorum/mod.rs"]
+mod quorum;
 #[path = "../src/protocols/redundancy/mod.rs"]
 mod redundancy;
 #[path = "../src/protocols/topk/mod.rs"]

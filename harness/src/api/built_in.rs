@@ -5,7 +5,8 @@ use replicheck_impl::runtime::Service;
 use replicheck_model::engine::BUILT_IN;
 #[cfg(feature = "node")]
 use replicheck_model::{
-    Protocol, engine::built_in, re::ReplicaEnumeration, storage::Dhash, storage::Dynamic,
+    Protocol, engine::built_in, quorum::QuorumStore, re::ReplicaEnumeration, storage::Dhash,
+    storage::Dynamic,
 };
 
 use crate::Harness;
@@ -17,6 +18,8 @@ const DYNAMIC: &str = "params = { stored = false, skip_empty_ranges = false, fal
     ring_size = 8, min_replicas = 3, max_replicas = 8, timeout_ms = 1000, back_off_ms = 100, interval_ms = 5000 }";
 const RE: &str = "params = { replicas = 0, max_replicas = 3, costs = 'unknown', \
     timeout_ms = 1000, lease_ms = 2000, repair_period_ms = 10_000 }";
+const QUORUM: &str = "params = { stored = false, blank_disks = true, routed = true, \
+    timeout_ms = 1000, interval_ms = 1000 }";
 
 impl Default for Harness {
     fn default() -> Self {
@@ -26,7 +29,8 @@ impl Default for Harness {
         let built_in = built_in
             .serving_built_in::<Dhash>(DHASH)
             .serving_built_in::<Dynamic>(DYNAMIC)
-            .serving_built_in::<ReplicaEnumeration>(RE);
+            .serving_built_in::<ReplicaEnumeration>(RE)
+            .serving_built_in::<QuorumStore>(QUORUM);
         built_in
     }
 }

@@ -74,7 +74,20 @@ impl Harness {
     /// Merges a cluster's logs into one run, takes it in the model, and judges the invariants on it.
     /// A step that the model takes otherwise is [`Error::Nonconforming`].
     pub fn replay_logs(&self, logs: &Logs) -> Result<Report, Error> {
-        let scenario = logs.scenario()?;
+        self.replay_logs_expecting(logs, &[])
+    }
+
+    /// The same, with keys of `[expect]` set. Naming a consistency property there has it judged.
+    pub fn replay_logs_expecting(
+        &self,
+        logs: &Logs,
+        expectations: &[Override],
+    ) -> Result<Report, Error> {
+        if let Some(other) = expectations.iter().find(|change| !change.concerns("expect")) {
+            let cause = "logs are replayed as their nodes were set up, so only `expect` can be set";
+            return Err(InputError::new(format!("--set {other}"), cause).into());
+        }
+        let scenario = logs.scenario()?.with(expectations)?;
         let name = scenario.settings()?.protocol;
         let served = self.served(&name).map_err(|cause| scenario.error("protocol", cause))?;
         judge(&served.protocol, &scenario, logs, served.merge)

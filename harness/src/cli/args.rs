@@ -83,6 +83,11 @@ pub(super) enum Command {
         #[arg(long = "set", value_name = "KEY=VALUE")]
         overrides: Vec<Override>,
     },
+    /// Judge whether a Jepsen history of registers is linearizable
+    #[command(
+        after_help = "Example: replicheck history history.edn\n\nExit status: 0 linearizable, 1 not, 2 bad input, 3 gave up."
+    )]
+    History(super::history::HistoryArgs),
     /// Keep a failure's trace as a regression test
     #[command(
         after_help = "Example: replicheck promote replicheck-out/re/published.bounded.sim.jsonl\n\n`sim re/published` saves that trace."
@@ -217,7 +222,7 @@ pub(super) struct ReplayArgs {
     /// Where to replay a trace
     #[arg(long, default_value = "model", ignore_case = true)]
     pub(super) engine: ReplayEngine,
-    /// Change a key of the trace's scenario
+    /// Change a key of the trace's scenario; for logs, only of its `expect`
     #[arg(long = "set", value_name = "KEY=VALUE")]
     pub(super) overrides: Vec<Override>,
     /// Where to save the trace of a violation in logs
@@ -238,6 +243,8 @@ pub(super) enum Format {
     Html,
     /// The Informal Trace Format of Apalache and Quint
     Itf,
+    /// What the clients saw, as a Jepsen history in EDN
+    Jepsen,
 }
 
 /// Each ends a search as incomplete, as Ctrl-C does.

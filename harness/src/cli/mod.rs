@@ -5,6 +5,7 @@ mod args;
 #[cfg(feature = "node")]
 mod cluster;
 mod data;
+mod history;
 mod job;
 mod margin;
 mod merge;
@@ -112,6 +113,7 @@ fn run(harness: &Harness, command: Command) -> Result<Exit, Error> {
         Command::Show { trace, format, overrides } => {
             traces::show(harness, &trace, &overrides, format)
         }
+        Command::History(args) => history::judge(&args),
         Command::Promote { trace, to } => traces::promote(harness, &trace, to.as_deref()),
         Command::Explore { scenario, port, overrides } => {
             let explorer = harness.explorer(&one_scenario(harness, &scenario, &overrides)?)?;

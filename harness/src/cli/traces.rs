@@ -36,11 +36,11 @@ fn read_trace(harness: &Harness, path: &Path) -> Result<Trace, InputError> {
 pub(super) fn replay(harness: &Harness, args: &ReplayArgs) -> Result<Exit, Error> {
     #[cfg(feature = "node")]
     if args.paths.iter().any(|path| path.is_dir() || crate::Logs::is_log(path)) {
-        if args.engine != ReplayEngine::Model || !args.overrides.is_empty() {
-            let cause = "logs are replayed in the model, as their nodes were set up";
-            return Err(InputError::new("--engine and --set", cause).into());
+        if args.engine != ReplayEngine::Model {
+            return Err(InputError::new("--engine", "logs are replayed in the model").into());
         }
-        let report = harness.replay_logs(&crate::Logs::read(&args.paths)?);
+        let report =
+            harness.replay_logs_expecting(&crate::Logs::read(&args.paths)?, &args.overrides);
         use super::present::{Form, present};
         return present(
             [report].into_iter(),
@@ -92,6 +92,7 @@ pub(super) fn show(
         Format::Mermaid => print(&story.to_mermaid()),
         Format::Html => print(&story.to_html()?),
         Format::Itf => print(&story.to_itf()?),
+        Format::Jepsen => print(&story.to_jepsen()?),
     };
     if !is_scenario(harness, path) {
         let replayed = harness.replay(&Trace::read(path)?, overrides, ReplayEngine::Model)?;

@@ -2,6 +2,7 @@
 
 mod churn;
 mod files;
+mod jepsen;
 mod json;
 mod latency;
 #[cfg(feature = "node")]
@@ -17,6 +18,7 @@ pub use churn::{Availability, ChurnForm, ChurnRole, ChurnShape};
 #[cfg(feature = "node")]
 pub(crate) use files::matching_files_under;
 pub(crate) use files::{files_under, write_whole};
+pub use jepsen::{FailedCas, HistoryOptions, JepsenHistory};
 pub(crate) use json::{json_lines, not_a, parse_line};
 pub use latency::{LatencyRole, RoundTrips};
 #[cfg(feature = "node")]

@@ -1,5 +1,6 @@
 //! What came of running one scenario: its verdicts, and the trace and story of each violation.
 
+pub(crate) mod history;
 mod json;
 pub(crate) mod page;
 pub(crate) mod story;

@@ -100,7 +100,7 @@ pub(crate) fn replay(
     let is_final = is_broken_by_a_step(&instance, property, &reports);
     let taken: Vec<_> = reports.into_iter().map(|report| report.step).collect();
     let repeats_from = run.repeats_from.filter(|_| ending.is_ok());
-    let mut story = Story::tell(&setup, &instance, &taken, repeats_from);
+    let mut story = Story::tell(&setup, &instance, &taken, repeats_from, Some(property));
     let outcome =
         if ending.is_ok() { outcome(&run, is_final) } else { "not reproduced".to_owned() };
     let cycle = &taken[repeats_from.unwrap_or(taken.len())..];

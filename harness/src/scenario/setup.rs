@@ -273,6 +273,7 @@ fn plan(
     }
     let mut plan = Plan::new(fixes, nodes.total(), Bounds { workload, faults }, engine);
     plan.is_timed = settings.time.is_some();
+    plan.expected = settings.expect.keys().cloned().collect();
     Ok((nodes, plan))
 }
 

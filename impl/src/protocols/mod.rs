@@ -4,6 +4,8 @@
 pub mod availability;
 pub mod chord;
 #[doc(hidden)]
+pub mod quorum;
+#[doc(hidden)]
 pub mod re;
 #[doc(hidden)]
 pub mod redundancy;

@@ -1,6 +1,7 @@
 //! The built-in actors as key-value stores.
 
 use super::{Operation, Progress, Service, ValueId};
+use crate::quorum::{self, Attempt, Quorum, Task};
 use crate::re::{self, Content, Re, Retrieval, Slot, SlotId, Verdict};
 use crate::storage::{self, Answer, Item, Storage, Visit};
 
@@ -124,5 +125,69 @@ impl Service for Re {
     fn held(key: &re::RecordKey, record: &re::Record) -> Option<ValueId> {
         let re::RecordKey::Slot(slot) = *key else { return None };
         Some(at(slot, record.copy()?))
+    }
+}
+
+impl From<&quorum::Item> for ValueId {
+    fn from(item: &quorum::Item) -> Self {
+        Self(item.key, item.value)
+    }
+}
+
+impl Service for Quorum {
+    fn request(&self, operation: Operation) -> quorum::Request {
+        let (key, task) = match operation {
+            Operation::Put(ValueId(key, value)) => (key, Task::Put(value)),
+            Operation::Delete(ValueId(key, value)) => (key, Task::Delete(value)),
+            Operation::Get(id, key) => (key, Task::Get(id)),
+        };
+        quorum::Request { client: None, key, attempt: Attempt(task, 0) }
+    }
+
+    fn progress(reply: &quorum::Reply) -> Option<Progress> {
+        use quorum::Reply;
+        Some(match *reply {
+            Reply::Read(id, ref items) => match items.last().filter(|item| !item.deleted) {
+                Some(item) => Progress::Found(id, item.value),
+                None => Progress::NotFound(id),
+            },
+            Reply::Written(key, value) => Progress::Written(ValueId(key, value)),
+            Reply::Unavailable(_, Task::Get(id)) => Progress::Unavailable(id),
+            Reply::Unavailable(key, Task::Put(value) | Task::Delete(value))
+            | Reply::Unknown(key, value) => Progress::Unacknowledged(ValueId(key, value)),
+        })
+    }
+
+    /// A second attempt would be ordered after any write that had come between.
+    fn repeats_writes(&self) -> bool {
+        false
+    }
+
+    fn successors_needed(&self) -> usize {
+        self.replicas - 1
+    }
+
+    fn is_same_as(&self, other: &Self) -> bool {
+        self == other
+    }
+
+    fn carried(message: &quorum::Message) -> Vec<ValueId> {
+        use quorum::Message;
+        match message {
+            Message::Answer(_, items)
+            | Message::Store(_, items, _)
+            | Message::Repair(items)
+            | Message::Streamed(_, items) => items.iter().map(ValueId::from).collect(),
+            Message::Hand(_, item) => vec![item.into()],
+            _ => Vec::new(),
+        }
+    }
+
+    fn held(_: &quorum::RecordKey, record: &quorum::Record) -> Option<ValueId> {
+        record.item().map(ValueId::from)
+    }
+
+    fn kept(memory: &quorum::Memory) -> Vec<ValueId> {
+        memory.values_in_use().into_iter().map(|(key, value)| ValueId(key, value)).collect()
     }
 }

@@ -28,30 +28,43 @@ pub(super) enum Ending {
 }
 
 /// By their stamps, which are their versions or their ids.
-#[derive(Default)]
-pub(super) struct PendingOperations(BTreeMap<u64, Open>);
+pub(super) struct PendingOperations {
+    open: BTreeMap<u64, Open>,
+    repeats_writes: bool,
+}
 
 impl PendingOperations {
+    pub(super) fn new(repeats_writes: bool) -> Self {
+        Self { open: BTreeMap::new(), repeats_writes }
+    }
+
     /// If the operation has not been `started`, it is due at once.
     pub(super) fn open(&mut self, stamp: u64, attempt: Attempt, caller: Caller, started: bool) {
         let began = Instant::now();
-        let next_attempt = if started { retry(&attempt, began) } else { Some(began) };
-        self.0.insert(stamp, Open { attempt, caller, began, next_attempt });
+        let next_attempt = if started {
+            retry(&attempt, began).filter(|_| self.repeats_writes)
+        } else {
+            Some(began)
+        };
+        self.open.insert(stamp, Open { attempt, caller, began, next_attempt });
     }
 
     /// Ends an operation, unless it has ended already.
     pub(super) fn close(&mut self, progress: Progress) -> Option<(Caller, Ending)> {
         let stamp = match progress {
-            Progress::Written(ValueId(_, version)) => version.0,
+            Progress::Written(id) | Progress::Unacknowledged(id) => id.1.0,
             Progress::Found(id, _) | Progress::NotFound(id) | Progress::Unavailable(id) => id.0,
         };
-        let Open { attempt: (operation, _), caller, .. } = self.0.remove(&stamp)?;
+        let Open { attempt: (operation, _), caller, .. } = self.open.remove(&stamp)?;
         let ending = match (progress, operation) {
             (Progress::Found(_, version), Operation::Get(_, doc)) => {
                 Ending::Found(ValueId(doc, version))
             }
             (Progress::Written(_), _) => Ending::Other(Response::Written),
             (Progress::NotFound(_), _) => Ending::Other(Response::Value(None)),
+            (Progress::Unacknowledged(_), _) => {
+                Ending::Other(Response::Unknown("too few holders took the write".to_owned()))
+            }
             _ => {
                 Ending::Other(Response::Unknown("no holder of the key is within reach".to_owned()))
             }
@@ -62,7 +75,7 @@ impl PendingOperations {
     /// Gives up on the operations that have had their time.
     pub(super) fn expire(&mut self) {
         for (_, open) in
-            self.0.extract_if(.., |_, open| open.began.elapsed() > limits::REQUEST_TIME)
+            self.open.extract_if(.., |_, open| open.began.elapsed() > limits::REQUEST_TIME)
         {
             let why = format!("the cluster did not answer in {:?}", limits::REQUEST_TIME);
             open.caller.answer(Answer::Ready(Response::Unknown(why)));
@@ -71,9 +84,10 @@ impl PendingOperations {
 
     pub(super) fn due(&mut self) -> Vec<Attempt> {
         let now = Instant::now();
-        let due = self.0.values_mut().filter(|open| open.next_attempt.is_some_and(|at| at <= now));
+        let due =
+            self.open.values_mut().filter(|open| open.next_attempt.is_some_and(|at| at <= now));
         let take = |open: &mut Open| {
-            open.next_attempt = retry(&open.attempt, now);
+            open.next_attempt = retry(&open.attempt, now).filter(|_| self.repeats_writes);
             open.attempt.clone()
         };
         due.map(take).collect()

@@ -33,12 +33,14 @@ pub enum Progress {
     NotFound(LookupId),
     /// There may be, but it is out of reach.
     Unavailable(LookupId),
+    /// The put or deletion will not be acknowledged. It may still take effect.
+    Unacknowledged(ValueId),
 }
 
 /// An actor that a [`Node`](super::Node) can host.
 ///
 /// A step may send, store or find only the values that came with its event, or that the node's
-/// records held before it. A write that is not acknowledged is asked for again, with the same version.
+/// records [held](Self::held) or its memory [kept](Self::kept) before it.
 pub trait Service:
     Actor<RecordKey: Serialize + DeserializeOwned, Record: Serialize + DeserializeOwned>
 {
@@ -58,6 +60,12 @@ pub trait Service:
         true
     }
 
+    /// Whether a write that is not acknowledged is asked for again, with the same version. Say no if
+    /// it could then take effect twice.
+    fn repeats_writes(&self) -> bool {
+        true
+    }
+
     /// How many successors the actor must have in its view. Chord keeps at least that many.
     fn successors_needed(&self) -> usize {
         0
@@ -74,4 +82,10 @@ pub trait Service:
 
     /// The value that must be kept for as long as this record is.
     fn held(key: &Self::RecordKey, record: &Self::Record) -> Option<ValueId>;
+
+    /// The values that later steps will need although no record may hold them. This is asked after
+    /// every step.
+    fn kept(_memory: &Self::Memory) -> Vec<ValueId> {
+        Vec::new()
+    }
 }

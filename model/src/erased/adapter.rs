@@ -5,7 +5,7 @@ use std::any::Any;
 use std::sync::Arc;
 use std::time::Duration;
 
-use replicheck_impl::{Actor, ClockReading, Effect, Host, Key, NodeId, Output};
+use replicheck_impl::{Actor, ClockReading, DocId, Effect, Host, Key, NodeId, Output};
 
 use super::protocol::DynProtocol;
 use super::value::{AnyWatch, DynEq, Erased, downcast, erase_value, erasing, restoring};
@@ -14,14 +14,16 @@ use super::{
     Action, AnyActor, AnyHost, AnyProtocol, AnyValue, AnyWorld, DynHost, Effects, NodeStep,
     ProtocolType, Seen, Step, StepReport, Wording,
 };
+use crate::consistency::{ClientEvent, Monitor, Value};
 use crate::property::{Findings, Property};
 use crate::spec::{
-    AtomicSpec, Draw, Invalid, Observation, Protocol, Report, Session, Symmetry, World, guard,
-    judge, run_node,
+    AtomicSpec, Draw, Invalid, Observation, Protocol, Report, Session, Symmetry, Watched, World,
+    client_events, guard, monitor_of, run_node,
 };
-use crate::step::{Answers, Bounds, Environment};
+use crate::step::{Answers, Blocked, Bounds, Environment};
 
-struct Adapter<P>(P);
+/// A protocol, and its monitor as a run starts.
+struct Adapter<P>(P, Monitor);
 
 struct WorldAdapter<P: Protocol> {
     protocol: Arc<Adapter<P>>,
@@ -29,7 +31,16 @@ struct WorldAdapter<P: Protocol> {
 }
 
 pub(crate) fn erase<P: Protocol>(protocol: P) -> AnyProtocol {
-    Arc::new(Adapter(protocol))
+    erase_wanting(protocol, &|_| false)
+}
+
+/// The consistency properties that are `also_wanted` are monitored beside those that it checks.
+pub(super) fn erase_wanting<P: Protocol>(
+    protocol: P,
+    also_wanted: &dyn Fn(&Property) -> bool,
+) -> AnyProtocol {
+    let monitor = monitor_of(&protocol, also_wanted);
+    Arc::new(Adapter(protocol, monitor))
 }
 
 /// `action` is the report's own, already erased.
@@ -83,7 +94,7 @@ impl<P: Protocol> DynProtocol for Adapter<P> {
     fn with_salt(&self, salt: u64) -> AnyProtocol {
         let mut salted = self.0.clone();
         salted.set_salt(salt);
-        erase(salted)
+        Arc::new(Self(salted, self.1.clone()))
     }
 
     fn clock_resolution(&self) -> Duration {
@@ -120,7 +131,7 @@ impl<P: Protocol> DynProtocol for Adapter<P> {
     }
 
     fn start(self: Arc<Self>, around: Environment) -> (AnyWorld, Vec<StepReport>) {
-        let (world, starts) = World::found(&self.0, around);
+        let (world, starts) = World::found(&self.0, around, self.1.clone());
         let mut reports = Vec::new();
         for report in starts {
             let action = report.step.action.convert(&erasing());
@@ -138,7 +149,7 @@ impl<P: Protocol> DynProtocol for Adapter<P> {
         let world = World {
             environment: around,
             hosts: hosts.iter().map(|host| host.typed::<Host<P::Actor>>().clone()).collect(),
-            watch: watch.typed::<P::Watch>().clone(),
+            watch: watch.typed::<Watched<P>>().clone(),
         };
         AnyWorld(Box::new(WorldAdapter { protocol: self, world }))
     }
@@ -165,22 +176,38 @@ impl<P: Protocol> DynProtocol for Adapter<P> {
     }
 
     fn judge(&self, watch: &AnyWatch, seen: Seen<'_>, panic: Option<&str>) -> (AnyWatch, Findings) {
-        let mut watch = watch.typed::<P::Watch>().clone();
-        let findings = seen.with_types(|seen| judge(&self.0, &mut watch, seen, panic));
+        let mut watch = watch.typed::<Watched<P>>().clone();
+        let findings = seen.with_types(|seen| watch.judge(&self.0, seen, panic));
         (Erased(Arc::new(watch)), findings)
     }
 
     fn is_changed_by(&self, watch: &AnyWatch, steps: &[Seen<'_>], findings: &mut Findings) -> bool {
-        let before = watch.typed::<P::Watch>();
+        let before = watch.typed::<Watched<P>>();
         let mut after = before.clone();
         steps.iter().any(|seen| {
-            let mut observe = || seen.with_types(|seen| self.0.observe(&mut after, seen, findings));
+            let mut observe = || seen.with_types(|seen| after.observe(&self.0, seen, findings));
             guard::panic_in(&mut observe).is_some() || after != *before
         })
     }
 
     fn suspended(&self, watch: &AnyWatch) -> Vec<Property> {
-        self.0.suspended(watch.typed())
+        self.0.suspended(&watch.typed::<Watched<P>>().spec)
+    }
+
+    fn has_clients(&self) -> bool {
+        self.1.is_on()
+    }
+
+    fn client_admits(&self, watch: &AnyWatch, action: &Action) -> bool {
+        watch.typed::<Watched<P>>().admits(&self.0, &action.convert(&restoring())).is_ok()
+    }
+
+    fn client_events(&self, report: &StepReport) -> Vec<ClientEvent> {
+        client_events(&self.0, &report.step.action.convert(&restoring()), report.effects.typed())
+    }
+
+    fn initial_value(&self, key: DocId) -> Option<Value> {
+        self.0.initial_value(key)
     }
 
     fn intercepts(&self, host: &dyn DynHost, message: &AnyValue) -> bool {
@@ -245,16 +272,20 @@ impl<P: Protocol> DynWorld for WorldAdapter<P> {
         &self.world.watch
     }
 
+    fn client_admits(&self, action: &Action) -> Result<(), Blocked> {
+        self.world.watch.admits(&self.protocol.0, &action.convert(&restoring()))
+    }
+
     fn unmet(&self, goal: &Property) -> Option<String> {
         self.protocol.0.unmet(goal, &self.world)
     }
 
     fn picture(&self) -> String {
-        self.protocol.0.picture(&self.world.watch)
+        self.protocol.0.picture(self.world.watch())
     }
 
     fn picture_parts(&self) -> Vec<String> {
-        self.protocol.0.picture_parts(&self.world.watch)
+        self.protocol.0.picture_parts(self.world.watch())
     }
 
     fn shared_watch(&self) -> AnyWatch {

@@ -4,12 +4,13 @@ use std::any::Any;
 use std::sync::Arc;
 use std::time::Duration;
 
-use replicheck_impl::{Choice, Key, NodeId};
+use replicheck_impl::{Choice, DocId, Key, NodeId};
 
 use super::value::{AnyWatch, downcast};
 use super::{
     Action, AnyActor, AnyHost, AnyValue, AnyWorld, DynHost, Effects, ProtocolType, StepReport,
 };
+use crate::consistency::{ClientEvent, Value};
 use crate::property::{Findings, NO_PANIC, Property};
 use crate::spec::{AtomicSpec, Draw, Invalid, Protocol, Session, Symmetry};
 use crate::step::{Answers, Bounds, Environment};
@@ -93,6 +94,13 @@ pub trait DynProtocol: Send + Sync {
     /// Whether any of `steps` changes `watch`, or makes the specification panic.
     fn is_changed_by(&self, watch: &AnyWatch, steps: &[Seen<'_>], findings: &mut Findings) -> bool;
     fn suspended(&self, watch: &AnyWatch) -> Vec<Property>;
+    /// Whether any consistency property is monitored.
+    fn has_clients(&self) -> bool;
+    /// Whether the client of a request is in a position to make it.
+    fn client_admits(&self, watch: &AnyWatch, action: &Action) -> bool;
+    /// What clients see of a step, whether or not any property is monitored.
+    fn client_events(&self, report: &StepReport) -> Vec<ClientEvent>;
+    fn initial_value(&self, key: DocId) -> Option<Value>;
     /// Whether `host` would take a routed message that is passing through it.
     fn intercepts(&self, host: &dyn DynHost, message: &AnyValue) -> bool;
     /// The size of a message in postcard or, if its serde form does not suit that, in JSON.

@@ -2,7 +2,8 @@
 
 use serde_json::Value;
 
-use super::{AnyProtocol, Step, erase, erasing, parse_in_any_case};
+use super::adapter::erase_wanting;
+use super::{AnyProtocol, Step, erasing, parse_in_any_case};
 use crate::property::Property;
 use crate::spec::{FixInfo, Invalid, Plan, Protocol};
 
@@ -55,7 +56,8 @@ impl ProtocolType {
 
 fn build<P: Protocol>(params: Value, plan: &Plan) -> Result<AnyProtocol, BuildError> {
     let params = serde_path_to_error::deserialize(params).map_err(BuildError::Params)?;
-    P::new(params, plan).map(erase).map_err(BuildError::Invalid)
+    let protocol = P::new(params, plan).map_err(BuildError::Invalid)?;
+    Ok(erase_wanting(protocol, &|property| plan.expected.contains(property.name)))
 }
 
 fn parse_step<P: Protocol>(text: &str) -> serde_json::Result<Step> {

@@ -21,6 +21,8 @@ pub trait DynWorld: Send + Sync {
     fn host(&self, node: NodeId) -> &dyn DynHost;
     /// What the specification remembers.
     fn watch(&self) -> &dyn DynEq;
+    /// Whether the client of a request is in a position to make it.
+    fn client_admits(&self, action: &Action) -> Result<(), Blocked>;
     /// How the world falls short of a liveness property, if it does.
     fn unmet(&self, goal: &Property) -> Option<String>;
     /// One short line for a transcript's state column.
@@ -76,7 +78,8 @@ impl AnyWorld {
     /// Whether `action` can happen, supposing that its message, if any, is in flight.
     pub fn admits(&self, action: &Action) -> Result<(), Blocked> {
         self.environment()
-            .admits_with_timers(action, |node, timer| self.host(node).has_timer(timer))
+            .admits_with_timers(action, |node, timer| self.host(node).has_timer(timer))?;
+        if matches!(action, Action::Request(..)) { self.client_admits(action) } else { Ok(()) }
     }
 
     /// Takes one step. If it is blocked, nothing changes.

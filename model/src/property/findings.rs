@@ -56,13 +56,20 @@ impl Property {
 /// The engines add this property to every protocol's.
 pub const NO_PANIC: Property = Property::safety("no-panic", "The actor never panics.");
 
-/// A client operation that the simulator times.
+/// Names a client's operation, for the simulator to time it or a monitor to follow it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Operation {
     /// What sort, such as `lookup`.
     pub kind: &'static str,
     /// Which of that sort.
     pub serial: u64,
+}
+
+impl Operation {
+    /// The operation of that kind and number.
+    pub const fn new(kind: &'static str, serial: u64) -> Self {
+        Self { kind, serial }
+    }
 }
 
 /// One remark on a step.

@@ -2,6 +2,7 @@
 
 pub mod availability;
 pub mod chord;
+pub mod quorum;
 pub mod re;
 pub mod redundancy;
 pub mod storage;
@@ -21,6 +22,7 @@ pub static BUILT_IN: &[ProtocolType] = &[
     ProtocolType::of::<availability::Strategies>(),
     ProtocolType::of::<redundancy::Schemes>(),
     ProtocolType::of::<topk::Caching>(),
+    ProtocolType::of::<quorum::QuorumStore>(),
 ];
 
 /// The entry of `P` in [`BUILT_IN`]. Unlike [`ProtocolType::of`], this compiles nothing again.

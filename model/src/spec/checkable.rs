@@ -1,10 +1,11 @@
 //! The short way to a [`Protocol`]: an actor and its properties, with no specification.
 
 use derive_where::derive_where;
-use replicheck_impl::{Actor, Effect, Event, Host, NodeId};
+use replicheck_impl::{Actor, DocId, Effect, Event, Host, NodeId};
 use serde::de::DeserializeOwned;
 
 use super::history::{History, REPEATS_LEFT_OUT, REPEATS_MATTER};
+use crate::consistency::{self, Call, Outcome, Value};
 use crate::property::{Finding, Findings, Operation, Property, PropertyKind};
 use crate::spec::{Exchange, FixInfo, Invalid, Observation, Plan, Protocol, World};
 
@@ -12,12 +13,13 @@ use crate::spec::{Exchange, FixInfo, Invalid, Observation, Plan, Protocol, World
 #[derive_where(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Sight<A: Actor> {
     hosts: Vec<Host<A>>,
-    history: History<A>,
+    /// `None` if it is not kept.
+    history: Option<History<A>>,
 }
 
 impl<A: Actor> Sight<A> {
     fn new(hosts: &[Host<A>], history: Vec<Exchange<A>>) -> Self {
-        Self { hosts: hosts.to_vec(), history: history.into() }
+        Self { hosts: hosts.to_vec(), history: Some(history.into()) }
     }
 
     /// Every node, stopped ones and spares included.
@@ -30,8 +32,11 @@ impl<A: Actor> Sight<A> {
     /// So that retries do not make a search endless, a reply that already outnumbers the requests
     /// is listed again only if that could change some property's judgement. If the copies that were
     /// left out come to matter later, that property's verdict is `incomplete`.
+    ///
+    /// # Panics
+    /// If [`Checkable::READS_HISTORY`] is false.
     pub fn history(&self) -> &[Exchange<A>] {
-        &self.history.listed
+        &self.history.as_ref().expect("`READS_HISTORY` is false, so no history is kept").listed
     }
 
     /// The replies in the [`history`](Self::history).
@@ -57,16 +62,38 @@ pub trait Checkable: Actor + Clone + DeserializeOwned {
     const NAME: &'static str;
     /// The keys of `[workload]`.
     const REQUESTS: &'static [&'static str];
-    /// What the actor promises.
+    /// What the actor promises. Any of the [`consistency`] properties may be among them.
     const PROPERTIES: &'static [Property];
     /// The keys of `[fixes]`. [`configure`](Self::configure) is told which are on.
     const FIXES: &'static [FixInfo] = &[];
+    /// Whether [`judge`](Self::judge) looks at the [history](Sight::history). States merge better
+    /// without one. None is kept if there are only [`consistency`] properties.
+    const READS_HISTORY: bool = true;
 
     /// Every request of `kind` that `node` could get after `serial` others of that kind.
     fn requests(&self, kind: &str, serial: u32, node: NodeId) -> Vec<Self::Request>;
 
-    /// Judges one of the [`PROPERTIES`](Self::PROPERTIES) in one state.
-    fn judge(&self, property: Property, sight: &Sight<Self>) -> Judgement;
+    /// Judges one of the [`PROPERTIES`](Self::PROPERTIES) in one state. It is not asked about the
+    /// [`consistency`] properties.
+    fn judge(&self, _property: Property, _sight: &Sight<Self>) -> Judgement {
+        None
+    }
+
+    /// What `request` asks of a register, if anything. With [`client_outcome`](Self::client_outcome),
+    /// this is all that the [`consistency`](crate::consistency) properties need.
+    fn client_call(&self, _request: &Self::Request) -> Option<Call> {
+        None
+    }
+
+    /// The operation that `reply` ends, and how. Only the first reply to an operation counts.
+    fn client_outcome(&self, _reply: &Self::Reply) -> Option<(Operation, Outcome)> {
+        None
+    }
+
+    /// What the register `key` holds before any write.
+    fn initial_value(&self, _key: DocId) -> Option<Value> {
+        None
+    }
 
     /// Whether a property is switched off in one state, for the reason that
     /// [`Property::suspended_while`] gives. It is then not judged, and its verdict says so.
@@ -95,6 +122,11 @@ pub trait Checkable: Actor + Clone + DeserializeOwned {
     }
 }
 
+/// The properties that the actor judges itself.
+fn own_properties<A: Checkable>() -> impl Iterator<Item = Property> {
+    <A as Checkable>::PROPERTIES.iter().copied().filter(|it| !consistency::PROPERTIES.contains(it))
+}
+
 fn judge_if_on<A: Checkable>(actor: &A, property: Property, sight: &Sight<A>) -> Judgement {
     (!actor.is_suspended(property, sight)).then(|| actor.judge(property, sight))?
 }
@@ -109,8 +141,8 @@ fn depends_on_what_is_left_out<A: Checkable>(
     property: Property,
     sight: &Sight<A>,
 ) -> bool {
-    let mut longer = sight.history.longer().map(|history| Sight::new(&sight.hosts, history));
-    longer.any(|longer| !are_judged_alike(actor, property, [sight, &longer]))
+    let mut longer = sight.history.iter().flat_map(History::longer);
+    longer.any(|it| !are_judged_alike(actor, property, [sight, &Sight::new(&sight.hosts, it)]))
 }
 
 fn operation(place_in_history: usize) -> Operation {
@@ -131,6 +163,55 @@ fn answered<A: Checkable>(history: &[Exchange<A>], reply: &A::Reply) -> Option<u
         }
     }
     close(&mut open, reply)
+}
+
+/// Adds a step's requests and replies to the history, and returns whether that has grown.
+fn record<A: Checkable>(
+    actor: &A,
+    sight: &mut Sight<A>,
+    (node, effects): (NodeId, &[Effect<A>]),
+    found: &mut Findings,
+) -> bool {
+    let Sight { hosts, history: Some(history) } = sight else { return false };
+    let exchanges = history.listed.len();
+    for effect in effects {
+        match effect {
+            Effect::Handled(Event::Request(request)) => {
+                found.push(Finding::Began(operation(history.listed.len())));
+                history.listed.push(Exchange::Asked(node, request.clone()));
+            }
+            Effect::Reply(reply) => {
+                if let Some(place) = answered(&history.listed, reply) {
+                    found.push(Finding::Succeeded(operation(place)));
+                }
+                let can_tell = |listed: &[Exchange<A>], longer| {
+                    let sights = [listed.to_vec(), longer].map(|it| Sight::new(hosts, it));
+                    own_properties::<A>().any(|it| !are_judged_alike(actor, it, sights.each_ref()))
+                };
+                if !history.add_reply(Exchange::Answered(node, reply.clone()), can_tell) {
+                    found.push(Finding::LeftOut(REPEATS_LEFT_OUT));
+                }
+            }
+            _ => {}
+        }
+    }
+    history.listed.len() > exchanges
+}
+
+/// With no history, the simulator times the operations that the consistency properties know of.
+fn time_operations<A: Checkable>(actor: &A, effects: &[Effect<A>], found: &mut Findings) {
+    let finding = |effect: &Effect<A>| match effect {
+        Effect::Handled(Event::Request(request)) => {
+            let call = Checkable::client_call(actor, request).filter(|it| !it.is_retry)?;
+            Some(Finding::Began(call.id))
+        }
+        Effect::Reply(reply) => Some(match Checkable::client_outcome(actor, reply)? {
+            (id, Outcome::Failed | Outcome::Unknown) => Finding::Failed(id),
+            (id, _) => Finding::Succeeded(id),
+        }),
+        _ => None,
+    };
+    effects.iter().filter_map(finding).for_each(|it| found.push(it));
 }
 
 impl<A: Checkable> Protocol for A {
@@ -162,40 +243,34 @@ impl<A: Checkable> Protocol for A {
         Checkable::requests(self, kind, serial, node)
     }
 
+    fn client_call(&self, request: &A::Request) -> Option<Call> {
+        Checkable::client_call(self, request)
+    }
+
+    fn client_outcome(&self, reply: &A::Reply) -> Option<(Operation, Outcome)> {
+        Checkable::client_outcome(self, reply)
+    }
+
+    fn initial_value(&self, key: DocId) -> Option<Value> {
+        Checkable::initial_value(self, key)
+    }
+
     fn watch(&self, hosts: &[Host<Self>]) -> Sight<Self> {
-        Sight::new(hosts, Vec::new())
+        let own = own_properties::<A>().count();
+        let has_only_monitors = own == 0 && !<A as Checkable>::PROPERTIES.is_empty();
+        let history = (A::READS_HISTORY && !has_only_monitors).then(History::default);
+        Sight { hosts: hosts.to_vec(), history }
     }
 
     fn observe(&self, sight: &mut Sight<Self>, seen: Observation<'_, Self>, found: &mut Findings) {
         let Some(host) = seen.host else { return };
-        let (has_changed, exchanges) =
-            (sight.hosts[host.id().index()] != *host, sight.history().len());
+        let mut has_changed = sight.hosts[host.id().index()] != *host;
         sight.hosts[host.id().index()].clone_from(host);
-        for effect in seen.effects {
-            match effect {
-                Effect::Handled(Event::Request(request)) => {
-                    found.push(Finding::Began(operation(sight.history().len())));
-                    sight.history.listed.push(Exchange::Asked(host.id(), request.clone()));
-                }
-                Effect::Reply(reply) => {
-                    if let Some(place) = answered(sight.history(), reply) {
-                        found.push(Finding::Succeeded(operation(place)));
-                    }
-                    let Sight { hosts, history } = &mut *sight;
-                    let can_tell = |listed: &[Exchange<A>], longer| {
-                        let sights = [listed.to_vec(), longer].map(|it| Sight::new(hosts, it));
-                        let differs =
-                            |it: &Property| !are_judged_alike(self, *it, sights.each_ref());
-                        <Self as Checkable>::PROPERTIES.iter().any(differs)
-                    };
-                    if !history.add_reply(Exchange::Answered(host.id(), reply.clone()), can_tell) {
-                        found.push(Finding::LeftOut(REPEATS_LEFT_OUT));
-                    }
-                }
-                _ => {}
-            }
+        match sight.history {
+            Some(_) => has_changed |= record(self, sight, (host.id(), seen.effects), found),
+            None => time_operations(self, seen.effects, found),
         }
-        for &property in <Self as Checkable>::PROPERTIES {
+        for property in own_properties::<A>() {
             if depends_on_what_is_left_out(self, property, sight) {
                 found.push(Finding::Undecided(property.name, REPEATS_MATTER));
                 continue;
@@ -205,7 +280,7 @@ impl<A: Checkable> Protocol for A {
                 (Some(Err(how)), PropertyKind::Liveness) => {
                     found.judge(property, None);
                     // The simulator cannot look at every state of a large cluster.
-                    if has_changed || sight.history().len() > exchanges {
+                    if has_changed {
                         found.push(Finding::Unsettled(property.name, how));
                     }
                 }
@@ -220,8 +295,7 @@ impl<A: Checkable> Protocol for A {
     }
 
     fn suspended(&self, sight: &Sight<Self>) -> Vec<Property> {
-        let properties = <Self as Checkable>::PROPERTIES.iter().copied();
-        properties.filter(|&property| self.is_suspended(property, sight)).collect()
+        own_properties::<A>().filter(|&property| self.is_suspended(property, sight)).collect()
     }
 
     fn picture(&self, sight: &Sight<Self>) -> String {

@@ -10,6 +10,7 @@ pub mod params;
 mod plan;
 mod popularity;
 mod protocol;
+mod watched;
 mod world;
 
 pub use atomic::{AtomicGraph, AtomicSpec};
@@ -18,5 +19,6 @@ pub use history::Exchange;
 pub use plan::{Engine, FixInfo, Invalid, Plan};
 pub use popularity::Popularity;
 pub use protocol::{Draw, Observation, Protocol, Session, Symmetry};
+pub(crate) use watched::{Watched, client_events, monitor_of};
 pub use world::{Report, World};
-pub(crate) use world::{judge, run_node, with_replies_cut};
+pub(crate) use world::{run_node, with_replies_cut};

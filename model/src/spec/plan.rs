@@ -40,6 +40,8 @@ pub struct Plan {
     pub engine: Engine,
     /// Whether the scenario has a `[time]` table, so that durations count.
     pub is_timed: bool,
+    /// The properties that the scenario's `[expect]` names. They are judged in any case.
+    pub expected: BTreeSet<String>,
 }
 
 impl Plan {
@@ -50,7 +52,7 @@ impl Plan {
         bounds: Bounds,
         engine: Engine,
     ) -> Self {
-        Self { fixes, nodes, bounds, engine, is_timed: false }
+        Self { fixes, nodes, bounds, engine, is_timed: false, expected: BTreeSet::new() }
     }
 
     /// Those of an actor's own fixes that are on.

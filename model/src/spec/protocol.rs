@@ -4,11 +4,12 @@ use std::fmt::Debug;
 use std::hash::Hash;
 use std::time::Duration;
 
-use replicheck_impl::{Actor, Effect, Host, Key, NodeId, Ring};
+use replicheck_impl::{Actor, DocId, Effect, Host, Key, NodeId, Ring};
 use serde::de::DeserializeOwned;
 
 use super::{AtomicSpec, FixInfo, Invalid, Plan, World};
-use crate::property::{Findings, Property};
+use crate::consistency::{Call, Outcome, Value};
+use crate::property::{Findings, Operation, Property};
 use crate::step::{Action, Bounds};
 
 /// One step, as a specification sees it.
@@ -80,6 +81,7 @@ pub struct Symmetry {
 }
 
 type Request<P> = <<P as Protocol>::Actor as Actor>::Request;
+type Reply<P> = <<P as Protocol>::Actor as Actor>::Reply;
 type RecordKey<P> = <<P as Protocol>::Actor as Actor>::RecordKey;
 type Record<P> = <<P as Protocol>::Actor as Actor>::Record;
 
@@ -183,6 +185,22 @@ pub trait Protocol: Clone + Send + Sync + 'static {
     /// For runs under churn: what a node is told as it comes online. That is how an actor learns
     /// what only an oracle could know.
     fn briefing(&self, _session: Session) -> Option<Request<Self>> {
+        None
+    }
+
+    /// What `request` asks of a register, if anything. With [`client_outcome`](Self::client_outcome),
+    /// this is all that the [`consistency`](crate::consistency) properties need.
+    fn client_call(&self, _request: &Request<Self>) -> Option<Call> {
+        None
+    }
+
+    /// The operation that `reply` ends, and how. Only the first reply to an operation counts.
+    fn client_outcome(&self, _reply: &Reply<Self>) -> Option<(Operation, Outcome)> {
+        None
+    }
+
+    /// What the register `key` holds before any write.
+    fn initial_value(&self, _key: DocId) -> Option<Value> {
         None
     }
 

@@ -6,8 +6,9 @@ use std::time::Duration;
 use derive_where::derive_where;
 use replicheck_impl::{Actor, Choice, Chooser, Disk, Driver, Effect, Host, NodeId, Output};
 
-use super::{Observation, Protocol, guard};
-use crate::property::{Finding, Findings, NO_PANIC};
+use super::{Observation, Protocol, Watched, guard};
+use crate::consistency::Monitor;
+use crate::property::{Findings, NO_PANIC};
 use crate::step::{
     Action, Answers, Blocked, Envelope, Environment, ModelDriver, Power, Question, Step,
 };
@@ -94,35 +95,12 @@ pub(crate) fn run_node<A: Actor>(
     (output, panic)
 }
 
-/// Shows a step to the specification. A step that panicked is half done, and is not shown.
-pub(crate) fn judge<P: Protocol>(
-    protocol: &P,
-    watch: &mut P::Watch,
-    seen: Observation<'_, P::Actor>,
-    panic: Option<&str>,
-) -> Findings {
-    let mut findings = Findings::default();
-    match panic {
-        Some(message) => {
-            findings.push(Finding::Violated(NO_PANIC.name, format!("panicked: {message}")))
-        }
-        None => {
-            protocol.observe(watch, seen, &mut findings);
-            findings.take_upset_invariants_as_broken(P::PROPERTIES);
-            for property in protocol.suspended(watch) {
-                findings.push(Finding::Suspended(property.name));
-            }
-        }
-    }
-    findings
-}
-
 /// A cluster whose messages are somebody else's to carry.
 #[derive_where(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct World<P: Protocol> {
     pub(crate) environment: Environment,
     pub(crate) hosts: Vec<Host<P::Actor>>,
-    pub(crate) watch: P::Watch,
+    pub(crate) watch: Watched<P>,
 }
 
 impl<P: Protocol> World<P> {
@@ -130,6 +108,7 @@ impl<P: Protocol> World<P> {
     pub(crate) fn found(
         protocol: &P,
         mut environment: Environment,
+        monitor: Monitor,
     ) -> (Self, Vec<Report<P::Actor>>) {
         environment.members_learn = P::READS_VIEWS;
         let ring = environment.ring();
@@ -141,7 +120,7 @@ impl<P: Protocol> World<P> {
         let hosts: Vec<_> = environment.nodes().zip(records).map(host).collect();
         let founders: Vec<_> =
             environment.nodes().filter(|&node| environment.power(node) == Power::Up).collect();
-        let mut world = Self { environment, watch: protocol.watch(&hosts), hosts };
+        let mut world = Self { environment, watch: Watched::new(protocol, &hosts, monitor), hosts };
         let start = |node| world.run(protocol, Action::Restart(node), &mut |_| 0);
         let reports = founders.into_iter().map(start).collect();
         (world, reports)
@@ -159,7 +138,7 @@ impl<P: Protocol> World<P> {
 
     /// What the specification remembers.
     pub fn watch(&self) -> &P::Watch {
-        &self.watch
+        &self.watch.spec
     }
 
     /// Whether `action` can happen, supposing that its message, if any, is in flight.
@@ -179,6 +158,7 @@ impl<P: Protocol> World<P> {
         chooser: &mut Chooser<'_>,
     ) -> Result<Report<P::Actor>, Blocked> {
         self.admits(&action)?;
+        self.watch.admits(protocol, &action)?;
         self.environment.apply(&action)?;
         let answers = &mut |question: Question<'_, _>| {
             question.answer_at(Duration::ZERO, &mut *chooser, |_| None)
@@ -199,7 +179,7 @@ impl<P: Protocol> World<P> {
             host.as_mut().map(|host| run_node(protocol.actor(), host, &action, around, answers));
         let (Output { mut effects, choices, .. }, panic) = ran.unwrap_or_default();
         let seen = Observation { action: &action, effects: &effects, host: host.as_deref() };
-        let findings = judge(protocol, &mut self.watch, seen, panic.as_deref());
+        let findings = self.watch.judge(protocol, seen, panic.as_deref());
         for effect in &effects {
             if let (Effect::Clock(reading), Some(node)) = (effect, action.node()) {
                 self.environment.wall_clocks.note(node, reading);

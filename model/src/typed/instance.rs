@@ -7,7 +7,7 @@ use replicheck_impl::{Key, Ring};
 use crate::cluster::{self, Arrangement, Headcount};
 use crate::erased::erase;
 use crate::property::Property;
-use crate::spec::{Invalid, Protocol, Report, World};
+use crate::spec::{Invalid, Protocol, Report, World, monitor_of};
 use crate::step::Environment;
 
 /// A protocol on one particular ring: all that a run starts from.
@@ -75,6 +75,7 @@ impl<P: Protocol> World<P> {
         Self::found(
             &instance.protocol,
             Environment::new(instance.positions.clone(), instance.ring.clone()),
+            monitor_of(&instance.protocol, &|_| false),
         )
     }
 }

@@ -5,10 +5,11 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 /// The page fetches nothing, and this has the browser hold it to that.
 const POLICY: &str =
     "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
-const SCRIPTS: [&str; 4] = [
+const SCRIPTS: [&str; 5] = [
     include_str!("elements.js"),
     include_str!("sequence.js"),
     include_str!("ring.js"),
+    include_str!("operations.js"),
     include_str!("viewer.js"),
 ];
 

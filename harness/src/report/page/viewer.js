@@ -90,6 +90,7 @@ function mount(viewer, story) {
   let current = 0;
 
   const sequence = drawSequence(story, select);
+  const operations = drawOperations(story, select);
   const panel = html("div", { class: "panel" });
   const slider = html("input", { type: "range", min: 0, max: last, "aria-label": "Step" });
   const counter = html("output");
@@ -101,6 +102,7 @@ function mount(viewer, story) {
     counter.value = `${current} / ${last}`;
     panel.replaceChildren(...drawPanel(story, current, opened).flat().filter(Boolean));
     sequence.show(current);
+    operations.show(current);
   }
 
   const hasCycle = story.repeats_after !== null && story.repeats_after < last;
@@ -123,6 +125,7 @@ function mount(viewer, story) {
   const hint = html("span", { class: "hint" }, "Keys: arrows, Page Up, Page Down, Home, End, v");
   viewer.replaceChildren(
     html("div", { class: "controls" }, buttons, slider, counter, hint),
+    operations.pane,
     html("div", { class: "panes" }, sequence.pane, panel),
   );
   viewer.tabIndex = 0;

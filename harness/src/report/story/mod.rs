@@ -2,9 +2,11 @@
 
 mod html;
 mod itf;
+mod jepsen;
 mod mermaid;
 mod narration;
 mod node_states;
+mod operations;
 mod picture;
 mod text;
 mod words;
@@ -17,6 +19,8 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use self::node_states::NodeState;
 use self::node_states::NodeStates;
+use self::operations::Operations;
+pub(crate) use self::operations::aligned;
 use self::picture::PictureChanges;
 pub(crate) use self::text::{LEAST_WIDTH, WIDTH as TRANSCRIPT_WIDTH};
 pub(crate) use self::words::{describe, narrate, steps};
@@ -46,6 +50,8 @@ pub struct Story {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     times: Vec<Duration>,
     flights: Vec<Flight>,
+    #[serde(default, skip_serializing_if = "Operations::is_empty")]
+    operations: Operations,
     /// What is wrong after a step.
     pub(crate) marks: BTreeMap<usize, String>,
     /// The commands of a script that come after a step.

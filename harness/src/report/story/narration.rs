@@ -3,12 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use replicheck_impl::NodeId;
-use replicheck_model::Arrangement;
+use replicheck_model::consistency::{self, Recorder};
 use replicheck_model::engine::{
     Action, AnyProtocol, Cluster, Envelope, Instance, Step, StepReport, Timeline, Wording,
 };
+use replicheck_model::{Arrangement, Property};
 
 use super::node_states::NodeStates;
+use super::operations::Operations;
 use super::picture::PictureChanges;
 use super::words::{clause, introduce};
 use super::{Clause, Flight, Kind, Line, Story};
@@ -19,12 +21,14 @@ use crate::scenario::Setup;
 const MOST_NODES_SHOWN: usize = 12;
 
 impl Story {
-    /// Tells `steps` for as long as they can happen. The caller says what they show.
+    /// Tells `steps` for as long as they can happen. The caller says what they show. If they break
+    /// a consistency property, and are `about` no other property, the story says which operations do.
     pub(crate) fn tell(
         setup: &Setup,
         instance: &Instance,
         steps: &[Step],
         repeats_after: Option<usize>,
+        about: Option<&Property>,
     ) -> Self {
         let protocol = &instance.protocol;
         let (mut cluster, starts) = Cluster::start(instance);
@@ -46,6 +50,7 @@ impl Story {
             lines: Vec::new(),
             times: Vec::new(),
             flights: Vec::new(),
+            operations: Operations::default(),
             marks: BTreeMap::new(),
             commands: Vec::new(),
             repeats_after,
@@ -57,13 +62,22 @@ impl Story {
             network.send(&mut story.flights, envelope, 0);
         }
         let mut timeline = instance.timeline();
-        let mut is_timely = true;
+        let (mut is_timely, mut clients, mut broken) = (true, Recorder::default(), None);
         for step in steps {
             let Ok(report) = cluster.apply(step) else { break };
             let take = |it: &mut Timeline| it.take(&report, cluster.world().environment()).is_ok();
             is_timely = is_timely && timeline.as_mut().is_some_and(take);
             story.add(protocol, &report, &cluster, &mut network);
+            for event in protocol.client_events(&report) {
+                clients.see(story.lines.len(), event, &|key| protocol.initial_value(key));
+            }
+            let is_broken = |it: &&Property| {
+                about.is_none_or(|about| about == *it)
+                    && report.findings.violation(it.name).is_some()
+            };
+            broken = broken.or(consistency::PROPERTIES.iter().find(is_broken).copied());
         }
+        story.operations = Operations::new(&clients.finish(), broken);
         story.times = timeline.map(|it| it.times()).unwrap_or_default();
         story
     }

@@ -71,7 +71,13 @@ impl Story {
             .into_iter()
             .find_map(|layout| beside(&self.rows(layout), width))
             .unwrap_or_else(|| below(&self.rows(Layout::ChangesBelow), width));
-        printable(&ring.chain([String::new()]).chain(rows).map(|line| line + "\n").join(""))
+        let blame = self.operations.blame().into_iter().flat_map(|(sentence, operations)| {
+            let operations = operations.flat_map(move |line| fold("    ", &line, 6, width));
+            [String::new()].into_iter().chain(fold("  ", sentence, 2, width)).chain(operations)
+        });
+        printable(
+            &ring.chain([String::new()]).chain(rows).chain(blame).map(|line| line + "\n").join(""),
+        )
     }
 
     fn rows(&self, layout: Layout) -> Vec<Row> {

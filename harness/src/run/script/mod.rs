@@ -69,7 +69,7 @@ pub(crate) fn play(
 
     let all: Vec<_> = player.reports.iter().map(|report| report.step.clone()).collect();
     let repeats_from = player.ending.as_ref().map(|ending| ending.repeats_from);
-    let mut story = Story::tell(&setup, instance, &all, repeats_from);
+    let mut story = Story::tell(&setup, instance, &all, repeats_from, None);
     (story.headline, story.commands) = (format!("a script of {}", steps(all.len())), told);
     let settles = commands.last().is_some_and(|command| command.instruction == Instruction::Settle);
     let mut properties = Vec::new();

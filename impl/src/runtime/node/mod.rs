@@ -58,6 +58,8 @@ pub struct Node<A: Service> {
     committer: Committer<Held>,
     timers: Timers<A::Timer>,
     pending: PendingOperations,
+    /// The values that the actor's memory refers to.
+    kept: HashMap<ValueId, Value>,
     follow_ups: VecDeque<A::Request>,
     clock: Clock,
     wall_clock: WallClock,
@@ -117,12 +119,13 @@ impl<A: Service> Node<A> {
             host: Host::new(config.node, membership.directory.ring(membership.epoch), disk),
             overlay: Overlay::start(config.chord, post.clone(), epoch),
             _tasks: tasks,
+            pending: PendingOperations::new(actor.repeats_writes()),
+            kept: HashMap::new(),
             actor,
             address,
             post,
             inbox,
             timers: Timers::new(),
-            pending: PendingOperations::default(),
             follow_ups: VecDeque::new(),
             clock,
             wall_clock: WallClock::default(),
@@ -288,11 +291,11 @@ impl<A: Service> Node<A> {
         brought: &HashMap<ValueId, Value>,
         mut change: Change,
     ) -> Result<(), Error> {
-        let mut stored = self.committer.finder();
+        let (mut stored, kept) = (self.committer.finder(), std::mem::take(&mut self.kept));
         let mut find = move |id: ValueId| {
             let lacking =
                 || Error::Actor(format!("used {} {}, which it was never given", id.0, id.1));
-            match brought.get(&id) {
+            match brought.get(&id).or(kept.get(&id)) {
                 Some(Value::Damaged) => Ok(stored(id)?.unwrap_or(Value::Damaged)),
                 Some(value) => Ok(value.clone()),
                 None => stored(id)?.ok_or_else(lacking),
@@ -342,6 +345,9 @@ impl<A: Service> Node<A> {
                 Effect::CancelTimer(timer) => self.timers.cancel(&timer),
                 _ => {}
             }
+        }
+        for id in self.host.memory().into_iter().flat_map(A::kept) {
+            self.kept.insert(id, find(id)?);
         }
         drop(find);
         for (id, _) in gained.iter().filter(|(_, value)| matches!(value, Value::Damaged)) {

@@ -1,5 +1,6 @@
 //! Replica enumeration for the engines: its specification, properties and workload.
 
+mod clients;
 mod disturbance;
 mod goals;
 mod lookups;
@@ -13,7 +14,8 @@ mod watch;
 mod workload;
 
 use replicheck_impl::re::{
-    Algorithm, Content, Fix, Index, Locking, Re, Record, RecordKey, Request, Slot, SlotId, Version,
+    Algorithm, Content, Fix, Index, Locking, Re, Record, RecordKey, Reply, Request, Slot, SlotId,
+    Version,
 };
 use replicheck_impl::{DocId, Host, Key, NodeId, Ring};
 
@@ -25,9 +27,10 @@ pub use self::spec::{Change, Document, Spec};
 #[doc(hidden)]
 pub use self::watch::Watch;
 use self::workload::{ADD, DELETE, LOOKUP, OVERLOAD, UPDATE};
+use crate::consistency::{self, Call, Outcome, Value};
 use crate::{
-    Bounds, Draw, Engine, Fault, Findings, FixInfo, Invalid, Observation, Plan, Property, Protocol,
-    Symmetry, World,
+    Bounds, Draw, Engine, Fault, Findings, FixInfo, Invalid, Observation, Operation, Plan,
+    Property, Protocol, Symmetry, World,
 };
 
 /// The protocol `re`.
@@ -129,6 +132,8 @@ impl Protocol for ReplicaEnumeration {
         let disturbs = self.engine == Engine::Churn || suffers(&disturbance::DISTURBING);
         let any_replica = self.params.replicas > 0 || asked(UPDATE);
         match *property {
+            // It promises none of these, so they are judged only where a scenario names them.
+            _ if consistency::PROPERTIES.contains(property) => false,
             FIRST_REPLICA | CONTIGUOUS => {
                 any_replica && (changes || (disturbs && !self.params.excuse_faults))
             }
@@ -178,6 +183,18 @@ impl Protocol for ReplicaEnumeration {
 
     fn draw_request(&self, kind: &str, serial: u32, draw: Draw<'_>) -> Option<(NodeId, Request)> {
         Some(self.random_request(kind, serial, draw))
+    }
+
+    fn client_call(&self, request: &Request) -> Option<Call> {
+        clients::call(request)
+    }
+
+    fn client_outcome(&self, reply: &Reply) -> Option<(Operation, Outcome)> {
+        clients::outcome(reply)
+    }
+
+    fn initial_value(&self, _: DocId) -> Option<Value> {
+        (self.params.replicas > 0).then_some(Version::FIRST.into())
     }
 
     fn watch(&self, hosts: &[Host<Re>]) -> Watch {

@@ -1,6 +1,7 @@
 //! What RE promises, and the situations that show a run was worth making.
 
 use crate::Property;
+use crate::consistency::{LINEARIZABLE, MONOTONIC_READS, NO_LOST_WRITE, READ_YOUR_WRITES};
 
 const DISTURBED: &str = "a departure, a wipe or an overlay's view has disturbed the document, and \
                          order is not yet restored; `converges` checks that it will be";
@@ -67,6 +68,10 @@ pub(super) const ALL: &[Property] = &[
     CONVERGES,
     DISTINCT_HOLDERS,
     REFINES_SPEC,
+    LINEARIZABLE,
+    READ_YOUR_WRITES,
+    MONOTONIC_READS,
+    NO_LOST_WRITE,
 ];
 
 /// What is off, wholly or in part, for a disturbed document.

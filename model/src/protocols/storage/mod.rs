@@ -1,5 +1,6 @@
 //! Dynamic replication and DHash for the engines: their specification, properties and workload.
 
+mod clients;
 mod fetches;
 mod params;
 mod placement;
@@ -9,7 +10,7 @@ pub mod theory;
 mod watch;
 
 use itertools::Itertools;
-use replicheck_impl::storage::{Item, Record, RecordKey, Request, Scheme, Storage};
+use replicheck_impl::storage::{Item, Record, RecordKey, Reply, Request, Scheme, Storage};
 use replicheck_impl::{DocId, Host, Key, LookupId, NodeId, Ring, Version};
 
 use self::params::FIXES;
@@ -19,8 +20,10 @@ use self::properties::*;
 pub use self::spec::{Change, Copies, Place, Spec};
 #[doc(hidden)]
 pub use self::watch::Watch;
+use crate::consistency::{self, Call, Outcome, Value};
 use crate::{
-    Bounds, Draw, Engine, Findings, FixInfo, Invalid, Observation, Plan, Property, Protocol, World,
+    Bounds, Draw, Engine, Findings, FixInfo, Invalid, Observation, Operation, Plan, Property,
+    Protocol, World,
 };
 
 const PUT: &str = "put";
@@ -120,6 +123,8 @@ impl<const DYNAMIC: bool> Protocol for Replication<DYNAMIC> {
 
     fn checks(&self, property: &Property) -> bool {
         match *property {
+            // It promises none of these, so they are judged only where a scenario names them.
+            _ if consistency::PROPERTIES.contains(property) => false,
             NO_RESURRECTION => self.bounds.requests(DELETE),
             FETCH_ENDS => self.bounds.requests(FETCH),
             NO_FALSE_MISS | NO_ORPHAN_SERVED => {
@@ -180,6 +185,18 @@ impl<const DYNAMIC: bool> Protocol for Replication<DYNAMIC> {
         let item = DocId((draw.below)(self.params.items() as usize) as u64);
         let node = draw.member();
         Some((node, request(kind, serial, draw.sequence, item)))
+    }
+
+    fn client_call(&self, request: &Request) -> Option<Call> {
+        clients::call(request)
+    }
+
+    fn client_outcome(&self, reply: &Reply) -> Option<(Operation, Outcome)> {
+        clients::outcome(reply)
+    }
+
+    fn initial_value(&self, _: DocId) -> Option<Value> {
+        self.params.stored().then_some(Version::FIRST.into())
     }
 
     fn watch(&self, hosts: &[Host<Storage>]) -> Watch {

@@ -1,6 +1,7 @@
 //! What dynamic replication and DHash promise, and the situations that are worth counting.
 
 use crate::Property;
+use crate::consistency::{LINEARIZABLE, MONOTONIC_READS, NO_LOST_WRITE, READ_YOUR_WRITES};
 
 pub(super) const ONLY_AT_ADDRESSES: Property = Property::liveness(
     "placement",
@@ -66,6 +67,10 @@ pub(super) const OF_DYNAMIC: &[Property] = &[
     NO_ORPHAN_SERVED,
     DURABLE,
     REFINES_SPEC,
+    LINEARIZABLE,
+    READ_YOUR_WRITES,
+    MONOTONIC_READS,
+    NO_LOST_WRITE,
 ];
 pub(super) const OF_DHASH: &[Property] = &[
     ON_SUCCESSORS,
@@ -77,6 +82,10 @@ pub(super) const OF_DHASH: &[Property] = &[
     NO_FALSE_MISS,
     DURABLE,
     REFINES_SPEC,
+    LINEARIZABLE,
+    READ_YOUR_WRITES,
+    MONOTONIC_READS,
+    NO_LOST_WRITE,
 ];
 
 pub(super) const WRITE_LOST: &str = "an acknowledged version was lost with a wiped disk";

@@ -132,7 +132,11 @@ impl MoveLister<'_> {
 
     fn add_the_rest(&mut self) {
         let (space, external) = (self.space, self.external);
-        external.enabled.iter().for_each(|&enabled| self.add_enabled(enabled, None));
+        for &enabled in &external.enabled {
+            if space.client_admits(self.state.watch, enabled.action, self.recent) {
+                self.add_enabled(enabled, None);
+            }
+        }
         for &stall in &external.stalls {
             let replies = |taken: &Move| {
                 taken.enabled.node == stall.node

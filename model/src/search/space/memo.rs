@@ -65,6 +65,7 @@ const MOST_RECENT: usize = 1 << 16;
 pub(super) struct Recent {
     caused: FxHashMap<Cause, (u32, u32)>,
     judged: FxHashMap<ObservationKey, Judgement>,
+    admitted: FxHashMap<(Id<AnyWatch>, Id<Action>), bool>,
 }
 
 fn recall<K: Eq + Hash, V: Copy>(
@@ -181,6 +182,19 @@ impl Space {
             let step = format!("{:?}", self.actions[action]);
             self.impurity.get_or_init(|| Impurity::Unrepeatable { part, step, results });
         }
+    }
+
+    /// Whether `action` is no request, or one that its client is in a position to make.
+    pub(super) fn client_admits(
+        &self,
+        watch: Id<AnyWatch>,
+        action: Id<Action>,
+        recent: &mut Recent,
+    ) -> bool {
+        let ask = || self.protocol.client_admits(&self.watches[watch], &self.actions[action]);
+        !self.has_clients
+            || !matches!(self.actions[action], Action::Request(..))
+            || recall(&mut recent.admitted, (watch, action), ask)
     }
 
     pub(super) fn judged(&self, key: ObservationKey, recent: &mut Recent) -> Judgement {

@@ -85,6 +85,7 @@ pub struct Space {
     piles: Option<Piles>,
     /// Whether a [`TimedSpace`] decides when timers fire and messages must go, so that this does not.
     is_timed: bool,
+    has_clients: bool,
     has_read_a_clock: AtomicBool,
     impurity: ImpuritySlot,
 }
@@ -172,6 +173,7 @@ impl Space {
             recurrence: Recurrence::default(),
             piles: may_pile.then(Piles::default),
             is_timed: false,
+            has_clients: instance.protocol.has_clients(),
             has_read_a_clock: AtomicBool::new(false),
             wall_clocks: Interner::default(),
             impurity,
