@@ -9,6 +9,7 @@ mod deep;
 mod docs;
 mod engines;
 mod formats;
+mod histories;
 mod inputs;
 mod latency_files;
 mod layout;

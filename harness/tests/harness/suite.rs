@@ -3,9 +3,10 @@
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
-use replicheck::model::Protocol;
+use replicheck::model::{Protocol, consistency};
 use replicheck::model::availability::Strategies;
 use replicheck::model::chord::{ChordRing, ChordSpec};
+use replicheck::model::quorum::QuorumStore;
 use replicheck::model::re::ReplicaEnumeration;
 use replicheck::model::redundancy::Schemes;
 use replicheck::model::storage::{Dhash, Dynamic};
@@ -89,6 +90,7 @@ fn every_property_can_fail_and_every_fix_is_needed() {
     assert_fully_exercised::<Strategies>(&["availability/"]);
     assert_fully_exercised::<Schemes>(&["redundancy/"]);
     assert_fully_exercised::<Caching>(&["top-k/"]);
+    assert_fully_exercised::<QuorumStore>(&["quorum/"]);
 }
 
 #[test]
@@ -96,7 +98,7 @@ fn hardened_replica_enumeration_keeps_every_property_at_once() {
     let hardened = CHECKED.iter().find(|report| report.name == "re/hardened").unwrap();
     for property in ReplicaEnumeration::PROPERTIES {
         // One holder is all that the scenario asks for; `re/hardened-holders` asks for more.
-        if property.name != "distinct-holders" {
+        if property.name != "distinct-holders" && !consistency::PROPERTIES.contains(property) {
             assert_eq!(hardened.property(property.name).unwrap().verdict, Verdict::Holds);
         }
     }

@@ -1,5 +1,6 @@
 //! Tiny protocols whose right verdicts can be worked out by hand, written against the public API.
 
+mod clients;
 mod clocks;
 mod corruption;
 mod crashes;

@@ -3,10 +3,12 @@
 mod any_case;
 mod availability;
 mod chord;
+mod consistency;
 mod fairness;
 mod layouts;
 mod load;
 mod lookups;
+mod quorum;
 mod reductions;
 mod redundancy;
 mod run;

@@ -7,6 +7,7 @@ mod guards;
 mod logs;
 mod membership;
 mod partition;
+mod quorum;
 mod released;
 mod serving;
 
