@@ -2,7 +2,9 @@
 //!
 //! `histories` or `search` as an argument runs only that comparison.
 
-use replicheck::{CheckOptions, Coverage, FailedCas, Harness, HistoryOptions, JepsenHistory, Scenario, Verdict};
+use replicheck::{
+    CheckOptions, Coverage, FailedCas, Harness, HistoryOptions, JepsenHistory, Scenario, Verdict,
+};
 use replicheck_bench::measure::{Measured, arguments, fastest};
 use replicheck_bench::{Porcupine, Question, shipped_histories};
 use replicheck_model::consistency::{LINEARIZABLE, Limits};

@@ -45,7 +45,8 @@ impl Porcupine {
                 _ => (i64::MAX, Outcome::Unknown),
             };
             let (op, call_time) = ((entry.access, outcome), entry.began as i64);
-            let operation = Operation { client_id: None, call_time, return_time, op, metadata: None };
+            let operation =
+                Operation { client_id: None, call_time, return_time, op, metadata: None };
             Some::<(DocId, _)>((entry.key, operation))
         });
         Self(operations.into_group_map().into_values().collect())
@@ -68,7 +69,8 @@ pub fn shipped_histories() -> Vec<(PathBuf, bool)> {
     let root = package.and_then(|it| it.manifest_path.parent()).expect("it is a dependency");
     let tests = std::fs::read_to_string(root.join("tests/etcd_jepsen.rs")).expect("it has tests");
     let case = |line: &str| {
-        let (number, verdict) = line.strip_prefix("etcd_test!(")?.strip_suffix(");")?.split_once(", ")?;
+        let (number, verdict) =
+            line.strip_prefix("etcd_test!(")?.strip_suffix(");")?.split_once(", ")?;
         let file = root.join(format!("test_data/jepsen/etcd_{number:0>3}.log"));
         Some((file.into(), verdict.parse().ok()?))
     };

@@ -101,11 +101,15 @@ impl Model for Tested {
         for (kind, node) in itertools::iproduct!(kinds, 0..NODES as u32) {
             let all = self.instance.protocol.requests(KINDS[kind], state.made[kind], NodeId(node));
             let is_idle = |it: &Request| state.open.iter().all(|open| Some(open.0) != it.client);
-            steps.extend(all.into_iter().filter(is_idle).map(|it| Step::Ask(kind, NodeId(node), it)));
+            steps.extend(
+                all.into_iter().filter(is_idle).map(|it| Step::Ask(kind, NodeId(node), it)),
+            );
         }
         for (place, (from, to, _)) in state.in_flight.iter().enumerate() {
             steps.push(Step::Deliver(place));
-            steps.extend((state.drops < self.question.drops && from != to).then_some(Step::Drop(place)));
+            steps.extend(
+                (state.drops < self.question.drops && from != to).then_some(Step::Drop(place)),
+            );
         }
     }
 
@@ -113,7 +117,8 @@ impl Model for Tested {
         let mut next = state.clone();
         match step {
             Step::Ask(kind, node, request) => {
-                let (call, client) = self.instance.protocol.client_call(&request).zip(request.client)?;
+                let (call, client) =
+                    self.instance.protocol.client_call(&request).zip(request.client)?;
                 let asked = match call.access {
                     Access::Write(value) => RegisterOp::Write(Some(value)),
                     _ => RegisterOp::Read,

@@ -5,7 +5,9 @@ mod random;
 
 use std::path::Path;
 
-use replicheck::{CheckOptions, FailedCas, Harness, HistoryOptions, JepsenHistory, Scenario, Verdict};
+use replicheck::{
+    CheckOptions, FailedCas, Harness, HistoryOptions, JepsenHistory, Scenario, Verdict,
+};
 use replicheck_bench::{Porcupine, Question, shipped_histories};
 use replicheck_model::consistency::{History, LINEARIZABLE, Limits};
 

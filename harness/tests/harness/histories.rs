@@ -114,7 +114,9 @@ fn malformed_history_gets_its_line_and_cause() {
 #[test]
 fn history_that_is_too_hard_gets_status_3() {
     let swaps = itertools::iproduct!(0..9, 0..9).enumerate();
-    let mut text = swaps.map(|(process, (old, new))| format!("{process} :invoke :cas [{old} {new}]\n")).join("");
+    let mut text = swaps
+        .map(|(process, (old, new))| format!("{process} :invoke :cas [{old} {new}]\n"))
+        .join("");
     text += "99 :invoke :read nil\n99 :ok :read 9\n";
     judge(&text, "--initial 0 --max-memory 8").assert(3, &["--max-memory"]);
     judge(&text, "--initial 0 --max-seconds 0").assert(3, &["--max-seconds"]);

@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 use std::sync::LazyLock;
 
-use replicheck::model::{Protocol, consistency};
 use replicheck::model::availability::Strategies;
 use replicheck::model::chord::{ChordRing, ChordSpec};
 use replicheck::model::quorum::QuorumStore;
@@ -11,6 +10,7 @@ use replicheck::model::re::ReplicaEnumeration;
 use replicheck::model::redundancy::Schemes;
 use replicheck::model::storage::{Dhash, Dynamic};
 use replicheck::model::topk::Caching;
+use replicheck::model::{Protocol, consistency};
 use replicheck::{CheckOptions, Coverage, Harness, Report, Scenario, Status, Verdict};
 
 use crate::{assert_as_expected, check, pin, saved_traces, scenario};

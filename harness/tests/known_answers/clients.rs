@@ -25,7 +25,9 @@ struct Central {
     confuses: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize,
+)]
 struct Ask {
     /// Reads are numbered from `FIRST_READ`. A write's number is its value.
     number: u64,
@@ -183,6 +185,7 @@ fn mapping_that_makes_no_sense_never_holds() {
 fn story_names_only_the_operations_that_conflict() {
     let report = check(&scenario("caches = true", FOUR, ""));
     let story = &report.property("linearizable").unwrap().violation.as_ref().unwrap().transcript;
-    let named = story.lines().filter(|line| line.contains(": done") || line.ends_with("got nothing"));
+    let named =
+        story.lines().filter(|line| line.contains(": done") || line.ends_with("got nothing"));
     assert_eq!(named.count(), 2, "{story}");
 }

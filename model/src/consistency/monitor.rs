@@ -55,6 +55,10 @@ impl Monitor {
         !self.properties.is_empty()
     }
 
+    pub(crate) fn judges(&self, property: &Property) -> bool {
+        self.properties.contains(property)
+    }
+
     pub(crate) fn admits(&self, call: Call) -> Result<(), Blocked> {
         self.clients.admits(call)
     }

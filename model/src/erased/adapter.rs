@@ -80,7 +80,7 @@ impl<P: Protocol> DynProtocol for Adapter<P> {
     }
 
     fn checks(&self, property: &Property) -> bool {
-        self.0.checks(property)
+        self.0.checks(property) || self.1.judges(property)
     }
 
     fn suits_overlay(&self, successors: usize) -> Result<(), Invalid> {

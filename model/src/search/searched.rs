@@ -138,13 +138,13 @@ pub(super) fn search_layout(
         options.reductions.without(Reduction::PartialOrder).without(Reduction::DeadMessages);
     if in_order != options.reductions {
         let reduced = space(options.reductions);
-        let supervisor = &|states| match reduced.has_read_a_clock() {
+        let supervisor = &|states| match reduced.has_asked_the_time() {
             true => Some(Cutoff::Interrupted),
             false => (options.supervisor)(states),
         };
         let searched =
             search_graph(instance, &reduced, exact, SearchOptions { supervisor, ..options });
-        if !reduced.has_read_a_clock() {
+        if !reduced.has_asked_the_time() {
             return searched;
         }
     }

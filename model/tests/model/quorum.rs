@@ -24,13 +24,19 @@ fn specification_refuses_each_kind_of_wrong_step() {
     let wrong = [
         vec![Store(A, NEW)],
         vec![Write(NEW), Store(A, NEW), Acknowledge(NEW)],
-        vec![Write(NEW), Store(A, NEW), Store(Place::Hint(NodeId(1), NodeId(0)), NEW), Acknowledge(NEW)],
+        vec![
+            Write(NEW),
+            Store(A, NEW),
+            Store(Place::Hint(NodeId(1), NodeId(0)), NEW),
+            Acknowledge(NEW),
+        ],
         [&written[..], &[Discard(A, NEW), Discard(B, NEW)]].concat(),
     ];
     for changes in wrong {
         let (last, earlier) = changes.split_last().unwrap();
         let start = Copies::stored_on(NodeId::first(2), OLD);
-        let before = earlier.iter().fold(start, |it, &change| SPEC.next_state(&it, change).unwrap());
+        let before =
+            earlier.iter().fold(start, |it, &change| SPEC.next_state(&it, change).unwrap());
         assert_eq!(SPEC.next_state(&before, *last), None, "{changes:?}");
     }
 }

@@ -89,7 +89,9 @@ fn kill_under_load(name: &str, options: &str) -> [Ran; 2] {
     let addresses = nodes.addresses.clone();
     let client = |process| load.clone().be_a_client(process, addresses.clone());
     std::thread::scope(|scope| {
-        scope.spawn(|| block_on(async { JoinSet::from_iter((0..CLIENTS).map(client)).join_all().await }));
+        scope.spawn(|| {
+            block_on(async { JoinSet::from_iter((0..CLIENTS).map(client)).join_all().await })
+        });
         let _ending = Ending(&load);
         for (node, wiped) in [(0, None), (1, None), (2, Some("c")), (0, None)] {
             load.await_answers();

@@ -73,9 +73,14 @@ impl Node<'_, '_> {
         (operation.phase, operation.has_asked_stand_ins) = (phase, false);
         self.cx.set_timer(Timer::Timeout(attempt), self.config.timing.timeout);
         let question = operation.question(attempt, Role::Replica(self.cx.view().epoch()));
-        for (replica, question) in operation.silent_replicas().zip(question.iter().cycle()) {
-            self.cx.send(replica, question.clone());
-        }
+        let questions = operation.silent_replicas().zip(question.iter().cycle().cloned()).collect();
+        self.ask_each(questions);
+    }
+
+    /// This node comes last, since its own answer may end the phase.
+    fn ask_each(&mut self, mut questions: Vec<(NodeId, Message)>) {
+        questions.sort_by_key(|(node, _)| *node == self.cx.me());
+        questions.into_iter().for_each(|(node, question)| self.tell(node, question));
     }
 
     fn write_after(&mut self, attempt: Attempt, seen: &[Item]) {
@@ -116,7 +121,7 @@ impl Node<'_, '_> {
             return self.enter(attempt, Phase::Storing(found, holders));
         }
         stale.retain(|node| config.repairs_on_read && operation.group.replicas.contains(node));
-        stale.into_iter().for_each(|node| self.cx.send(node, Message::Repair(found.clone())));
+        stale.into_iter().for_each(|node| self.tell(node, Message::Repair(found.clone())));
         self.cx.reply(Reply::Read(id, found));
         self.finish(attempt);
     }
@@ -160,7 +165,7 @@ impl Node<'_, '_> {
         } else {
             self.cx.set_timer(Timer::Timeout(attempt), self.config.timing.timeout);
         }
-        questions.into_iter().for_each(|(stand_in, question)| self.cx.send(stand_in, question));
+        self.ask_each(questions);
     }
 
     fn has_its_quorum(&self, attempt: Attempt) -> bool {

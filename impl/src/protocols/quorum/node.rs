@@ -54,6 +54,14 @@ impl Node<'_, '_> {
         }
     }
 
+    /// Sends a message of an operation. A coordinator that is a replica does its own part at once.
+    pub(super) fn tell(&mut self, node: NodeId, message: Message) {
+        match node == self.cx.me() {
+            true => self.receive(node, message),
+            false => self.cx.send(node, message),
+        }
+    }
+
     fn receive(&mut self, from: NodeId, message: Message) {
         match message {
             Message::Locate(attempt, key) => self.on_locate(from, attempt, key),

@@ -59,7 +59,7 @@ impl Node<'_, '_> {
             }
             Role::Replica(_) => return self.cx.note(Note::Declined),
         };
-        self.cx.send(from, Message::Answer(attempt, items));
+        self.tell(from, Message::Answer(attempt, items));
     }
 
     pub(super) fn on_store(&mut self, from: NodeId, attempt: Attempt, items: &[Item], role: Role) {
@@ -71,7 +71,7 @@ impl Node<'_, '_> {
             Role::Replica(_) => return self.cx.note(Note::Declined),
         };
         if stored.is_ok() {
-            self.cx.send(from, Message::Stored(attempt));
+            self.tell(from, Message::Stored(attempt));
         }
     }
 

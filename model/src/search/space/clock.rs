@@ -15,9 +15,20 @@ const NO_HORIZON: &str = "the actor calls `cx.now()`, which a search can follow 
                           with `time.horizon_ms`, and for up to 10,000 of its `clock_resolution`";
 
 impl Space {
-    /// Whether some step has asked about the time so far.
-    pub(crate) fn has_read_a_clock(&self) -> bool {
+    pub(super) fn note_readings(&self, effects: &Effects) {
+        self.has_read_a_clock.fetch_or(!effects.readings.is_empty(), Relaxed);
+        self.has_asked_the_time
+            .fetch_or(effects.readings.len() > effects.stamps().count(), Relaxed);
+    }
+
+    /// Whether some step has read a clock so far, in any way.
+    pub(super) fn has_read_a_clock(&self) -> bool {
         self.has_read_a_clock.load(Relaxed)
+    }
+
+    /// The same, but for stamps. A stamp depends only on the stamps before it, and not on what is in flight.
+    pub(crate) fn has_asked_the_time(&self) -> bool {
+        self.has_asked_the_time.load(Relaxed)
     }
 
     pub(super) fn wall_clocks(&self, setting: Id<Setting>) -> &WallClocks {

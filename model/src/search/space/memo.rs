@@ -4,7 +4,7 @@ use std::cell::{RefCell, RefMut};
 use std::fmt::Debug;
 use std::hash::Hash;
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
 
 use dashmap::DashMap;
 use replicheck_impl::{Choice, Ring};
@@ -150,7 +150,7 @@ impl Space {
                 before.map(run).unwrap_or_default()
             });
             self.complain("actor", action, rerun);
-            self.has_read_a_clock.fetch_or(!effects.readings.is_empty(), Relaxed);
+            self.note_readings(&effects);
             let sent = effects.sent(taken).filter(|_| panic.is_none());
             transitions.push(Transition {
                 sent: sent.map(|(envelope, _)| self.envelopes.intern(envelope)).collect(),

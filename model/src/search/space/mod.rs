@@ -87,6 +87,7 @@ pub struct Space {
     is_timed: bool,
     has_clients: bool,
     has_read_a_clock: AtomicBool,
+    has_asked_the_time: AtomicBool,
     impurity: ImpuritySlot,
 }
 
@@ -175,6 +176,7 @@ impl Space {
             is_timed: false,
             has_clients: instance.protocol.has_clients(),
             has_read_a_clock: AtomicBool::new(false),
+            has_asked_the_time: AtomicBool::new(false),
             wall_clocks: Interner::default(),
             impurity,
         }

@@ -9,7 +9,10 @@ use replicheck_model::{
 };
 
 #[derive(Clone, serde::Deserialize)]
-struct Puppet(#[serde(skip)] Vec<Entry>);
+struct Puppet {
+    #[serde(skip)]
+    entries: Vec<Entry>,
+}
 
 fn name(place: usize) -> Operation {
     Operation::new("operation", place as u64)
@@ -43,12 +46,13 @@ impl Checkable for Puppet {
     }
 
     fn client_call(&self, &position: &usize) -> Option<Call> {
-        let (place, entry) = self.0.iter().enumerate().find(|(_, it)| it.began == position)?;
+        let (place, entry) =
+            self.entries.iter().enumerate().find(|(_, it)| it.began == position)?;
         Some(Call::new(name(place), entry.key, entry.access).by(entry.client?))
     }
 
     fn client_outcome(&self, &position: &usize) -> Option<(Operation, Outcome)> {
-        self.0.iter().enumerate().find_map(|(place, entry)| {
+        self.entries.iter().enumerate().find_map(|(place, entry)| {
             entry.ended.filter(|(end, _)| *end == position).map(|(_, it)| (name(place), it))
         })
     }
@@ -56,9 +60,9 @@ impl Checkable for Puppet {
 
 /// The properties that a run with this history breaks.
 pub fn violations(history: &History) -> BTreeSet<&'static str> {
-    let puppet = Puppet(history.entries().to_vec());
-    let ends = puppet.0.iter().filter_map(|it| Some(it.ended?.0));
-    let positions: BTreeSet<_> = puppet.0.iter().map(|it| it.began).chain(ends).collect();
+    let puppet = Puppet { entries: history.entries().to_vec() };
+    let ends = puppet.entries.iter().filter_map(|it| Some(it.ended?.0));
+    let positions: BTreeSet<_> = puppet.entries.iter().map(|it| it.began).chain(ends).collect();
     let one_node = Headcount { founders: 1, spares: 0 };
     let instance = Instance::every(&puppet, one_node, &Arrangement::Spread).unwrap().remove(0);
     let (mut cluster, mut broken) = (Cluster::start(&instance).0, BTreeSet::new());
