@@ -65,12 +65,12 @@ pub use report::history::{HistoryReport, HistoryVerdict};
 pub use report::story::Story;
 pub use report::trace::Trace;
 pub use report::{
-    Coverage, Measure, PropertyReport, Report, SeedCounts, Status, Suspension, Sweep, Untraced,
-    Verdict, Violation,
+    Coverage, HuntCoverage, Measure, PropertyReport, Report, SeedCounts, Status, Suspension, Sweep,
+    Untraced, Verdict, Violation,
 };
 #[cfg(feature = "node")]
 pub use run::logs::Logs;
-pub use run::options::{CheckOptions, Progress, ReplayEngine, SimOptions};
+pub use run::options::{CheckOptions, HuntOptions, Progress, ReplayEngine, SimOptions};
 pub use run::replay::Replayed;
 pub use scenario::{Expectation, Override, Scenario};
 

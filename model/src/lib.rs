@@ -42,7 +42,7 @@ pub use search::{
     Checked, Counterexample, Covered, Cutoff, SearchOptions, Searched, Supervisor, Turn, Verdict,
     check_by_turns,
 };
-pub use search::{Reduction, Reductions, UnknownReduction};
+pub use search::{Profile, Reduction, Reductions, Strategy, UnknownReduction};
 #[doc(hidden)]
 pub use spec::Report;
 pub use spec::{
@@ -67,7 +67,7 @@ pub mod engine {
     };
     #[cfg(feature = "protocols")]
     pub use crate::protocols::{BUILT_IN, built_in};
-    pub use crate::search::{Space, check};
+    pub use crate::search::{Attempt, Found, Hunted, Space, check, hunt};
     pub use crate::step::{Answers, Question};
     pub use crate::time::{Drift, TimeBounds, Timeline, Untimely};
 }

@@ -10,11 +10,11 @@ use crate::input::files_under;
 use crate::run::explore::{Explorer, explorer};
 #[cfg(madsim)]
 use crate::run::sim::sweep;
-use crate::run::{check, replay, script};
+use crate::run::{check, hunt, replay, script};
 use crate::scenario::Setup;
 use crate::{
-    CheckOptions, Error, InputError, Override, ReplayEngine, Replayed, Report, Scenario,
-    SimOptions, Trace, Violation,
+    CheckOptions, Error, HuntOptions, InputError, Override, ReplayEngine, Replayed, Report,
+    Scenario, SimOptions, Trace, Violation,
 };
 use replicheck_model::Engine;
 
@@ -96,6 +96,12 @@ impl Harness {
         } else {
             sweep(protocol, scenario, options)
         }
+    }
+
+    /// Looks for violations within the simulator's bounds, by many short walks, and shrinks what it
+    /// finds. It refuses a scenario that has a script, churn or `[time]`.
+    pub fn hunt(&self, scenario: &Scenario, options: &HuntOptions<'_>) -> Result<Report, Error> {
+        hunt::hunt(self.protocol(scenario)?, scenario, options)
     }
 
     /// Fails if the checker would refuse one of the scenario's keys.

@@ -5,19 +5,32 @@ use std::path::Path;
 use itertools::Itertools;
 
 use crate::input::files_under;
+use crate::run::hunt;
 use crate::scenario::unknown;
 use crate::{Harness, InputError, Scenario};
 
 /// Which scenarios a prefix or a folder brings in.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Purpose {
-    pub(crate) deep: bool,
-    pub(crate) simulating: bool,
+    deep: bool,
+    can_run: fn(&Scenario) -> bool,
 }
 
 impl Purpose {
+    pub(crate) fn checking(deep: bool) -> Self {
+        Self { deep, can_run: |scenario| !scenario.is_simulation_only() }
+    }
+
+    pub(crate) fn simulating(deep: bool) -> Self {
+        Self { deep, can_run: |_| true }
+    }
+
+    pub(crate) fn hunting(deep: bool) -> Self {
+        Self { deep, can_run: |scenario| hunt::objection(scenario).is_none() }
+    }
+
     fn wants(self, scenario: &Scenario) -> bool {
-        (self.deep || !scenario.is_slow()) && (self.simulating || !scenario.is_simulation_only())
+        (self.deep || !scenario.is_slow()) && (self.can_run)(scenario)
     }
 }
 

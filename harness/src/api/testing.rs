@@ -9,8 +9,8 @@ use crate::api::{Purpose, select};
 use crate::report::fitted;
 use crate::report::trace::saved_under;
 use crate::{
-    CheckOptions, Error, Expectation, Harness, ReplayEngine, Report, Scenario, SimOptions, Status,
-    Trace,
+    CheckOptions, Error, Expectation, Harness, HuntOptions, ReplayEngine, Report, Scenario,
+    SimOptions, Status, Trace,
 };
 
 /// Names a trace for a test to replay in place of its usual work.
@@ -32,13 +32,24 @@ impl Harness {
     /// Unless every verdict is the expected one.
     #[track_caller]
     pub fn assert_check(&self, name: &str) -> Vec<Report> {
-        self.assert_each(name, |scenario| self.check(scenario, &CheckOptions::default()))
+        self.assert_each(name, Purpose::checking(false), |scenario| {
+            self.check(scenario, &CheckOptions::default())
+        })
     }
 
     /// As [`assert_check`](Self::assert_check), but runs each scenario under madsim for `seeds`.
     #[track_caller]
     pub fn assert_sim(&self, name: &str, seeds: Range<u64>) -> Vec<Report> {
-        self.assert_each(name, |scenario| self.sim(scenario, &SimOptions::new(seeds.clone())))
+        let sim = |scenario: &Scenario| self.sim(scenario, &SimOptions::new(seeds.clone()));
+        self.assert_each(name, Purpose::checking(false), sim)
+    }
+
+    /// As [`assert_check`](Self::assert_check), but [hunts](Self::hunt) with `seeds` in each scenario
+    /// that allows it.
+    #[track_caller]
+    pub fn assert_hunt(&self, name: &str, seeds: Range<u64>) -> Vec<Report> {
+        let hunt = |scenario: &Scenario| self.hunt(scenario, &HuntOptions::new(seeds.clone()));
+        self.assert_each(name, Purpose::hunting(false), hunt)
     }
 
     /// Replays every trace under `traces`, and returns each one's name and transcript, to snapshot.
@@ -72,10 +83,10 @@ impl Harness {
     fn assert_each(
         &self,
         name: &str,
+        purpose: Purpose,
         run: impl Fn(&Scenario) -> Result<Report, Error>,
     ) -> Vec<Report> {
         self.replay_if_asked();
-        let purpose = Purpose { deep: false, simulating: false };
         let (mut reports, mut failures) = (Vec::new(), String::new());
         for scenario in or_fail(select(self, &[name.to_owned()], purpose)) {
             let report = or_fail(run(&scenario));

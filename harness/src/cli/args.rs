@@ -15,11 +15,16 @@ use super::review_args::ReviewArgs;
 use crate::input::MIB;
 use crate::run::shard::Shard;
 use crate::{
-    CheckOptions, ChurnForm, ChurnRole, Columns, DateOrder, Decimal, LatencyRole, Override,
-    Progress, ReplayEngine, Unit,
+    CheckOptions, ChurnForm, ChurnRole, Columns, DateOrder, Decimal, HuntOptions, LatencyRole,
+    Override, Progress, ReplayEngine, Unit,
 };
 
 const MOST_THREADS: usize = 1_024;
+const HUNT_SECONDS: u64 = 10;
+/// More than any hunt gets through, and few enough to be exact in JSON.
+const ANY_SEEDS: Range<u64> = 0..1_000_000_000_000;
+/// A seed remembers every step that it takes, at up to a few kilobytes each.
+const MOST_STEPS_OF_A_SEED: u64 = 10_000_000;
 const EXIT_STATUS: &str =
     "Exit status: 0 as expected, 1 not as expected, 2 bad input, 3 incomplete or vacuous.";
 
@@ -63,6 +68,17 @@ pub(super) enum Command {
         run: RunArgs,
         #[command(flatten)]
         data: DataArgs,
+    },
+    /// Look for violations in scenarios that are too large to exhaust, and shrink what fails
+    #[command(after_help = "Example: replicheck hunt re/hardened --max-seconds 60")]
+    Hunt {
+        /// Names, prefixes of them, files or folders
+        #[arg(value_name = "SCENARIO", required = true)]
+        scenarios: Vec<String>,
+        #[command(flatten)]
+        limits: HuntArgs,
+        #[command(flatten)]
+        run: RunArgs,
     },
     /// Take a trace's steps again, or check a real cluster's logs against the model
     #[command(
@@ -122,7 +138,7 @@ pub(super) enum Command {
     )]
     #[cfg(feature = "studies")]
     Study(StudyArgs),
-    /// Join the shards of a check, a sweep or a study into the result of the whole
+    /// Join the shards of a check, a sweep, a hunt or a study into the result of the whole
     #[command(
         after_help = "Example: replicheck merge replicheck-out\n\nThat is where `check --shard 1/2` and `check --shard 2/2` save theirs."
     )]
@@ -260,9 +276,12 @@ pub(super) struct LimitArgs {
     #[arg(long, value_name = "MIB")]
     pub(super) max_memory: Option<u64>,
     /// Switch off all reductions, or the named ones: partial-order, dead-messages, rotation,
-    /// documents, request-ids
+    /// documents, request-ids, any-loss
     #[arg(long, value_name = "NAME,...", num_args = 0..=1, require_equals = true, value_delimiter = ',')]
     no_reduce: Option<Vec<Reduction>>,
+    /// Also say why the search is as large as it is, and what it never ran
+    #[arg(long)]
+    profile: bool,
 }
 
 impl LimitArgs {
@@ -277,8 +296,9 @@ impl LimitArgs {
             max_memory: self.max_memory.map(|mib| mib.saturating_mul(MIB)),
             interrupted,
             reductions: self.reductions(),
+            profiles: self.profile,
             progress,
-            part: None,
+            ..CheckOptions::default()
         }
     }
 
@@ -292,7 +312,42 @@ impl LimitArgs {
     }
 }
 
-/// What `check` and `sim` share.
+/// How long a hunt goes on.
+#[derive(Clone, Debug, PartialEq, Args, Serialize, Deserialize)]
+pub(super) struct HuntArgs {
+    /// Begin no seed after this long on one scenario [default: 10, or no limit with --seeds]
+    #[arg(long, value_name = "SECONDS")]
+    max_seconds: Option<u64>,
+    /// The seeds from A up to but not including B, or one seed [default: as many as there is time for]
+    #[arg(long, value_name = "A..B", value_parser = parse_seeds)]
+    seeds: Option<Range<u64>>,
+    /// How many steps each seed takes
+    #[arg(long, value_name = "N", default_value_t = HuntOptions::STEPS, value_parser = clap::value_parser!(u64).range(1..=MOST_STEPS_OF_A_SEED))]
+    steps: u64,
+    /// End with the first seed that breaks a property which is expected to hold
+    #[arg(long)]
+    fail_fast: bool,
+}
+
+impl HuntArgs {
+    pub(super) fn options<'a>(
+        &self,
+        interrupted: &'a AtomicBool,
+        progress: Progress<'a>,
+    ) -> HuntOptions<'a> {
+        let seconds = self.max_seconds.or(self.seeds.is_none().then_some(HUNT_SECONDS));
+        HuntOptions {
+            steps: self.steps,
+            max_time: seconds.map(Duration::from_secs),
+            stops_at_violation: self.fail_fast,
+            interrupted,
+            progress,
+            ..HuntOptions::new(self.seeds.clone().unwrap_or(ANY_SEEDS))
+        }
+    }
+}
+
+/// What `check`, `sim` and `hunt` share.
 #[derive(Debug, Args)]
 pub(super) struct RunArgs {
     /// Change a scenario key, as in faults.drop=2

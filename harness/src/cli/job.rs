@@ -1,4 +1,4 @@
-//! A `check`, a `sim` or a `study`, in a form that can be split into shards, resumed and merged.
+//! A `check`, a `sim`, a `hunt` or a `study`, in a form that can be split into shards, resumed and merged.
 
 use std::ops::Range;
 use std::path::Path;
@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicBool;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::args::{LimitArgs, OutputArgs};
+use super::args::{HuntArgs, LimitArgs, OutputArgs};
 use super::data::{Data, DataFiles};
 use super::terminal::catch_interruptions;
 use super::{Exit, complain, print, suite, thread_pool};
@@ -50,6 +50,7 @@ impl Written {
 pub(super) enum Task {
     Check { scenarios: Vec<Written>, limits: LimitArgs },
     Sim { scenarios: Vec<Written>, seeds: Option<Range<u64>> },
+    Hunt { scenarios: Vec<Written>, limits: HuntArgs },
     Study { name: String, is_full: bool },
 }
 
@@ -78,6 +79,7 @@ impl Job {
         let command = match self.task {
             Task::Check { .. } => "check",
             Task::Sim { .. } => "sim",
+            Task::Hunt { .. } => "hunt",
             Task::Study { .. } => "study",
         };
         let whole = json!([self.task, self.overrides, self.files.digests()]).to_string();
@@ -143,6 +145,7 @@ impl Job {
         match &self.task {
             Task::Check { scenarios, limits } => suite::check(&worker, scenarios, limits),
             Task::Sim { scenarios, seeds } => suite::sim(&worker, scenarios, seeds.as_ref()),
+            Task::Hunt { scenarios, limits } => suite::hunt(&worker, scenarios, limits),
             #[cfg(all(madsim, feature = "studies"))]
             Task::Study { name, is_full } => super::study::study(&worker, name, *is_full),
             #[cfg(not(all(madsim, feature = "studies")))]

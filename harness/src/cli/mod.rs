@@ -88,20 +88,30 @@ fn run(harness: &Harness, command: Command) -> Result<Exit, Error> {
             if scenarios.is_empty() {
                 scenarios.push(String::new());
             }
-            let purpose = Purpose { deep: run.deep, simulating: false };
+            let purpose = Purpose::checking(run.deep);
             let task =
                 Task::Check { scenarios: Written::select(harness, &scenarios, purpose)?, limits };
             let job = Job { task, overrides: run.overrides, files: DataFiles::default() };
             job.work(harness, &Data::default(), run.shard, &run.output)
         }
         Command::Sim { scenarios, seeds, data, run } => {
-            let purpose = Purpose { deep: run.deep, simulating: true };
+            let purpose = Purpose::simulating(run.deep);
             let task =
                 Task::Sim { scenarios: Written::select(harness, &scenarios, purpose)?, seeds };
             let (files, data) = DataFiles::read(&data)?;
             Job { task, overrides: run.overrides, files }.work(
                 harness,
                 &data,
+                run.shard,
+                &run.output,
+            )
+        }
+        Command::Hunt { scenarios, limits, run } => {
+            let scenarios = Written::select(harness, &scenarios, Purpose::hunting(run.deep))?;
+            let (task, files) = (Task::Hunt { scenarios, limits }, DataFiles::default());
+            Job { task, overrides: run.overrides, files }.work(
+                harness,
+                &Data::default(),
                 run.shard,
                 &run.output,
             )
@@ -136,7 +146,7 @@ fn one_scenario(
     word: &str,
     overrides: &[Override],
 ) -> Result<Scenario, InputError> {
-    match &select(harness, &[word.to_owned()], Purpose { deep: true, simulating: true })?[..] {
+    match &select(harness, &[word.to_owned()], Purpose::simulating(true))?[..] {
         [only] => only.with(overrides),
         many => Err(InputError::new(
             word,

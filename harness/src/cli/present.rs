@@ -142,7 +142,8 @@ fn example(reports: &[Report]) -> Option<(&Report, &'static str)> {
     let all =
         reports.iter().flat_map(|report| report.properties.iter().map(move |it| (report, it)));
     let ranked = all.filter_map(|(report, found)| {
-        let steps = found.violation.as_ref()?.trace.step_count();
+        let steps =
+            found.violation.as_ref().filter(|_| !found.property.is_situation)?.trace.step_count();
         let rank = (
             steps.max(SHORT_STEPS),
             report.variant != Variant::Published,

@@ -18,6 +18,7 @@ pub(super) fn review(harness: &Harness, args: &ReviewArgs) -> Result<Exit, Error
     let mut head = Request::new(&args.scenarios);
     (head.overrides, head.deep) = (args.overrides.clone(), args.deep);
     (head.max_states, head.seeds) = (args.max_states, args.seeds);
+    head.hunt_seeds = args.hunt_seeds;
     let mut base = head.clone();
     base.overrides.extend(args.base_set.iter().cloned());
 

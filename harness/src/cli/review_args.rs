@@ -46,6 +46,9 @@ pub(super) struct ReviewArgs {
     /// How many fault plans to simulate on each side; 0 leaves the cost out
     #[arg(long, value_name = "N", default_value_t = 50, value_parser = clap::value_parser!(u64).range(..=1_000_000))]
     pub(super) seeds: u64,
+    /// How many seeds to hunt with on each side; 0 leaves the hunt out
+    #[arg(long, value_name = "N", default_value_t = 2, value_parser = clap::value_parser!(u64).range(..=1_000_000))]
+    pub(super) hunt_seeds: u64,
     /// Let a prefix or a folder bring in the slow scenarios too
     #[arg(long)]
     pub(super) deep: bool,

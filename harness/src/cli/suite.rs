@@ -1,14 +1,14 @@
-//! `check` and `sim`: runs each scenario of a job.
+//! `check`, `sim` and `hunt`: runs each scenario of a job.
 
 use std::ops::Range;
 
 use super::Exit;
-use super::args::LimitArgs;
+use super::args::{HuntArgs, LimitArgs};
 use super::job::{Worker, Written};
 use super::present::present;
 use super::terminal::progress_bar;
 use crate::run::shard::Part;
-use crate::{CheckOptions, Error, Report, Scenario, SimOptions};
+use crate::{CheckOptions, Error, HuntOptions, Report, Scenario, SimOptions};
 
 const DEFAULT_SEEDS: Range<u64> = 0..1_000;
 const DEFAULT_CHURN_SEEDS: Range<u64> = 0..1;
@@ -56,6 +56,21 @@ pub(super) fn sim(
             ..SimOptions::new(seeds)
         };
         worker.harness.sim(scenario, &options)
+    })
+}
+
+pub(super) fn hunt(
+    worker: &Worker<'_>,
+    scenarios: &[Written],
+    limits: &HuntArgs,
+) -> Result<Exit, Error> {
+    run(worker, scenarios, |scenario, part| {
+        let bar =
+            progress_bar(scenario.name(), None, "{spinner} {prefix}  {human_pos} seeds  {elapsed}");
+        let progress = |seeds| bar.set_position(seeds);
+        let options =
+            HuntOptions { part: Some(part), ..limits.options(worker.interrupted, &progress) };
+        worker.harness.hunt(scenario, &options)
     })
 }
 

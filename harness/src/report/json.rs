@@ -4,6 +4,7 @@ use serde_json::{Map, Value, json};
 
 use super::sweep::Cause;
 use super::{Coverage, PropertyReport, Report, Sweep, Untraced};
+use crate::Expectation;
 
 pub(crate) fn to_json(reports: &[Report]) -> Value {
     json!({ "scenarios": reports.iter().map(scenario).collect::<Vec<_>>() })
@@ -12,7 +13,17 @@ pub(crate) fn to_json(reports: &[Report]) -> Value {
 fn scenario(report: &Report) -> Value {
     let mut object = json!({ "name": report.name, "bounds": report.bounds });
     match &report.coverage {
-        Coverage::Search { states, layouts, cut_short, situations, beyond_assumptions } => {
+        Coverage::Search {
+            states,
+            layouts,
+            cut_short,
+            situations,
+            beyond_assumptions,
+            profile,
+        } => {
+            if let Some(profile) = profile {
+                object["profile"] = json!(profile);
+            }
             object["states"] = json!(states);
             object["layouts"] = json!(layouts);
             object["situations"] = json!(situations);
@@ -48,6 +59,9 @@ fn scenario(report: &Report) -> Value {
 fn add_sweep(object: &mut Value, sweep: &Sweep) {
     object["seeds"] = json!(sweep.seeds.end - sweep.seeds.start);
     object["first_seed"] = json!(sweep.seeds.start);
+    if let Some(hunt) = sweep.hunt {
+        object["hunt"] = json!(hunt);
+    }
     object["seeds_compared"] = json!(sweep.compared);
     object["seeds_halted"] = json!(sweep.halted);
     if let Some(reason) = sweep.cut_short() {
@@ -84,7 +98,11 @@ fn add_sweep(object: &mut Value, sweep: &Sweep) {
 }
 
 fn property(found: &PropertyReport) -> Value {
-    let mut object = json!({ "verdict": found.verdict.to_string(), "expected": found.expected });
+    let mut object = json!({ "verdict": found.word(), "expected": found.expected });
+    if found.property.is_situation {
+        let is_expected = found.expected == Expectation::Violated;
+        object["expected"] = json!(if is_expected { "reached" } else { "unreachable" });
+    }
     if let Some(exception) = found.property.unless {
         object["unless"] = json!(exception);
     }

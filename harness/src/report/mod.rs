@@ -3,6 +3,7 @@
 pub(crate) mod history;
 mod json;
 pub(crate) mod page;
+pub(crate) mod profile;
 pub(crate) mod story;
 mod suite;
 mod suspension;
@@ -16,16 +17,17 @@ use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use replicheck_model::Property;
+use replicheck_model::{Profile, Property};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::json::to_json;
 pub(crate) use self::suite::{by_protocol, by_scenario};
 pub use self::suspension::{Measure, Suspension};
 pub(crate) use self::sweep::Cost;
-pub use self::sweep::Sweep;
 #[cfg(madsim)]
-pub(crate) use self::sweep::{Cause, Membership, Name, Tally};
+pub(crate) use self::sweep::Membership;
+pub(crate) use self::sweep::{Cause, Name, Tally};
+pub use self::sweep::{HuntCoverage, Sweep};
 pub(crate) use self::terminal::{fitted, output_width};
 pub(crate) use self::text::Paragraph;
 use crate::input::printable;
@@ -153,6 +155,16 @@ impl PropertyReport {
         self.verdict != Verdict::Violated && (has_exception || !self.suspended.is_empty())
     }
 
+    /// The verdict in a word, which for a situation says whether it was reached.
+    pub fn word(&self) -> String {
+        match self.verdict {
+            Verdict::Violated if self.property.is_situation => "reached".to_owned(),
+            Verdict::Holds if self.property.is_situation => "unreachable".to_owned(),
+            Verdict::NotViolated if self.property.is_situation => "not-reached".to_owned(),
+            verdict => verdict.to_string(),
+        }
+    }
+
     /// How the verdict compares with the expectation.
     pub fn status(&self) -> Status {
         match (self.expected, self.verdict) {
@@ -183,8 +195,10 @@ pub enum Coverage {
         situations: Vec<String>,
         /// The kinds of harm that arose and that no protocol could have prevented.
         beyond_assumptions: Vec<String>,
+        /// What the states are made of, if that was asked for.
+        profile: Option<Box<Profile>>,
     },
-    /// A sweep of seeds.
+    /// A sweep of seeds, or a hunt.
     Sweep(Sweep),
     /// The one run that the scenario's `script` describes.
     Script(Box<Story>),

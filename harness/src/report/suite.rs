@@ -27,13 +27,13 @@ pub(crate) fn by_scenario(reports: &[&Report]) -> impl Display {
         let name_width =
             reports.iter().map(|report| report.name.chars().count()).max().unwrap_or(0);
         for report in reports {
-            let groups = report
-                .properties
-                .iter()
-                .into_group_map_by(|found| (found.verdict.to_string(), found.remark()));
+            let groups =
+                report.properties.iter().into_group_map_by(|found| (found.word(), found.remark()));
             let parts = groups.into_iter().sorted_by_key(|(key, _)| key.clone()).map(
                 |((verdict, remark), found)| match (found[0].verdict, found[0].status()) {
-                    (Verdict::Holds, Status::AsExpected) => format!("{} hold", found.len()),
+                    (Verdict::Holds, Status::AsExpected) if !found[0].property.is_situation => {
+                        format!("{} hold", found.len())
+                    }
                     (Verdict::NotViolated, Status::AsExpected) | (Verdict::Incomplete, _) => {
                         format!("{} {verdict}", found.len())
                     }
@@ -75,12 +75,13 @@ enum Count {
     AsExpected,
     Verdicts(Verdict),
     Qualified,
+    Reached,
     States,
     Seeds,
 }
 
 impl Count {
-    const ALL: [Self; 10] = [
+    const ALL: [Self; 11] = [
         Self::Scenarios,
         Self::AsExpected,
         Self::Verdicts(Verdict::Holds),
@@ -89,6 +90,7 @@ impl Count {
         Self::Verdicts(Verdict::Vacuous),
         Self::Qualified,
         Self::Verdicts(Verdict::Violated),
+        Self::Reached,
         Self::States,
         Self::Seeds,
     ];
@@ -99,6 +101,7 @@ impl Count {
             Self::AsExpected => "as expected".to_owned(),
             Self::Verdicts(verdict) => verdict.to_string(),
             Self::Qualified => "(qualified)".to_owned(),
+            Self::Reached => "reached".to_owned(),
             Self::States => "states".to_owned(),
             Self::Seeds => "seeds".to_owned(),
         }
@@ -106,12 +109,15 @@ impl Count {
 
     fn of(self, report: &Report) -> u64 {
         let properties = report.properties.iter();
+        let is_reached =
+            |it: &&PropertyReport| it.property.is_situation && it.verdict == Verdict::Violated;
         match (self, &report.coverage) {
             (Self::Scenarios, _) => 1,
             (Self::AsExpected, _) => u64::from(report.status() == Status::AsExpected),
             (Self::Verdicts(verdict), _) => {
-                properties.filter(|it| it.verdict == verdict).count() as u64
+                properties.filter(|it| it.verdict == verdict && !is_reached(it)).count() as u64
             }
+            (Self::Reached, _) => properties.filter(is_reached).count() as u64,
             (Self::Qualified, _) => properties.filter(|it| it.is_qualified()).count() as u64,
             (Self::States, Coverage::Search { states, .. }) => *states as u64,
             (Self::Seeds, Coverage::Sweep(sweep)) => {

@@ -6,6 +6,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use indicatif::HumanCount;
+use replicheck_model::Finding;
 use serde::{Deserialize, Serialize};
 
 use crate::input::printable;
@@ -30,12 +31,17 @@ pub(crate) struct Counts(Vec<(Name, Frequency)>);
 impl Counts {
     /// Counts an event within one seed.
     pub(crate) fn count(&mut self, name: &'static str) {
+        self.add(name, 1);
+    }
+
+    /// Counts it so many times.
+    pub(crate) fn add(&mut self, name: &'static str, times: u64) {
         // Every step counts several events, and addresses compare faster than texts.
         let frequency = match self.0.iter().position(|(known, _)| std::ptr::eq(&**known, name)) {
             Some(place) => &mut self.0[place].1,
             None => self.entry(name.into()),
         };
-        *frequency = Frequency { times: frequency.times + 1, seeds: frequency.seeds.max(1) };
+        *frequency = Frequency { times: frequency.times + times, seeds: frequency.seeds.max(1) };
     }
 
     fn place(&self, name: &str) -> Result<usize, usize> {
@@ -127,6 +133,21 @@ pub(crate) struct Tally {
 }
 
 impl Tally {
+    /// Counts a remark of the specification within one seed, unless it is a violation or times an operation.
+    pub(crate) fn note(&mut self, finding: &Finding, times: u64) {
+        match *finding {
+            Finding::Exercised(name) => self.exercised.add(name, times),
+            Finding::Suspended(name) => self.suspended.add(name, times),
+            Finding::Undecided(name, why) => {
+                self.undecided.add(name, times);
+                self.unwatched.add(why, times);
+            }
+            Finding::Situation(name) => self.situations.add(name, times),
+            Finding::BeyondAssumptions(name) => self.beyond_assumptions.add(name, times),
+            _ => {}
+        }
+    }
+
     pub(crate) fn merge(&mut self, other: Self) {
         self.steps += other.steps;
         self.messages += other.messages;
@@ -194,6 +215,23 @@ pub(crate) struct Membership {
     pub(crate) online_per_mille: u64,
 }
 
+/// What the seeds of a hunt covered.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct HuntCoverage {
+    /// How many runs it made, whether from the start or from where another had been.
+    pub walks: u64,
+    /// How many of those were followed until their goals were met, or never would be.
+    pub settled: u64,
+    /// How many steps ran the actor. The others were remembered.
+    pub new_steps: u64,
+    /// How many kinds of step it saw. Two differ if their events do, or the kinds of what came of them.
+    pub kinds_of_step: u64,
+    /// How many of those were first seen in the second half of the seeds. If any was, a longer hunt
+    /// would probably see more.
+    pub kinds_in_second_half: u64,
+}
+
 /// With fewer nodes online than this, a run under churn shows little.
 const FEWEST_ONLINE_PER_MILLE: u64 = 50;
 
@@ -201,8 +239,11 @@ const FEWEST_ONLINE_PER_MILLE: u64 = 50;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Sweep {
-    /// The seeds that were run.
+    /// The seeds that were run. Shards of a hunt that ran out of time leave gaps between theirs, and
+    /// then only the first seed and their number are right.
     pub seeds: Range<u64>,
+    /// What they covered, if they are those of a hunt.
+    pub hunt: Option<HuntCoverage>,
     /// How many of them were also run a second time, and replayed in the model, with the same result.
     pub compared: u64,
     /// How many were ended early by a panic or a flood of messages.

@@ -7,7 +7,7 @@ use itertools::Itertools;
 use replicheck_model::Property;
 
 use super::sweep::Cause;
-use super::{Coverage, PropertyReport, Report, Status, Sweep, Untraced, Verdict};
+use super::{Coverage, HuntCoverage, PropertyReport, Report, Status, Sweep, Untraced, Verdict};
 use crate::Expectation;
 use crate::input::printable;
 use crate::report::story::{LEAST_WIDTH, TRANSCRIPT_WIDTH, steps};
@@ -53,6 +53,15 @@ impl Coverage {
                 format!("one real run of {} steps", HumanCount(*steps as u64))
             }
             Self::Script(story) => format!("one scripted run of {}", steps(story.step_count())),
+            Self::Sweep(Sweep { hunt: Some(_), seeds, tally, .. }) => {
+                let count = seeds.end - seeds.start;
+                format!(
+                    "a hunt of {} steps in {} seed{}",
+                    HumanCount(tally.steps),
+                    HumanCount(count),
+                    if count == 1 { "" } else { "s" }
+                )
+            }
             Self::Sweep(sweep) => format!("seeds {}..{}", sweep.seeds.start, sweep.seeds.end),
         }
     }
@@ -61,6 +70,8 @@ impl Coverage {
 impl PropertyReport {
     pub(super) fn remark(&self) -> &'static str {
         match (self.status(), self.expected) {
+            (Status::Unexpected, _) if self.property.is_situation => ", UNEXPECTED",
+            _ if self.property.is_situation => "",
             (Status::Unexpected, Expectation::Holds) => ", UNEXPECTED",
             (Status::Unexpected, Expectation::Violated) => ", but a violation was EXPECTED",
             (Status::AsExpected, Expectation::Violated) => ", as expected",
@@ -76,7 +87,7 @@ impl PropertyReport {
     }
 
     fn finding(&self) -> String {
-        let mut text = self.verdict.to_string();
+        let mut text = self.word();
         if let Some(violation) = &self.violation {
             text += &format!(" in {}", steps(violation.trace.step_count()));
         }
@@ -165,7 +176,10 @@ impl Display for Report {
             Coverage::Script(story) => {
                 write!(f, "\n{}", story.table(f.width().unwrap_or(TRANSCRIPT_WIDTH)))
             }
-            Coverage::Search { cut_short, situations, beyond_assumptions, .. } => {
+            Coverage::Search {
+                cut_short, situations, beyond_assumptions, profile, states, ..
+            } => {
+                profile.iter().try_for_each(|it| super::profile::write(f, it, *states))?;
                 remarks(f, situations, beyond_assumptions, cut_short.as_ref())
             }
             Coverage::Logs { cut_short, beyond_assumptions, .. } => {
@@ -196,7 +210,10 @@ fn remarks(
 impl Sweep {
     pub(super) fn cut_short(&self) -> Option<String> {
         let left = HumanCount(self.not_run);
-        (self.not_run > 0).then(|| format!("the sweep was interrupted with {left} seeds to go"))
+        (self.not_run > 0).then(|| match self.hunt {
+            Some(_) => "the hunt was interrupted".to_owned(),
+            None => format!("the sweep was interrupted with {left} seeds to go"),
+        })
     }
 
     pub(super) fn write_causes(&self, f: &mut Formatter<'_>, indent: usize) -> fmt::Result {
@@ -205,6 +222,25 @@ impl Sweep {
             let text = format!("{names}: {how} (in {count} of the seeds; soonest in seed {seed})");
             paragraph(f, &format!("{:indent$}- ", ""), &printable(&text))
         })
+    }
+}
+
+impl HuntCoverage {
+    fn write(&self, f: &mut Formatter<'_>, seeds: u64) -> fmt::Result {
+        let [walks, settled, kinds, late] =
+            [self.walks, self.settled, self.kinds_of_step, self.kinds_in_second_half]
+                .map(HumanCount);
+        let growth = match self.kinds_in_second_half {
+            _ if seeds < 2 => "One seed cannot show whether that is still growing.".to_owned(),
+            0 => {
+                "That has stopped growing: none was new in the second half of the seeds.".to_owned()
+            }
+            _ => format!("That is still growing, by {late} in the second half of the seeds."),
+        };
+        let text = format!(
+            "{walks} walks, {settled} of them followed until they settled. They took {kinds} kinds of step. {growth}"
+        );
+        paragraph(f, "  covered: ", &text)
     }
 }
 
@@ -217,11 +253,15 @@ impl Display for Sweep {
         remarks(f, &[], &[], self.cut_short().as_ref())?;
         let number = |count| HumanCount(count).to_string();
         let (steps, messages) = (number(self.tally.steps), number(self.tally.messages));
-        writeln!(
-            f,
-            "\n  {steps} steps, {messages} messages; {} of the seeds run twice and replayed in the model",
-            number(self.compared)
-        )?;
+        writeln!(f)?;
+        match &self.hunt {
+            Some(hunt) => hunt.write(f, self.seeds.end - self.seeds.start)?,
+            None => writeln!(
+                f,
+                "  {steps} steps, {messages} messages; {} of the seeds run twice and replayed in the model",
+                number(self.compared)
+            )?,
+        }
         if self.tally.overlay_messages > 0 {
             writeln!(
                 f,

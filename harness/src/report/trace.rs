@@ -24,6 +24,7 @@ const MOST_STEPS: usize = 10_000_000;
 pub(crate) enum Origin {
     Check,
     Sim { seed: u64 },
+    Hunt { seed: u64 },
     Script,
     Logs,
 }
@@ -73,6 +74,11 @@ impl Trace {
             ("spares", json!(setup.nodes.spares)),
             ("ring", json!(instance.arrangement.to_string())),
         ];
+        // Whoever reads the trace cannot tell from its name that a situation is expected by default.
+        let mut expect = setup.settings.expect.clone();
+        expect.insert(property.name.to_owned(), setup.expectation(property));
+        let pinned =
+            pinned.into_iter().chain(property.is_situation.then(|| ("expect", json!(expect))));
         let header = Header {
             format: FORMAT.to_owned(),
             version: VERSION,
@@ -201,8 +207,8 @@ impl Trace {
             .collect()
     }
 
-    /// Writes it under `folder` as `<protocol>/<scenario>.<property>[.sim].jsonl`, whole or not at
-    /// all, and returns the path.
+    /// Writes it under `folder` as `<protocol>/<scenario>.<property>[.sim|.hunt].jsonl`, whole or
+    /// not at all, and returns the path.
     pub fn save(&self, folder: &Path) -> Result<PathBuf, Error> {
         let path = self.path_under(folder, "");
         write_whole(&path, &self.to_string()).map(|()| path)
@@ -225,7 +231,11 @@ impl Trace {
 
     fn path_under(&self, folder: &Path, number: &str) -> PathBuf {
         let Header { name, origin, outcome, .. } = &self.header.1;
-        let suffix = if matches!(origin, Origin::Sim { .. }) { ".sim" } else { "" };
+        let suffix = match origin {
+            Origin::Sim { .. } => ".sim",
+            Origin::Hunt { .. } => ".hunt",
+            _ => "",
+        };
         let relative = format!("{name}.{}{suffix}{number}.jsonl", outcome.violated);
         let parts =
             Path::new(&relative).components().filter(|part| matches!(part, Component::Normal(_)));

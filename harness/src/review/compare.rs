@@ -93,6 +93,7 @@ impl Review {
                 );
             }
         }
+        self.compare_hunts(name, old, new);
         let having = |verdicts: &BTreeMap<String, Judged>,
                       wanted: &dyn Fn(&str, Verdict) -> bool| {
             let names = verdicts.iter().filter(|(property, found)| wanted(property, found.verdict));
@@ -137,6 +138,33 @@ impl Review {
         }
     }
 
+    /// A hunt is heard only on what the other engines have missed. Two hunts of different code take
+    /// different walks, so a violation that is not found again has not been shown to be repaired.
+    fn compare_hunts(&mut self, name: &str, old: &Runs, new: &Runs) {
+        let is_broken = |runs: &Runs, property: &str| {
+            [&runs.checked, &runs.swept]
+                .iter()
+                .any(|it| it.get(property).is_some_and(|it| it.verdict == Verdict::Violated))
+        };
+        for (property, found) in new.hunted.iter().flatten() {
+            if (found.expected, found.verdict) != (Expectation::Holds, Verdict::Violated)
+                || is_broken(new, property)
+            {
+                continue;
+            }
+            match &old.hunted {
+                None if !old.checked.is_empty() => {
+                    let why = format!("a hunt breaks {property}, and the base cannot hunt");
+                    self.inconclusive.push(Remark::new(name, why));
+                }
+                hunted => {
+                    let before = hunted.as_ref().and_then(|it| it.get(property));
+                    self.compare_verdicts((name, property, Finder::Hunt), before, found);
+                }
+            }
+        }
+    }
+
     fn compare_verdicts(
         &mut self,
         (scenario, property, engine): (&str, &str, Finder),
@@ -159,6 +187,11 @@ impl Review {
         };
         let was_broken = old.filter(|old| old.verdict == Verdict::Violated);
         match (was_broken, new.verdict, new.expected) {
+            (Some(_), Verdict::Holds, Expectation::Violated) if new.is_situation => {
+                self.newly_failing
+                    .push(Remark::new(scenario, format!("{property} can no longer be reached")));
+            }
+            (None, Verdict::Violated, Expectation::Violated) if new.is_situation => {}
             (None, Verdict::Violated, Expectation::Violated) if old.is_none() => {}
             (None, Verdict::Violated, _) => self.newly_broken.push(turn(new)),
             (Some(old), Verdict::Violated, Expectation::Holds)

@@ -168,7 +168,11 @@ impl Review {
 
 impl Turn {
     fn row(&self, note: Option<&str>) -> Vec<String> {
-        let sampled = (self.engine == Finder::Simulator).then_some("in the simulator");
+        let sampled = match self.engine {
+            Finder::Checker => None,
+            Finder::Simulator => Some("in the simulator"),
+            Finder::Hunt => Some("in a hunt"),
+        };
         let notes = sampled.into_iter().chain(note).map(|note| format!(" ({note})")).join("");
         vec![
             self.scenario.clone(),

@@ -43,6 +43,7 @@ pub(crate) enum Conclusion {
 enum Finder {
     Checker,
     Simulator,
+    Hunt,
 }
 
 /// A property whose verdict in one scenario is news.

@@ -21,6 +21,9 @@ pub(crate) struct Outline {
 /// A key that stands for `sim.longest_delay_ms` being left out, so that some seeds follow the timers.
 pub(super) const SCALE: &str = "sim.scale";
 
+/// The count that stands for "any".
+pub(super) const UNLIMITED: u32 = u32::MAX;
+
 /// What one engine is asked for.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Limits {
@@ -97,7 +100,12 @@ impl Limits {
         let Setup { settings, nodes, bounds: Bounds { workload, faults }, .. } = setup;
         let nodes = [("nodes", nodes.founders), ("spares", nodes.spares)];
         let budgets = Fault::ALL
-            .map(|fault| (fault.name(), faults.of(fault)))
+            .map(|fault| {
+                (
+                    fault.name(),
+                    if faults.is_unlimited(fault) { UNLIMITED } else { faults.of(fault) },
+                )
+            })
             .into_iter()
             .chain([(TOTAL, faults.total())]);
         let counts = (nodes.into_iter().map(|(key, count)| (key.to_owned(), count as u64)))

@@ -13,9 +13,10 @@ use super::outline::{Outline, outline};
 use super::replays::{Behaviour, SavedTrace};
 use crate::api::{Purpose, mismatch, select};
 use crate::report::Cost;
+use crate::run::hunt;
 use crate::{
-    CheckOptions, Coverage, Error, Expectation, Harness, InputError, Override, PropertyReport,
-    Report, Scenario, SimOptions, Story, Verdict, Violation,
+    CheckOptions, Coverage, Error, Expectation, Harness, HuntOptions, InputError, Override,
+    PropertyReport, Report, Scenario, SimOptions, Story, Verdict, Violation,
 };
 
 const VERSION: u32 = 1;
@@ -31,6 +32,8 @@ pub(crate) struct Request {
     pub(crate) deep: bool,
     pub(crate) max_states: usize,
     pub(crate) seeds: u64,
+    #[serde(default)]
+    pub(crate) hunt_seeds: u64,
     /// For the changed side: the base's traces, to replay in place of its own. Only that side's
     /// violations are told.
     base_traces: Option<Vec<SavedTrace>>,
@@ -53,6 +56,7 @@ impl Request {
             deep: false,
             max_states,
             seeds: 0,
+            hunt_seeds: 0,
             base_traces: None,
             base_counterexamples: Vec::new(),
         }
@@ -105,6 +109,9 @@ pub(super) struct Runs {
     pub(super) situations: Option<BTreeSet<String>>,
     pub(super) checked: BTreeMap<String, Judged>,
     pub(super) swept: BTreeMap<String, Judged>,
+    /// Absent from a build that cannot hunt.
+    #[serde(default)]
+    pub(super) hunted: Option<BTreeMap<String, Judged>>,
     /// One for each seed.
     pub(super) costs: Vec<Cost>,
     pub(super) script: Option<Behaviour>,
@@ -121,6 +128,9 @@ pub(super) struct Judged {
     pub(super) expected: Expectation,
     pub(super) steps: Option<usize>,
     pub(super) how: Option<String>,
+    /// Whether "violated" means that a situation was reached.
+    #[serde(default)]
+    pub(super) is_situation: bool,
     /// A trace's text, and its story.
     pub(super) evidence: Option<(String, Story)>,
 }
@@ -141,9 +151,10 @@ impl Survey {
                 None => words.push(word.clone()),
             }
         }
-        let chosen = select(harness, &words, Purpose { deep: true, simulating: true })?;
+        let chosen = select(harness, &words, Purpose::simulating(true))?;
         // This fails only for a word that has nothing quick to stand for.
-        let purpose = Purpose { deep: request.deep, simulating: request.deep };
+        let purpose =
+            if request.deep { Purpose::simulating(true) } else { Purpose::checking(false) };
         let quick =
             words.chunks(1).flat_map(|word| select(harness, word, purpose).unwrap_or_default());
         let quick: BTreeSet<_> = quick.map(|scenario| scenario.name().to_owned()).collect();
@@ -273,17 +284,27 @@ impl Runs {
                 Coverage::Sweep(_) | Coverage::Logs { .. } => {}
             }
         }
-        if request.seeds == 0 || scenario.is_scripted() {
-            return Ok(runs);
-        } else if cfg!(not(madsim)) {
-            return Ok(Self { lacks_simulator: true, ..runs });
-        }
         // Shrinking is slow, and is of use only where the checker has nothing to show.
         let wants_trace = |property: &str| {
             is_told
                 && !outline.simulator.expected_violated.contains(property)
                 && runs.checked.get(property).is_none_or(|found| found.verdict != Verdict::Violated)
         };
+        // Within the checker's own bounds, a search that finished has left nothing to find.
+        let has_more =
+            runs.situations.is_none() || !scenario.for_simulator()?.has_keys_of(scenario);
+        if request.hunt_seeds > 0 && has_more && hunt::objection(scenario).is_none() {
+            let options = HuntOptions {
+                wants_trace: &wants_trace,
+                ..HuntOptions::new(0..request.hunt_seeds)
+            };
+            runs.hunted = Some(judged(&harness.hunt(scenario, &options)?, is_told));
+        }
+        if request.seeds == 0 || scenario.is_scripted() {
+            return Ok(runs);
+        } else if cfg!(not(madsim)) {
+            return Ok(Self { lacks_simulator: true, ..runs });
+        }
         let seeds = if scenario.is_simulation_only() {
             request.seeds.min(CHURN_SEEDS)
         } else {
@@ -310,6 +331,7 @@ fn judged(report: &Report, is_told: bool) -> BTreeMap<String, Judged> {
         let judged = Judged {
             verdict: found.verdict,
             expected: found.expected,
+            is_situation: found.property.is_situation,
             steps: violation.map(|violation| violation.trace.step_count()),
             how: mark.or_else(|| found.untraced.as_ref().map(|untraced| untraced.how.clone())),
             evidence: violation

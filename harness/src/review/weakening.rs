@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use itertools::Itertools;
 
-use super::outline::{Limits, SCALE};
+use super::outline::{Limits, SCALE, UNLIMITED};
 use super::survey::{Promise, Survey};
 use super::{Remark, Review};
 
@@ -143,7 +143,10 @@ fn compare_limits(old: &Limits, new: &Limits, has_grown: bool) -> Differences {
                 other != key && other.starts_with("faults.") && (to < from) == (after < before)
             });
         if !is_implied {
-            note(after < before, format!("{key} {before} → {after}"));
+            let word = |count: u64| {
+                if count == u64::from(UNLIMITED) { "any".to_owned() } else { count.to_string() }
+            };
+            note(after < before, format!("{key} {} → {}", word(before), word(after)));
         }
     }
     for key in old.others.keys().chain(new.others.keys()).collect::<BTreeSet<_>>() {

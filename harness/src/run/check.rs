@@ -9,6 +9,7 @@ use replicheck_model::{
     self as model, Covered, Cutoff, Engine, Fault, Faults, Impurity, SearchOptions, Searched, Turn,
 };
 
+use crate::report::profile;
 use crate::report::story::steps;
 use crate::report::trace::Origin;
 use crate::run::replay::confirm;
@@ -20,6 +21,9 @@ use crate::{
 
 const EARLY_TIMERS: &str = "timers wait for the messages in flight to run their course; each that \
                             fires sooner takes a `timeout` from the bounds";
+
+const WIDENED: &str = "the properties hold with any number of lost messages too; the states, the \
+                       situations and the shares include those of that wider search";
 
 fn about_waiting(faults: Faults, is_cut_short: bool) -> Option<String> {
     let caveat = match faults.most_waiting() {
@@ -141,6 +145,8 @@ pub(crate) fn check(
     };
     let mut search = SearchOptions::new(options.reductions);
     (search.max_states, search.supervisor) = (options.max_states, &supervisor);
+    (search.is_safety_only, search.profiles) = (setup.is_safety_only, options.profiles);
+    search.exact_first = options.exact_first;
     let checked = model::check_by_turns(&instances, &setup.bounds, search, |turn| {
         take_or_recall(&turn, options.part)
     });
@@ -149,7 +155,8 @@ pub(crate) fn check(
     }
     let mut properties = Vec::new();
     let mut reasons = Vec::new();
-    for property in setup.properties() {
+    let (judged, goals) = setup.properties_by_whether_judged();
+    for property in judged {
         let found = checked
             .verdicts
             .iter()
@@ -178,7 +185,10 @@ pub(crate) fn check(
         let found = PropertyReport::new(&setup, property, verdict, violation);
         properties.push(PropertyReport { suspended: suspension.into_iter().collect(), ..found });
     }
+    let advice = checked.profile.as_ref().and_then(|it| profile::advice(it, checked.states));
+    reasons.extend(advice.filter(|_| checked.covered.is_some() && !reasons.is_empty()));
     let coverage = Coverage::Search {
+        profile: checked.profile.filter(|_| options.profiles).map(Box::new),
         states: checked.states,
         layouts: instances.len(),
         cut_short: (!reasons.is_empty()).then(|| reasons.iter().unique().join("; ")),
@@ -195,6 +205,10 @@ pub(crate) fn check(
         Some(time) => about_timed_limits(time, setup.bounds.faults).filter(|_| !reasons.is_empty()),
         None => about_waiting(setup.bounds.faults, checked.covered.is_some()),
     };
-    let caveats = timers.into_iter().chain(waiting).chain(left_out).collect();
+    let names = goals.iter().map(|goal| format!("`{}`", goal.name)).join(", ");
+    let unjudged = (!goals.is_empty()).then(|| format!("only safety was judged, and not {names}"));
+    let widened = checked.is_widened.then(|| WIDENED.to_owned());
+    let caveats =
+        unjudged.into_iter().chain(widened).chain(timers).chain(waiting).chain(left_out).collect();
     Ok(Report { caveats, ..Report::new(&setup, coverage, properties, began.elapsed()) })
 }

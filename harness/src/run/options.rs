@@ -1,13 +1,15 @@
-//! How to check, to simulate and to replay.
+//! How to check, to simulate, to hunt and to replay.
 
 use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use replicheck_model::Reductions;
+use replicheck_model::{Reductions, SearchOptions, Strategy};
 
 use crate::run::shard::Part;
 use crate::{Availability, RoundTrips};
+
+static NEVER: AtomicBool = AtomicBool::new(false);
 
 /// Is told, from any thread, how many states or seeds are done.
 pub type Progress<'a> = &'a (dyn Fn(u64) + Sync);
@@ -26,20 +28,26 @@ pub struct CheckOptions<'a> {
     pub interrupted: &'a AtomicBool,
     /// What the search may leave out. By default, all that it can.
     pub reductions: Reductions,
+    /// Whether the report says what the states are made of.
+    pub profiles: bool,
     /// Is told the number of states.
     pub progress: Progress<'a>,
+    /// For tests: how many states the exact search gets before the one for unlimited loss is tried.
+    #[doc(hidden)]
+    pub exact_first: usize,
     pub(crate) part: Option<Part<'a>>,
 }
 
 impl Default for CheckOptions<'_> {
     fn default() -> Self {
-        static NEVER: AtomicBool = AtomicBool::new(false);
         Self {
             max_states: 100_000_000,
             max_time: None,
             max_memory: None,
             interrupted: &NEVER,
             reductions: Reductions::default(),
+            profiles: false,
+            exact_first: SearchOptions::EXACT_FIRST,
             progress: &|_| {},
             part: None,
         }
@@ -77,6 +85,63 @@ impl SimOptions<'_> {
             wants_trace: &|_| true,
             part: None,
         }
+    }
+
+    /// For benchmarks: failures are only counted, since shrinking one can take longer than finding it.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn without_traces(self) -> Self {
+        Self { wants_trace: &|_| false, ..self }
+    }
+}
+
+/// How to hunt.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct HuntOptions<'a> {
+    /// Each makes many walks, on a layout of its own.
+    pub seeds: Range<u64>,
+    /// A seed begins no walk once it has taken this many steps.
+    pub steps: u64,
+    /// No seed begins after this long. Without it, the result is the same on every machine.
+    pub max_time: Option<Duration>,
+    /// Whether to end with the first seed that breaks a property which is expected to hold.
+    pub stops_at_violation: bool,
+    /// How walks are chosen.
+    pub strategy: Strategy,
+    /// No seed begins once this is set, by a signal handler say. The verdicts are then incomplete.
+    pub interrupted: &'a AtomicBool,
+    /// Is told the number of seeds done.
+    pub progress: Progress<'a>,
+    /// Whether the named property's failures are worth shrinking.
+    pub(crate) wants_trace: &'a (dyn Fn(&str) -> bool + Sync),
+    pub(crate) part: Option<Part<'a>>,
+}
+
+impl HuntOptions<'_> {
+    /// The default of [`steps`](Self::steps).
+    pub const STEPS: u64 = 30_000;
+
+    /// Runs each of `seeds`, however long that takes.
+    pub fn new(seeds: Range<u64>) -> Self {
+        Self {
+            seeds,
+            steps: Self::STEPS,
+            max_time: None,
+            stops_at_violation: false,
+            strategy: Strategy::default(),
+            interrupted: &NEVER,
+            progress: &|_| {},
+            wants_trace: &|_| true,
+            part: None,
+        }
+    }
+
+    /// For benchmarks: failures are only counted, since shrinking one can take longer than finding it.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn without_traces(self) -> Self {
+        Self { wants_trace: &|_| false, ..self }
     }
 }
 

@@ -101,8 +101,11 @@ pub(crate) fn replay(
     let taken: Vec<_> = reports.into_iter().map(|report| report.step).collect();
     let repeats_from = run.repeats_from.filter(|_| ending.is_ok());
     let mut story = Story::tell(&setup, &instance, &taken, repeats_from, Some(property));
-    let outcome =
-        if ending.is_ok() { outcome(&run, is_final) } else { "not reproduced".to_owned() };
+    let outcome = match ending {
+        Ok(_) if property.is_situation => format!("reached in {}", steps(run.steps.len())),
+        Ok(_) => outcome(&run, is_final),
+        Err(_) => "not reproduced".to_owned(),
+    };
     let cycle = &taken[repeats_from.unwrap_or(taken.len())..];
     let timeless =
         if needs_no_time(&instance, cycle) { ", in which no time need pass" } else { "" };

@@ -4,8 +4,8 @@ use replicheck_model::engine::ProtocolType;
 use replicheck_model::{Fault, NO_PANIC, chord, params};
 use serde_json::{Map, Value, json};
 
-use super::settings::{ChurnSettings, DEFAULT_NODES, SimSettings, VERSION};
-use super::setup::{MOST_OF_A_KIND, TOTAL, WAITING};
+use super::settings::{Budget, ChurnSettings, DEFAULT_NODES, SimSettings, VERSION};
+use super::setup::{MAY_BE_ANY, MOST_OF_A_KIND, TOTAL, WAITING};
 use super::time::TimeSettings;
 use crate::input::MOST_NODES;
 
@@ -53,7 +53,9 @@ fn own_tables(entry: &ProtocolType) -> [(&'static str, Value); 4] {
         .iter()
         .map(|&kind| (kind, count("The most of these in a run.", 0, MOST_OF_A_KIND as usize)));
     let properties = entry.properties.iter().chain([&NO_PANIC]).map(|property| {
-        (property.name, json!({ "description": property.statement, "enum": ["holds", "violated"] }))
+        let words =
+            if property.is_situation { ["reached", "unreachable"] } else { ["holds", "violated"] };
+        (property.name, json!({ "description": property.statement, "enum": words }))
     });
     [
         ("fixes", table("Single fixes, on or off over the variant.", fixes)),
@@ -95,7 +97,18 @@ pub(crate) fn schema(protocols: &[ProtocolType]) -> Value {
     let waiting = "The most messages behind a partition when a timer is on time. By default, any.";
     let budgets = (budgets.map(|name| (name, "The most of these in a run.")))
         .chain([(WAITING, waiting)])
-        .map(|(name, meaning)| (name, count(meaning, 0, MOST_OF_A_KIND as usize)));
+        .map(|(name, meaning)| {
+            let number = count(meaning, 0, MOST_OF_A_KIND as usize);
+            let may_be_any = MAY_BE_ANY.iter().any(|fault| fault.name() == name);
+            (
+                name,
+                if may_be_any {
+                    json!({ "description": meaning, "anyOf": [number, { "const": Budget::ANY }] })
+                } else {
+                    number
+                },
+            )
+        });
     let mut definitions = json!({
         "nodes": with_default(count("Members at the start, named a, b and on.", 1, MOST_NODES), DEFAULT_NODES),
         "spares": count("Further nodes that may join. By default, `faults.join`.", 0, MOST_NODES),
@@ -134,6 +147,10 @@ pub(crate) fn schema(protocols: &[ProtocolType]) -> Value {
         (
             "slow",
             json!({ "description": "Whether a prefix or a folder leaves it out, without --deep.", "type": "boolean" }),
+        ),
+        (
+            "safety_only",
+            json!({ "description": "Whether a search leaves the liveness properties out.", "type": "boolean" }),
         ),
         (
             "script",

@@ -6,7 +6,7 @@ use std::time::Duration;
 use replicheck_impl::chord::Chord;
 use replicheck_model::{Arrangement, Fault, Invalid, Property, chord};
 use serde::de::IgnoredAny;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::Table;
 use super::time::TimeSettings;
@@ -47,9 +47,37 @@ pub(crate) enum Overlay {
 pub enum Expectation {
     /// No violation will be found.
     #[default]
+    #[serde(alias = "unreachable")]
     Holds,
-    /// One will.
+    /// One will. Of a [situation](Property::reachable), this says that it will be reached.
+    #[serde(alias = "reached", alias = "reachable")]
     Violated,
+}
+
+/// A value of `[faults]`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Budget {
+    Count(u32),
+    Any,
+}
+
+impl Budget {
+    pub(super) const ANY: &str = "any";
+
+    pub(super) fn count_or(self, if_any: u32) -> u32 {
+        if let Self::Count(count) = self { count } else { if_any }
+    }
+}
+
+impl<'de> Deserialize<'de> for Budget {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match serde_json::Value::deserialize(deserializer)? {
+            serde_json::Value::String(word) if word.trim().eq_ignore_ascii_case(Self::ANY) => {
+                Ok(Self::Any)
+            }
+            other => u32::deserialize(other).map(Self::Count).map_err(serde::de::Error::custom),
+        }
+    }
 }
 
 #[derive(Clone, Debug, Deserialize)]
@@ -68,13 +96,15 @@ pub(crate) struct Settings {
     #[serde(default)]
     pub(super) slow: bool,
     #[serde(default)]
+    pub(super) safety_only: bool,
+    #[serde(default)]
     pub(super) fixes: BTreeMap<String, bool>,
     #[serde(default)]
     pub(crate) params: Table,
     #[serde(default)]
     pub(super) workload: BTreeMap<String, u32>,
     #[serde(default)]
-    pub(super) faults: BTreeMap<String, u32>,
+    pub(super) faults: BTreeMap<String, Budget>,
     #[serde(default)]
     pub(crate) expect: BTreeMap<String, Expectation>,
     pub(crate) script: Option<String>,
@@ -91,7 +121,8 @@ impl Settings {
 
     /// The spares that it has, or else enough to make `nodes` in all.
     pub(crate) fn spares_for(&self, nodes: usize) -> usize {
-        let joins = self.faults.get(Fault::Join.name()).map_or(0, |&joins| joins as usize);
+        let joins =
+            self.faults.get(Fault::Join.name()).map_or(0, |joins| joins.count_or(0) as usize);
         self.spares.unwrap_or(joins.max(nodes.saturating_sub(self.nodes.unwrap_or(DEFAULT_NODES))))
     }
 }

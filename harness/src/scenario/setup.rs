@@ -6,9 +6,10 @@ use itertools::Itertools;
 use replicheck_model::engine::{AnyProtocol, BuildError, Instance, ProtocolType, TimeBounds};
 use replicheck_model::{
     Arrangement, Bounds, Engine, Fault, Faults, Headcount, Invalid, NO_PANIC, Plan, Property,
+    PropertyKind,
 };
 
-use super::settings::{DEFAULT_NODES, VERSION};
+use super::settings::{Budget, DEFAULT_NODES, VERSION};
 use super::{Expectation, Overlay, Scenario, Settings, Variant};
 use crate::InputError;
 use crate::error::suggest;
@@ -18,6 +19,10 @@ use crate::input::MOST_NODES;
 pub(crate) const MOST_NODES_CHECKED: usize = 12;
 pub(super) const MOST_OF_A_KIND: u32 = 10_000_000;
 pub(super) const TEN_YEARS_S: u32 = 10 * 365 * 24 * 3_600;
+pub(super) const MAY_BE_ANY: [Fault; 2] = [Fault::Drop, Fault::Duplicate];
+/// What "any" stands for where a count is needed. Under endless loss, no goal could be met.
+const ANY_FOR_LIVENESS: u32 = 1;
+const ANY_FOR_A_SEED: u32 = 8;
 pub(crate) const TOTAL: &str = "total";
 pub(crate) const WAITING: &str = "waiting";
 
@@ -31,6 +36,8 @@ pub(crate) struct Setup {
     pub(crate) time: Option<TimeBounds>,
     /// Whether nodes come and go all through a run, which no budget of faults counts.
     pub(crate) is_under_churn: bool,
+    /// Whether this is a search that leaves the liveness properties out.
+    pub(crate) is_safety_only: bool,
 }
 
 impl Setup {
@@ -63,6 +70,9 @@ impl Setup {
             time,
             scenario: scenario.clone(),
             is_under_churn: engine == Engine::Churn && settings.sim.churn.is_some(),
+            is_safety_only: engine == Engine::Checker
+                && settings.safety_only
+                && !scenario.is_scripted(),
             settings,
             protocol: built,
             nodes,
@@ -93,11 +103,18 @@ impl Setup {
 
     /// The properties to report: those checked, and any that the scenario has an expectation of.
     pub(crate) fn properties(&self) -> Vec<Property> {
-        self.protocol.properties(&|property| self.settings.expects(property))
+        self.properties_by_whether_judged().0
+    }
+
+    /// Those, and the goals that `safety_only` leaves out.
+    pub(crate) fn properties_by_whether_judged(&self) -> (Vec<Property>, Vec<Property>) {
+        let all = self.protocol.properties(&|property| self.settings.expects(property));
+        all.into_iter().partition(|it| !self.is_safety_only || it.kind == PropertyKind::Safety)
     }
 
     pub(crate) fn expectation(&self, property: &Property) -> Expectation {
-        self.settings.expect.get(property.name).copied().unwrap_or_default()
+        let usual = if property.is_situation { Expectation::Violated } else { Expectation::Holds };
+        self.settings.expect.get(property.name).copied().unwrap_or(usual)
     }
 
     pub(crate) fn describe_variant(&self) -> String {
@@ -116,6 +133,24 @@ impl Setup {
         } else {
             format!("{variant} {link} {departures}")
         }
+    }
+
+    /// The faults under which safety is judged, and then the `finite` ones if there is liveness to judge.
+    fn describe_unlimited(&self, finite: &str) -> String {
+        let faults = self.bounds.faults;
+        let (unlimited, counted): (Vec<_>, Vec<_>) =
+            Fault::ALL.into_iter().partition(|&it| faults.is_unlimited(it));
+        let counts = counted
+            .iter()
+            .filter(|&&it| faults.of(it) > 0)
+            .map(|&it| format!("{} {}", it.name(), faults.of(it)));
+        let mut text =
+            unlimited.iter().map(|it| format!("{} any", it.name())).chain(counts).join(", ");
+        if faults.total() < counted.iter().map(|&fault| faults.of(fault)).sum() {
+            text += &format!(" ({} of the counted ones in all)", faults.total());
+        }
+        let has_goals = self.properties().iter().any(|it| it.kind == PropertyKind::Liveness);
+        if has_goals { format!("{text}; for liveness, {finite}") } else { text }
     }
 
     /// The bounds of a verdict, in one line.
@@ -155,6 +190,9 @@ impl Setup {
         }
         if faults.total() < Fault::ALL.iter().map(|&fault| faults.of(fault)).sum() {
             struck += &format!(" ({} in all)", faults.total());
+        }
+        if faults.has_unlimited() {
+            struck = self.describe_unlimited(&struck);
         }
         if let Some(most) = faults.most_waiting().filter(|_| faults.of(Fault::Partition) > 0) {
             struck += &format!("; {most} waiting behind a partition");
@@ -204,6 +242,27 @@ fn counts(
     Ok(counts)
 }
 
+fn faults(settings: &Settings, engine: Engine) -> Result<Faults, Invalid> {
+    let keys = Fault::ALL.map(Fault::name).into_iter().chain([TOTAL, WAITING]);
+    let stand_in = if engine == Engine::Checker { ANY_FOR_LIVENESS } else { ANY_FOR_A_SEED };
+    let given = settings.faults.iter().map(|(key, it)| (key.clone(), it.count_or(stand_in)));
+    let budgets = counts("faults", &given.collect(), keys)?;
+    let mut unlimited = Vec::new();
+    for (key, _) in settings.faults.iter().filter(|(_, budget)| **budget == Budget::Any) {
+        let blame = |problem| Err(Invalid::new(format!("faults.{key}"), problem));
+        match MAY_BE_ANY.into_iter().find(|fault| fault.name() == key) {
+            None => return blame("must be a number; only `drop` and `duplicate` can be \"any\""),
+            Some(_) if settings.time.is_some() => {
+                return blame("must be a number in a scenario with `[time]`");
+            }
+            Some(fault) => unlimited.extend((engine == Engine::Checker).then_some(fault)),
+        }
+    }
+    let each = Fault::ALL.map(|fault| (fault, budgets.get(fault.name()).copied().unwrap_or(0)));
+    let faults = Faults::new(each, budgets.get(TOTAL).copied());
+    Ok(faults.with_most_waiting(budgets.get(WAITING).copied()).with_unlimited(&unlimited))
+}
+
 fn plan(
     protocol: &ProtocolType,
     settings: &Settings,
@@ -227,11 +286,7 @@ fn plan(
     let fixes: BTreeSet<_> = all_fixes.filter(is_on).collect();
 
     let workload = counts("workload", &settings.workload, protocol.requests.iter().copied())?;
-    let keys = Fault::ALL.map(Fault::name).into_iter().chain([TOTAL, WAITING]);
-    let budgets = counts("faults", &settings.faults, keys)?;
-    let each = Fault::ALL.map(|fault| (fault, budgets.get(fault.name()).copied().unwrap_or(0)));
-    let faults = Faults::new(each, budgets.get(TOTAL).copied())
-        .with_most_waiting(budgets.get(WAITING).copied());
+    let faults = faults(settings, engine)?;
 
     if protocol.is_specification {
         Invalid::unless_within("nodes", settings.nodes.unwrap_or(1), 1, 1)?;

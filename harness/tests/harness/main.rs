@@ -10,6 +10,7 @@ mod docs;
 mod engines;
 mod formats;
 mod histories;
+mod hunts;
 mod inputs;
 mod latency_files;
 mod layout;

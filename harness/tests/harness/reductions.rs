@@ -64,7 +64,7 @@ fn every_ablation_fails_alike_with_and_without_each_reduction() {
 }
 
 #[test]
-#[ignore = "searches the quick suite seven times"]
+#[ignore = "searches the quick suite eight times"]
 fn quick_suite_has_the_same_verdicts_with_and_without_each_reduction() {
     for (scenario, reduced) in quick_scenarios().iter().zip(CHECKED.iter()) {
         assert_unchanged(scenario, reduced, alone().chain([Reductions::NONE]));
@@ -80,7 +80,8 @@ fn each_reduction_saves_states_and_misses_no_violation() {
     let lookups =
         scenario("dhash/hardened-fetch", &["workload.fetch=2", "faults={duplicate=1}", "nodes=4"]);
     let layouts = layouts.unwrap();
-    for reduction in Reduction::ALL {
+    // Only a large search for safety alone tries any loss first. The independent tests cover that.
+    for reduction in Reduction::ALL.into_iter().filter(|it| *it != Reduction::AnyLoss) {
         let is_for_layouts = !matches!(reduction, Reduction::DeadMessages | Reduction::RequestIds);
         let scenario = if is_for_layouts { &layouts } else { &lookups };
         let [with, without] = [Reductions::default(), Reductions::default().without(reduction)]

@@ -50,9 +50,13 @@ fn without_step(trace: &Trace, step: usize) -> Trace {
     Trace::parse("shortened", &lines.join("\n")).unwrap()
 }
 
-/// The atomic Chord rules fail in ways that take a dozen particular steps, which sampling misses.
-const BEYOND_SAMPLING: [&str; 3] =
-    ["chord/published", "chord/no-corrected-rules", "chord/one-founder"];
+/// These fail in ways that take a dozen particular steps or more, which sampling misses.
+const BEYOND_SAMPLING: [&str; 4] =
+    ["chord/published", "chord/no-corrected-rules", "chord/one-founder", "quorum/no-expire-hints"];
+
+/// In these, whole exchanges must overtake one message. A sweep seldom has that, so a hunt stands in.
+const HUNTED: [&str; 4] =
+    ["quorum/published", "quorum/no-write-back", "quorum/no-copy-from-all", "quorum/no-fence"];
 
 /// Sweeps as many seeds as it takes to find the expected violations, up to 1,000.
 fn sweep_enough(scenario: &Scenario) -> Report {
@@ -65,16 +69,22 @@ fn sweep_enough(scenario: &Scenario) -> Report {
 }
 
 #[test]
-fn simulator_alone_finds_every_violation_and_shrinks_it() {
+fn sampling_alone_finds_every_violation_and_shrinks_it() {
     for (scenario, checked) in quick_scenarios().iter().zip(CHECKED.iter()) {
         if BEYOND_SAMPLING.contains(&scenario.name()) {
             continue;
         }
-        let report = sweep_enough(scenario);
+        let report = match HUNTED.contains(&scenario.name()) {
+            true => crate::hunts::hunt(scenario, 40, false),
+            false => sweep_enough(scenario),
+        };
         assert_as_expected(&report);
         for violation in report.properties.iter().filter_map(|found| found.violation.as_ref()) {
             let trace = &violation.trace;
-            if let Some(shortest) = &checked.property(trace.property()).unwrap().violation {
+            // With `safety_only`, the checker has no verdict on a goal.
+            if let Some(shortest) =
+                checked.property(trace.property()).and_then(|it| it.violation.as_ref())
+            {
                 let shortest = shortest.trace.step_count();
                 assert!(
                     trace.step_count() <= 2 * shortest,

@@ -26,6 +26,8 @@ pub struct Case {
     pub requests: u8,
     /// Each kind, as often as it may strike.
     pub faults: Vec<Fault>,
+    /// The kinds that may strike any number of times.
+    pub unlimited: Vec<Fault>,
 }
 
 pub fn harness() -> Harness {
@@ -45,7 +47,8 @@ impl Case {
     fn bounds(&self) -> String {
         let Self { founders, spares, requests, faults, .. } = self;
         let budget = |&fault: &Fault| format!("{} = {}", fault.name(), self.budget(fault));
-        let faults = faults.iter().unique().map(budget).join(", ");
+        let unlimited = self.unlimited.iter().map(|fault| format!("{} = 'any'", fault.name()));
+        let faults = faults.iter().unique().map(budget).chain(unlimited).join(", ");
         format!(
             "nodes = {founders}\nspares = {spares}\nworkload.ask = {requests}\n\
              faults = {{ {faults} }}\n"
@@ -63,7 +66,7 @@ impl Case {
     }
 
     /// Replies are read from `Checkable`'s history whenever that is finite.
-    fn scenario(&self, claims: &Claims) -> Scenario {
+    pub fn scenario(&self, claims: &Claims) -> Scenario {
         let has_history = self.table.most_replies.is_some();
         self.scenario_of(if has_history { TableActor::NAME } else { Watched::NAME }, claims, "")
     }

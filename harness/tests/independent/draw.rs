@@ -90,7 +90,8 @@ pub fn draw(seed: u64) -> Case {
     }
     let mut drawer = Drawer { random, nodes: founders + spares, chances, counts_ticks };
     let rows = (0..founders + spares).flat_map(|node| drawer.rows(node, requests)).collect();
-    Case { table: Table { rows, timer_ms, most_replies }, founders, spares, requests, faults }
+    let table = Table { rows, timer_ms, most_replies };
+    Case { table, founders, spares, requests, faults, unlimited: Vec::new() }
 }
 
 impl Drawer {

@@ -103,7 +103,7 @@ impl<'a> Interpreter<'a> {
         }
         let (cost, mut features) = self.price(state, step);
         let mut paid = *state;
-        if let Some(fault) = cost {
+        if let Some(fault) = cost.filter(|fault| !self.case.unlimited.contains(fault)) {
             if !state.can_afford(fault) {
                 return Err(Refusal::OverBudget(fault));
             }

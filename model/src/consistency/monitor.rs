@@ -24,12 +24,14 @@ pub(crate) struct Monitor {
     clients: Clients,
     /// A judge for each property, until that is broken or cannot be judged.
     keys: BTreeMap<DocId, Vec<Option<Judge>>>,
+    /// From then on a reply may be taken for another operation's, and a violation would be false.
+    is_misdeclared: bool,
 }
 
 /// The properties are the same in every state of a search.
 impl std::hash::Hash for Monitor {
     fn hash<H: std::hash::Hasher>(&self, hasher: &mut H) {
-        (&self.clients, &self.keys).hash(hasher);
+        (&self.clients, &self.keys, self.is_misdeclared).hash(hasher);
     }
 }
 
@@ -69,8 +71,9 @@ impl Monitor {
         initial_value: &dyn Fn(DocId) -> Option<Value>,
         findings: &mut Findings,
     ) {
-        let Self { properties, clients, keys } = self;
+        let Self { properties, clients, keys, is_misdeclared } = self;
         clients.see(event, &mut |progress| match progress {
+            _ if *is_misdeclared => {}
             Progress::Began(call) => {
                 let judge = |&property: &Property| Judge::new(property, initial_value(call.key));
                 let judges =
@@ -90,6 +93,8 @@ impl Monitor {
             Progress::Stalled(_) => {}
             Progress::Misdeclared(why) => {
                 properties.iter().for_each(|it| findings.push(Finding::Undecided(it.name, why)));
+                keys.clear();
+                *is_misdeclared = true;
             }
         });
     }

@@ -9,7 +9,7 @@ use replicheck_impl::{Actor, ClockReading, Effect, Event, Key, NodeId, Stamp};
 use smallvec::SmallVec;
 
 use super::value::{AnyValue, DynEq, Erased, digest, erase_value};
-use super::{Action, Envelope, Step};
+use super::{Action, Envelope, EventKind, Step};
 use crate::property::{Findings, NO_PANIC};
 use crate::spec::with_replies_cut;
 
@@ -27,6 +27,7 @@ pub enum Command {
 trait DynEffects: DynEq {
     fn with_replies_cut(&self, kept: usize) -> Effects;
     fn for_each_message_handled(&self, see: &mut dyn FnMut(u64));
+    fn for_each_event(&self, see: &mut dyn FnMut(EventKind, AnyValue));
 }
 
 impl<A: Actor> DynEffects for Vec<Effect<A>> {
@@ -38,6 +39,17 @@ impl<A: Actor> DynEffects for Vec<Effect<A>> {
         for effect in self {
             if let Effect::Handled(Event::Message(_, message)) = effect {
                 see(digest(message));
+            }
+        }
+    }
+
+    fn for_each_event(&self, see: &mut dyn FnMut(EventKind, AnyValue)) {
+        for effect in self {
+            match effect {
+                Effect::Handled(Event::Message(_, it)) => see(EventKind::Message, erase_value(it)),
+                Effect::Handled(Event::Timer(it)) => see(EventKind::Timer, erase_value(it)),
+                Effect::Handled(Event::Request(it)) => see(EventKind::Request, erase_value(it)),
+                _ => {}
             }
         }
     }
@@ -128,6 +140,11 @@ impl Effects {
     /// Gives `see` a hash of each message that the node handled, its own included.
     pub fn for_each_message_handled(&self, see: &mut dyn FnMut(u64)) {
         self.typed.iter().for_each(|effects| effects.for_each_message_handled(see));
+    }
+
+    /// Gives `see` each message, timer and request that the node handled.
+    pub(crate) fn for_each_event(&self, see: &mut dyn FnMut(EventKind, AnyValue)) {
+        self.typed.iter().for_each(|effects| effects.for_each_event(see));
     }
 
     /// The same, but only the first `kept` replies leave the node.

@@ -11,6 +11,7 @@ mod host;
 mod protocol;
 mod protocol_type;
 mod value;
+mod variants;
 mod wide_integers;
 mod world;
 
@@ -22,6 +23,7 @@ pub(crate) use protocol::{NodeStep, Seen};
 pub use protocol_type::{BuildError, ProtocolType};
 pub use value::{AnyActor, AnyData, AnyValue};
 pub(crate) use value::{AnyWatch, erasing, restoring};
+pub(crate) use variants::EventKind;
 pub use world::AnyWorld;
 
 pub(crate) use self::adapter::erase;

@@ -3,6 +3,7 @@
 use serde_json::Value;
 
 use super::adapter::erase_wanting;
+use super::variants::{EventKind, variants};
 use super::{AnyProtocol, Step, erasing, parse_in_any_case};
 use crate::property::Property;
 use crate::spec::{FixInfo, Invalid, Plan, Protocol};
@@ -33,6 +34,7 @@ pub struct ProtocolType {
     pub build: fn(Value, &Plan) -> Result<AnyProtocol, BuildError>,
     /// Reads one line of a trace.
     pub parse_step: fn(&str) -> serde_json::Result<Step>,
+    pub(crate) variants: fn(EventKind) -> &'static [&'static str],
 }
 
 impl ProtocolType {
@@ -50,6 +52,7 @@ impl ProtocolType {
             params_schema: P::params_schema,
             build: build::<P>,
             parse_step: parse_step::<P>,
+            variants: variants::<P::Actor>,
         }
     }
 }

@@ -112,6 +112,17 @@ impl AnyValue {
         (*self.0).to_json().map_or(0, |json| json.len())
     }
 
+    /// The name of its variant in a trace, if it is written as an enum is.
+    pub(crate) fn variant_name(&self) -> Option<String> {
+        match parse_exactly(&(*self.0).to_json().ok()?).ok()? {
+            serde_json::Value::String(name) => Some(name),
+            serde_json::Value::Object(keys) if keys.len() == 1 => {
+                keys.into_iter().next().map(|it| it.0)
+            }
+            _ => None,
+        }
+    }
+
     /// Whether the two are the same variant of an enum.
     pub fn is_same_variant(&self, other: &Self) -> bool {
         (*self.0).has_variant_of((*other.0).as_any())

@@ -27,17 +27,33 @@ pub struct Property {
     pub unless: Option<&'static str>,
     /// Whether that is for a part of a run, which the protocol marks.
     pub is_suspendable: bool,
+    /// Whether it is a situation that some run must [reach](Self::reachable), and no promise about all runs.
+    pub is_situation: bool,
 }
 
 impl Property {
     /// A property that must hold at every step.
     pub const fn safety(name: &'static str, statement: &'static str) -> Self {
-        Self { name, kind: PropertyKind::Safety, statement, unless: None, is_suspendable: false }
+        Self {
+            name,
+            kind: PropertyKind::Safety,
+            statement,
+            unless: None,
+            is_suspendable: false,
+            is_situation: false,
+        }
     }
 
     /// A property that must come to hold for good.
     pub const fn liveness(name: &'static str, statement: &'static str) -> Self {
         Self { kind: PropertyKind::Liveness, ..Self::safety(name, statement) }
+    }
+
+    /// A situation that some run must reach. The engines look for it as they do for a violation, and
+    /// give a shortest trace to it. A step reaches it by calling [`Findings::saw`] with its name. A
+    /// [`Checkable`](crate::Checkable) actor is in it wherever `judge` gives `Some(Ok(()))`.
+    pub const fn reachable(name: &'static str, statement: &'static str) -> Self {
+        Self { is_situation: true, ..Self::safety(name, statement) }
     }
 
     /// States the exception, which is printed with every verdict.
@@ -128,6 +144,14 @@ impl Findings {
             {
                 *finding = Finding::Violated(name, std::mem::take(how));
             }
+        }
+    }
+
+    /// The engines look for a situation as for a violation of "this never happens", which every step tests.
+    pub(crate) fn take_situations_as_broken(&mut self, properties: &[Property]) {
+        for property in properties.iter().filter(|it| it.is_situation) {
+            let is_reached = self.0.contains(&Finding::Situation(property.name));
+            self.judge(*property, is_reached.then(|| "reached".to_owned()));
         }
     }
 

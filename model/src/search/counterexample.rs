@@ -8,6 +8,7 @@ use crate::property::{Findings, Impurity, Property, PropertyKind};
 use crate::search::graph::{
     Aim, Cutoff, Explorable, Exploration, Guide, Label, Lasso, Supervisor, Unguided, explore_with,
 };
+use crate::search::{Move, Space};
 
 /// A run that breaks a property.
 #[derive_where::derive_where(Clone, Debug, PartialEq, Eq)]
@@ -49,6 +50,14 @@ pub(crate) trait Judged: Explorable + Sized {
     }
     /// What the graph so far leaves out, besides what its labels say.
     fn left_out(&self) -> Option<&'static str> {
+        None
+    }
+    /// The cluster that it is a graph of. An atomic specification has none.
+    fn space(&self) -> Option<&Space> {
+        None
+    }
+    /// The move that `action` makes in that cluster, if any.
+    fn untimed(&self, _action: &Self::Action) -> Option<Move> {
         None
     }
     fn ever_suspends(&self) -> bool {

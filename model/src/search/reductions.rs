@@ -20,13 +20,21 @@ pub enum Reduction {
     Documents,
     /// Each node numbers its own requests, so it does not matter which of two was asked first.
     RequestIds,
+    /// A large search for safety alone is first tried with any number of lost messages.
+    AnyLoss,
 }
 
 impl Reduction {
     /// Every one.
     #[doc(hidden)]
-    pub const ALL: [Self; 5] =
-        [Self::PartialOrder, Self::DeadMessages, Self::Rotation, Self::Documents, Self::RequestIds];
+    pub const ALL: [Self; 6] = [
+        Self::PartialOrder,
+        Self::DeadMessages,
+        Self::Rotation,
+        Self::Documents,
+        Self::RequestIds,
+        Self::AnyLoss,
+    ];
 
     fn bit(self) -> u8 {
         1 << self as u8
@@ -41,6 +49,7 @@ impl fmt::Display for Reduction {
             Self::Rotation => "rotation",
             Self::Documents => "documents",
             Self::RequestIds => "request-ids",
+            Self::AnyLoss => "any-loss",
         })
     }
 }

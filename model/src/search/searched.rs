@@ -8,14 +8,16 @@ use super::atomic::AtomicModel;
 use super::space::{NO_SKEW, TimedSpace};
 use crate::cluster::Instance;
 use crate::erased::StepReport;
-use crate::property::{Finding, Findings, Impurity, Property};
+use crate::property::{Finding, Findings, Impurity, Property, PropertyKind};
 use crate::search::counterexample::{Judged, aim_for, counterexamples, shortest};
 use crate::search::graph::{CANDIDATES_PER_BATCH, Cutoff, Exploration, Supervisor, explore_with};
-use crate::search::{Counterexample, Reduction, Reductions, Space};
+use crate::search::{Counterexample, Profile, Reduction, Reductions, Space};
 use crate::step::Bounds;
 
 /// What a second search gets, if the first had fewer.
 const SECOND_SEARCH_STATES: usize = 2_000_000;
+/// The cost of each budget is estimated from the runs to so many states.
+const STATES_SAMPLED: usize = 500;
 const ENDLESS_PILE: &str = "copies of a message pile up without end while they cannot arrive, \
                             and the search could not show that their number makes no difference";
 const UNCONFIRMED_CYCLE: &str = "a cycle of zones breaks a goal but cannot be taken in time, and the \
@@ -36,9 +38,19 @@ pub struct SearchOptions<'a> {
     /// After a reduced search, the one for a shortest counterexample gets this many states, or as
     /// many as found the violation. With `None` there is no such search.
     pub shortening: Option<usize>,
+    /// Whether the liveness properties are left out.
+    pub is_safety_only: bool,
+    /// Whether to count what the states are made of.
+    pub profiles: bool,
+    /// With only safety to judge, the exact search gets this many states before the one for unlimited
+    /// loss is tried.
+    pub exact_first: usize,
 }
 
 impl SearchOptions<'_> {
+    /// The default of [`exact_first`](Self::exact_first).
+    pub const EXACT_FIRST: usize = 200_000;
+
     /// With no limit.
     pub fn new(reductions: Reductions) -> Self {
         Self {
@@ -46,7 +58,16 @@ impl SearchOptions<'_> {
             supervisor: &|_| None,
             reductions,
             shortening: Some(SECOND_SEARCH_STATES),
+            is_safety_only: false,
+            profiles: false,
+            exact_first: Self::EXACT_FIRST,
         }
+    }
+
+    pub(super) fn properties_of(&self, instance: &Instance) -> Vec<Property> {
+        let mut properties = instance.properties();
+        properties.retain(|it| !self.is_safety_only || it.kind == PropertyKind::Safety);
+        properties
     }
 }
 
@@ -68,10 +89,16 @@ pub struct Searched {
     pub(crate) rations_timers: bool,
     /// Each with the name of its property. Of equally short ones, the earlier is preferred.
     pub(crate) violations: Vec<(String, Counterexample)>,
+    /// Whether the verdicts come from a search with more faults than the bounds have.
+    pub(crate) is_widened: bool,
+    /// If the search was stopped and no profile was asked for, it has only the budgets.
+    pub(crate) profile: Option<Profile>,
+    /// Whether some way for the founders to start was not searched.
+    is_partial: bool,
     /// The limit on states that it had.
     room: usize,
     /// From this limit up, the limit plays no part in the search.
-    ample_room: usize,
+    pub(super) ample_room: usize,
 }
 
 impl Searched {
@@ -85,7 +112,17 @@ impl Searched {
         matches!(self.cutoff, Some(Cutoff::TimeLimit | Cutoff::MemoryLimit))
     }
 
-    fn note(&mut self, finding: &Finding) {
+    pub(super) fn breaks(&self, property: &Property) -> bool {
+        self.violations.iter().any(|(name, _)| name == property.name)
+    }
+
+    /// Lets another search take over from this one, so that it no longer matters where this stopped.
+    pub(super) fn hand_over(&mut self) {
+        (self.cutoff, self.was_stopped) = (self.is_partial.then_some(Cutoff::Declined), false);
+        self.depth_covered = None;
+    }
+
+    pub(super) fn note(&mut self, finding: &Finding) {
         let (names, name) = match *finding {
             Finding::Exercised(name) => (&mut self.exercised, name),
             Finding::Situation(name) => (&mut self.situations, name),
@@ -112,7 +149,22 @@ fn count_suspended<M: Judged>(space: &M, graph: &Exploration<'_, M>) -> BTreeMap
     counts.into_iter().map(|(name, count)| (name.to_owned(), count)).collect()
 }
 
-pub(super) fn search_layout(
+/// What a search that was stopped always has, and one that `is_asked` has in full.
+fn profile<M: Judged>(model: &M, graph: &Exploration<'_, M>, is_asked: bool) -> Option<Profile> {
+    let space = model.space().filter(|_| is_asked || graph.was_stopped())?;
+    let mut profile = if is_asked { space.census() } else { Profile::default() };
+    let sampled: Vec<_> = graph.sample(STATES_SAMPLED).collect();
+    for &state in &sampled {
+        let run: Vec<_> = graph.path_to(state).iter().filter_map(|it| model.untimed(it)).collect();
+        for (key, is_used_up) in space.budgets_used_up(&run) {
+            *profile.budgets.entry(key).or_default() += usize::from(is_used_up);
+        }
+    }
+    profile.budgets.values_mut().for_each(|count| *count = *count * graph.states() / sampled.len());
+    Some(profile)
+}
+
+pub(super) fn search_exactly(
     instance: &Instance,
     bounds: &Bounds,
     options: SearchOptions<'_>,
@@ -156,9 +208,10 @@ fn search_graph<M: Judged>(
     instance: &Instance,
     space: &M,
     exact: impl FnOnce() -> M,
-    SearchOptions { max_states: room, supervisor, shortening, .. }: SearchOptions<'_>,
+    options: SearchOptions<'_>,
 ) -> Result<Searched, Impurity> {
-    let (properties, (_, starts)) = (instance.properties(), instance.start());
+    let SearchOptions { max_states: room, supervisor, shortening, .. } = options;
+    let (properties, (_, starts)) = (options.properties_of(instance), instance.start());
     let declared = instance.protocol.protocol_type().properties;
     starts.iter().try_for_each(|report| report.findings.check_names(declared))?;
     let graph = explore_with(&mut *space.guide(), space, aim_for(&properties), room, supervisor);
@@ -176,6 +229,8 @@ fn search_graph<M: Judged>(
         suspended: count_suspended(space, &graph),
         left_out: space.left_out().map(str::to_owned).into_iter().collect(),
         rations_timers: space.rations_timers(),
+        profile: profile(space, &graph, options.profiles),
+        is_partial,
         room,
         ample_room: states + CANDIDATES_PER_BATCH,
         ..Searched::default()

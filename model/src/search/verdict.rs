@@ -6,13 +6,13 @@ use derive_where::derive_where;
 use replicheck_impl::Actor;
 
 use super::purity::audit;
-use super::searched::search_layout;
 use super::symmetry::distinct;
+use super::unlimited::search_layout;
 use crate::cluster::Instance;
 use crate::erased::AnyActor;
 use crate::property::{Impurity, NO_PANIC, Property};
 use crate::search::graph::Cutoff;
-use crate::search::{Counterexample, SearchOptions, Searched};
+use crate::search::{Counterexample, Profile, SearchOptions, Searched};
 use crate::step::Bounds;
 
 /// What a search showed about one property.
@@ -60,6 +60,10 @@ pub struct Checked<A: Actor = AnyActor> {
     pub left_out: BTreeSet<String>,
     /// Whether the budget for early timers may have kept one from firing.
     pub rations_timers: bool,
+    /// Whether some verdicts come from a search with more faults than the bounds have.
+    pub is_widened: bool,
+    /// What the states are made of, if that was asked. A search that was stopped has its budgets' costs.
+    pub profile: Option<Profile>,
     /// How far the search got, if a limit stopped it.
     pub covered: Option<Covered>,
     /// Why the search cannot be trusted. If there is a reason, every verdict is incomplete.
@@ -103,7 +107,8 @@ pub fn check_by_turns(
     options: SearchOptions<'_>,
     mut take: impl FnMut(Turn<'_>) -> Result<Option<Searched>, Impurity>,
 ) -> Checked {
-    let mut checked = Checked::vacuous(instances);
+    let mut checked =
+        Checked::vacuous(instances.first().map(|it| options.properties_of(it)).unwrap_or_default());
     let (mut exercised, mut cutoff) = (BTreeSet::from([NO_PANIC.name.to_owned()]), None);
     for (number, (index, instance)) in distinct(instances, options.reductions).enumerate() {
         let before = checked.states;
@@ -134,6 +139,9 @@ pub fn check_by_turns(
         checked.undecided.extend(searched.undecided);
         checked.left_out.extend(searched.left_out);
         checked.rations_timers |= searched.rations_timers;
+        checked.is_widened |= searched.is_widened;
+        checked.profile =
+            checked.profile.take().into_iter().chain(searched.profile).reduce(Profile::merged);
         for (property, states) in searched.suspended {
             *checked.suspended.entry(property).or_default() += states;
         }
@@ -164,8 +172,7 @@ pub fn check_by_turns(
 }
 
 impl Checked {
-    fn vacuous(instances: &[Instance]) -> Self {
-        let properties = instances.first().map(Instance::properties).unwrap_or_default();
+    fn vacuous(properties: Vec<Property>) -> Self {
         Self {
             states: 0,
             verdicts: properties.into_iter().map(|property| (property, Verdict::Vacuous)).collect(),
@@ -175,6 +182,8 @@ impl Checked {
             suspended: BTreeMap::new(),
             left_out: BTreeSet::new(),
             rations_timers: false,
+            is_widened: false,
+            profile: None,
             impurity: None,
             covered: None,
         }

@@ -277,6 +277,8 @@ impl<A: Checkable> Protocol for A {
             }
             match (judge_if_on(self, property, sight), property.kind) {
                 (None, _) => {}
+                (Some(Ok(())), _) if property.is_situation => found.saw(property.name),
+                (Some(Err(_)), _) if property.is_situation => {}
                 (Some(Err(how)), PropertyKind::Liveness) => {
                     found.judge(property, None);
                     // The simulator cannot look at every state of a large cluster.

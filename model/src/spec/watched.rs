@@ -90,6 +90,7 @@ impl<P: Protocol> Watched<P> {
             None => {
                 self.observe(protocol, seen, &mut findings);
                 findings.take_upset_invariants_as_broken(P::PROPERTIES);
+                findings.take_situations_as_broken(P::PROPERTIES);
                 for property in protocol.suspended(&self.spec) {
                     findings.push(Finding::Suspended(property.name));
                 }

@@ -46,6 +46,8 @@ pub fn check<P: Protocol>(
         suspended: checked.suspended,
         left_out: checked.left_out,
         rations_timers: checked.rations_timers,
+        is_widened: checked.is_widened,
+        profile: checked.profile,
         covered: checked.covered,
         impurity: checked.impurity,
     }

@@ -11,6 +11,7 @@ use replicheck_model::{Direction, Finding, Impurity, Operation};
 use super::clock::{self, Resolution};
 use super::meter::Meter;
 use crate::report::{Cost, Tally};
+use crate::run::seeds::FirstViolation;
 
 pub(super) const DROPPED: &str = "message dropped";
 pub(super) const CUT_OFF: &str = "message lost to a cut or a stopped node";
@@ -77,14 +78,6 @@ impl From<&StepReport> for Entry {
     }
 }
 
-/// How a run broke a property.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct FirstViolation {
-    pub(super) steps: usize,
-
-    pub(super) how: String,
-}
-
 #[derive(Default)]
 pub(super) struct RunRecord {
     pub(super) tally: Tally,
@@ -122,17 +115,10 @@ impl RunRecord {
     pub(super) fn record_findings(&mut self, report: &StepReport, now: Duration) {
         self.halted |= report.panicked();
         for finding in report.findings.iter() {
+            self.tally.note(finding, 1);
             match *finding {
                 Finding::Violated(name, ref how) => self.violated(name, how),
-                Finding::Exercised(name) => self.tally.exercised.count(name),
                 Finding::Unsettled(..) => self.meter.iter_mut().for_each(Meter::upset),
-                Finding::Suspended(name) => self.tally.suspended.count(name),
-                Finding::Undecided(name, why) => {
-                    self.tally.undecided.count(name);
-                    self.tally.unwatched.count(why);
-                }
-                Finding::Situation(name) => self.tally.situations.count(name),
-                Finding::BeyondAssumptions(name) => self.tally.beyond_assumptions.count(name),
                 Finding::Began(operation) => {
                     self.tally.began.count(operation.kind);
                     self.open.insert(operation, (now, 0));

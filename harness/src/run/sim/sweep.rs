@@ -1,38 +1,28 @@
 //! Runs many seeds on all cores, and turns their failures into short traces.
 
-use std::cmp::Reverse;
 use std::sync::Arc;
-
 use std::time::Instant;
 
-use rayon::prelude::*;
-use replicheck_model::engine::{Action, Cluster, Instance, ProtocolType, TimeBounds, Untimely};
-use replicheck_model::{Arrangement, Counterexample, Engine, Fault, Faults, NO_PANIC, Property};
+use replicheck_model::engine::{Cluster, Instance, ProtocolType, TimeBounds, Untimely};
+use replicheck_model::{Arrangement, Engine, Fault, NO_PANIC, Property};
 
 use super::churn::Churn;
+use super::gather::gather;
 use super::random::{Random, Stream};
 use super::record::{DELAYED, Detail, Entry, FAULT_NAMES, RunRecord};
 use super::seed::{RunSetup, run};
-use super::statistics::{Failures, Statistics, gather};
-use crate::input::printable;
-use crate::run::replay::confirm;
-
 use crate::report::trace::Origin;
+use crate::run::seeds::{Sample, Shortened, Statistics};
 use crate::run::shrink::shrink;
-use crate::scenario::{MOST_NODES_CHECKED, Overlay, Setup};
+use crate::scenario::{Overlay, Setup};
 use crate::{
-    Coverage, Error, InputError, Measure, Override, PropertyReport, Report, RoundTrips, Scenario,
-    SeedCounts, SimOptions, Suspension, Sweep, Untraced, Verdict,
+    Coverage, Error, InputError, Override, Report, RoundTrips, Scenario, SimOptions, Sweep,
 };
 
 /// One seed in this many is run twice and replayed in the model.
 const COMPARE_EVERY: u64 = 10;
-/// Nobody could read a longer run, and shrinking it would take hours.
-const MOST_STEPS_TRACED: usize = 500_000;
 /// A timed seed that is compared is held to the checker's own rules of time, until that has cost this.
 const MOST_TIMING_WORK: usize = 5_000_000;
-/// A longer trace is not told what it would cost a search.
-const MOST_STEPS_PRICED: usize = 200;
 
 struct Sweeper {
     setup: Setup,
@@ -54,70 +44,28 @@ pub(crate) fn sweep(
     let mut statistics = gather(options, &|seed| sweeper.run_seed(seed))?;
     // A shard's conclusions would be thrown away: the merge draws them.
     let concludes = !options.part.is_some_and(|part| part.journal.is_partial());
-    let seeds = options.seeds.start..options.seeds.start + statistics.seeds;
-    let not_run = options.seeds.end.saturating_sub(seeds.end);
     if let Some((seed, how)) = statistics.divergence.take().filter(|_| concludes) {
         return Err(Error::Divergence {
             scenario: scenario.name().to_owned(),
             what: format!("in seed {seed}, {how}"),
         });
     }
-    let properties = sweeper.setup.properties().into_iter().map(|property| {
-        let is_traced = concludes && (options.wants_trace)(property.name);
-        sweeper.judge(property, (&statistics, not_run), is_traced)
-    });
-    let properties: Vec<_> = properties.collect::<Result<_, _>>()?;
-    statistics.causes.sort_by_key(|cause| (Reverse(cause.seeds), cause.seed));
-    let sweep = Sweep {
-        seeds,
-        not_run,
-        causes: statistics.causes,
-        compared: statistics.compared,
-        halted: statistics.halted,
-        churn,
-        fault_names: FAULT_NAMES,
-        situation_names: protocol.situations,
-        tally: Box::new(statistics.tally),
-        costs: statistics.costs.into_values().collect(),
+    let sample = Sample {
+        setup: &sweeper.setup,
+        not_run: options.seeds.end.saturating_sub(options.seeds.start + statistics.seeds),
+        statistics,
+        failures_to_shrink: &|name| {
+            if concludes && (options.wants_trace)(name) { usize::MAX } else { 0 }
+        },
+        shorten: &|property, seed, steps| sweeper.shorten(property, seed, steps),
+        origin: |seed| Origin::Sim { seed },
     };
-    let mut caveats = sweep.caveats();
-    caveats.extend(beyond_the_checker(&properties, sweeper.setup.bounds.faults));
+    let properties = sample.verdicts()?;
+    let early_timers = sample.beyond_the_checker(&properties);
+    let sweep = Sweep { churn, ..sample.sweep(options.seeds.start, FAULT_NAMES) };
+    let caveats = [sweep.caveats(), early_timers].concat();
     let report = Report::new(&sweeper.setup, Coverage::Sweep(sweep), properties, began.elapsed());
     Ok(Report { caveats, ..report })
-}
-
-/// Ordinary delays make timers early too, so a trace may need more `timeout`s than the bounds have.
-fn beyond_the_checker(
-    properties: &[PropertyReport],
-    faults: Faults,
-) -> impl Iterator<Item = String> {
-    let budget = faults.total().min(faults.of(Fault::Timeout) + faults.of(Fault::Drift));
-    properties.iter().filter_map(move |found| {
-        let early = found.seeds?.early_timers.filter(|&early| early > budget)?;
-        let name = found.property.name;
-        Some(format!("timers fire early in the trace of `{name}`; `check` follows it with faults.timeout = {early}"))
-    })
-}
-
-/// How many of a run's timers fire early, if that can be told with little work.
-fn early_timers(instance: &Instance, run: &Counterexample) -> Option<u32> {
-    if instance.time.is_some() {
-        return Some(0);
-    } else if run.steps.len() > MOST_STEPS_PRICED
-        || instance.ring().members().len() > MOST_NODES_CHECKED
-    {
-        return None;
-    }
-    let (mut cluster, mut early) = (Cluster::start(instance).0, 0);
-    for step in &run.steps {
-        let before = cluster.clone();
-        let run_out = cluster.apply(step).ok()?.effects.run_out().count() as u32;
-        let timers = run_out + u32::from(matches!(step.action, Action::Fire(..)));
-        if timers > 0 && !before.lets_timers_fire(&instance.protocol)? {
-            early += timers;
-        }
-    }
-    Some(early)
 }
 
 impl Sweeper {
@@ -206,65 +154,27 @@ impl Sweeper {
             .disagreement
             .take()
             .or_else(|| compare.then(|| cross_check(&run_setup, seed, &record))?);
-        Ok(Statistics::of((seed, self.setup.nodes.total()), record, divergence))
+        Ok(Statistics {
+            compared: record.log.is_some().into(),
+            halted: record.halted.into(),
+            costs: record.cost.map(|cost| (seed, cost)).into_iter().collect(),
+            divergence: divergence.map(|how| (seed, how)),
+            ..Statistics::of((seed, self.setup.nodes.total()), record.tally, &record.violations)
+        })
     }
 
-    fn judge(
-        &self,
-        property: Property,
-        (statistics, not_run): (&Statistics, u64),
-        is_traced: bool,
-    ) -> Result<PropertyReport, Error> {
-        let Failures { count: violated, quickest } =
-            statistics.failures.get(property.name).cloned().unwrap_or_default();
-        let shorten = |&(length, seed, _): &(usize, u64, String)| {
-            let run_setup = self.run_setup(seed)?;
-            let record = run(&run_setup, seed, Detail::EveryStep);
-            let steps =
-                record.log.into_iter().flatten().take(length).map(|entry| entry.step).collect();
-            // An overlay loses messages for reasons that the trace does not show.
-            let most_drops = if run_setup.chord.is_some() {
-                u32::MAX
-            } else {
-                self.setup.bounds.faults.of(Fault::Drop)
-            };
-            let shrunk = shrink(&run_setup.instance, &property, steps, most_drops);
-            Ok((seed, run_setup.instance, shrunk))
+    fn shorten(&self, property: &Property, seed: u64, length: usize) -> Result<Shortened, Error> {
+        let run_setup = self.run_setup(seed)?;
+        let record = run(&run_setup, seed, Detail::EveryStep);
+        let steps = record.log.into_iter().flatten().take(length).map(|entry| entry.step).collect();
+        // An overlay loses messages for reasons that the trace does not show.
+        let most_drops = if run_setup.chord.is_some() {
+            u32::MAX
+        } else {
+            self.setup.bounds.faults.of(Fault::Drop)
         };
-        let traced =
-            quickest.par_iter().filter(|(steps, ..)| is_traced && *steps <= MOST_STEPS_TRACED);
-        let shrunk: Vec<_> = traced.map(shorten).collect::<Result<_, InputError>>()?;
-        let shortest = shrunk.iter().min_by_key(|(_, _, shrunk)| shrunk.run.steps.len());
-        let confirmed = shortest.map(|(seed, instance, shrunk)| {
-            confirm(&self.setup, instance, &property, &shrunk.run, Origin::Sim { seed: *seed })
-        });
-        let seeds = SeedCounts {
-            exercised: statistics.tally.exercised.of(property.name).seeds,
-            violated,
-            shrunk_from: shortest.map(|(seed, ..)| *seed),
-            partly_shrunk: shortest.is_some_and(|(_, _, shrunk)| shrunk.partly),
-            early_timers: shortest.and_then(|(_, instance, it)| early_timers(instance, &it.run)),
-        };
-        let verdict = match seeds {
-            SeedCounts { violated: 1.., .. } => Verdict::Violated,
-            _ if statistics.halted > 0 || not_run > 0 => Verdict::Incomplete,
-            _ if statistics.tally.undecided.of(property.name).times > 0 => Verdict::Incomplete,
-            SeedCounts { exercised: 0, .. } => Verdict::Vacuous,
-            _ => Verdict::NotViolated,
-        };
-        let off = statistics.tally.suspended.of(property.name);
-        let suspended = [
-            Suspension::new(Measure::Seeds, off.seeds, statistics.seeds),
-            Suspension::new(Measure::Steps, off.times, statistics.tally.steps),
-        ];
-        Ok(PropertyReport {
-            suspended: suspended.into_iter().flatten().collect(),
-            untraced: quickest.first().filter(|_| confirmed.is_none()).map(|(steps, seed, how)| {
-                Untraced { seed: *seed, steps: *steps, how: printable(how) }
-            }),
-            seeds: Some(seeds),
-            ..PropertyReport::new(&self.setup, property, verdict, confirmed.transpose()?)
-        })
+        let shrunk = shrink(&run_setup.instance, property, steps, most_drops);
+        Ok((run_setup.instance, shrunk))
     }
 }
 

@@ -320,6 +320,11 @@ impl<M: Explorable> Exploration<'_, M> {
         (0..self.states()).map(|number| self.model.unpack(self.states.get(number)))
     }
 
+    /// At most `most` states, evenly spread over the numbers.
+    pub(crate) fn sample(&self, most: usize) -> impl Iterator<Item = StateIndex> + use<M> {
+        (0..self.states() as u32).step_by(self.states().div_ceil(most).max(1)).map(StateIndex)
+    }
+
     /// Every label that was met, nearest the start first.
     pub fn labels(&self) -> impl Iterator<Item = Label> {
         self.first_uses.iter().map(|first| first.label)

@@ -3,10 +3,10 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::external::{Role, Setting};
-use super::intern::Id;
 use super::{Move, Space};
 use crate::erased::Effects;
 use crate::property::{Finding, Findings};
+use crate::search::intern::Id;
 use crate::step::WallClocks;
 
 pub(crate) const NO_SKEW: &str =

@@ -3,11 +3,11 @@
 use replicheck_impl::NodeId;
 
 use super::external::{EnabledAction, ExternalActions, Role, Setting};
-use super::intern::Id;
 use super::memo::Recent;
 use super::state::State;
 use super::{ActionId, Move, NetworkChange, Space};
 use crate::erased::{Action, Envelope};
+use crate::search::intern::Id;
 use crate::step::Power;
 use crate::step::{Link, Traffic};
 
@@ -25,8 +25,8 @@ struct MoveLister<'a> {
 }
 
 impl Space {
-    pub(super) fn list_enabled(&self, state: &State, moves: &mut Vec<Move>) {
-        let mut lister = MoveLister {
+    fn list(&self, state: &State, moves: &mut Vec<Move>, add: impl FnOnce(&mut MoveLister<'_>)) {
+        add(&mut MoveLister {
             space: self,
             state,
             setting: &self.settings[state.setting],
@@ -34,14 +34,32 @@ impl Space {
             traffic: self.traffic(state),
             recent: &mut self.recent(),
             moves,
-        };
-        for (place, message) in (0..).zip(&state.network) {
-            if place == 0 || state.network[usize::from(place) - 1] != *message {
-                lister.add_message_actions(place);
+        });
+    }
+
+    pub(super) fn list_enabled(&self, state: &State, moves: &mut Vec<Move>) {
+        self.list(state, moves, |lister| {
+            for (place, message) in (0..).zip(&state.network) {
+                if place == 0 || state.network[usize::from(place) - 1] != *message {
+                    lister.add_message_actions(place);
+                }
             }
-        }
-        lister.add_timers();
-        lister.add_the_rest();
+            lister.add_timers();
+            lister.add_the_rest();
+        });
+    }
+
+    pub(super) fn list_for_first_message(&self, state: &State, moves: &mut Vec<Move>) {
+        self.list(state, moves, |lister| lister.add_message_actions(0));
+    }
+
+    /// An action of the network, as a move that is charged for nothing and leaves the network alone.
+    pub(super) fn free_move(&self, state: &State, action: ActionId) -> Move {
+        let mut moves = Vec::new();
+        self.list(state, &mut moves, |it| {
+            it.add(action, None, (Some(state.setting), Role::Fault), None)
+        });
+        moves[0]
     }
 
     pub(super) fn traffic(&self, state: &State) -> Traffic {

@@ -8,11 +8,11 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::future::FutureActions;
-use super::intern::Id;
 use super::{ActionId, Space};
 use crate::erased::{AnyHost, AnyWatch, Effects, Envelope, NodeStep, Seen};
 use crate::property::{Finding, Findings, appearance};
 use crate::search::graph::Premise;
+use crate::search::intern::Id;
 
 /// A longer chain of answers may be an endless one that never repeats, such as a count of hops.
 const LONGEST_CHAIN: usize = 64;

@@ -8,9 +8,9 @@ use replicheck_impl::{NodeId, Ring};
 
 use super::Space;
 use super::future::FutureActions;
-use super::intern::Id;
 use crate::erased::Action;
 use crate::search::Reduction;
+use crate::search::intern::Id;
 use crate::step::{Bounds, Direction, Environment, Fault, Partition, WallClocks};
 
 /// With a larger budget than this, requests are numbered in one series.
@@ -196,19 +196,12 @@ impl Space {
 }
 
 fn fault_actions(fault: Fault, environment: &Environment) -> Vec<Action> {
-    let on_each_node = |action: fn(NodeId) -> Action| environment.nodes().map(action).collect();
-    match fault {
-        Fault::Crash => on_each_node(Action::Crash),
-        Fault::Wipe => on_each_node(Action::Wipe),
-        Fault::Join => on_each_node(Action::Join),
-        Fault::Leave => on_each_node(Action::Leave),
-        Fault::Pause => on_each_node(Action::Pause),
-        Fault::FullDisk => on_each_node(Action::FillDisk),
-        Fault::Corrupt => on_each_node(Action::Corrupt),
-        Fault::Partition => partitions(environment).map(Action::Partition).collect(),
-        Fault::Drop | Fault::Duplicate | Fault::Timeout | Fault::Drift | Fault::Detour => {
-            Vec::new()
+    match fault.of_one_node() {
+        Some(onset) => environment.nodes().map(onset).collect(),
+        None if fault == Fault::Partition => {
+            partitions(environment).map(Action::Partition).collect()
         }
+        None => Vec::new(),
     }
 }
 

@@ -3,9 +3,9 @@
 use replicheck_impl::NodeId;
 
 use super::external::Setting;
-use super::intern::Id;
 use super::{ActionId, Space};
 use crate::erased::Action;
+use crate::search::intern::Id;
 use crate::step::Fault;
 
 /// With more requests of one kind to come than this, any request is taken to be possible.

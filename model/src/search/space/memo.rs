@@ -13,10 +13,10 @@ use thread_local::ThreadLocal;
 
 use super::Space;
 use super::external::{EnabledAction, Setting};
-use super::intern::Id;
 use crate::cluster::Performed;
 use crate::erased::{Action, AnyHost, AnyWatch, Effects, Envelope, NodeStep, Seen};
 use crate::property::{Findings, Impurity, contrast};
+use crate::search::intern::Id;
 use crate::step::{WallClocks, for_each_script, scripted};
 
 /// Every step is taken twice. A small space has too few steps for that to expose a coin toss, so

@@ -6,12 +6,14 @@
 //!   ([`recurrence`]). Any sooner, it uses up a `timeout`.
 //! - The copies of a message that gather behind a pause or a cut are not counted ([`piles`]).
 
+mod census;
 mod clock;
 mod enabled;
 mod evidence;
 mod external;
+mod fields;
 mod future;
-mod intern;
+pub(super) mod lossy;
 mod memo;
 mod partial_order;
 mod piles;
@@ -29,13 +31,13 @@ use stateright::Model;
 pub(crate) use self::clock::NO_SKEW;
 use self::external::{EnabledAction, ExternalActions, Role, Setting};
 use self::future::FutureActions;
-use self::intern::{Id, ImpuritySlot, Interner};
 use self::memo::{Memo, Transition};
 use self::partial_order::PartialOrder;
 use self::piles::Piles;
 use self::recurrence::Recurrence;
 pub use self::state::State;
 pub(crate) use self::timed::TimedSpace;
+use super::intern::{Id, ImpuritySlot, Interner};
 use crate::cluster::{Cluster, Instance};
 use crate::cluster::{Performed, is_served};
 use crate::erased::{Action, AnyHost, AnyProtocol, AnyWatch, AnyWorld, Envelope, Step, StepReport};
@@ -116,14 +118,22 @@ impl Move {
     pub(crate) fn is_exact(&self) -> bool {
         !self.is_from_pile
     }
+
+    /// The same move, with other budgets left after it.
+    fn leading_to(self, setting: Id<Setting>) -> Self {
+        Self { enabled: EnabledAction { setting, ..self.enabled }, ..self }
+    }
 }
 
 impl Space {
     /// Starts from the founders just started. Any checker can search it, since it summarises nothing
     /// and never needs revising.
     pub fn new(instance: &Instance, bounds: &Bounds) -> Self {
-        let exact = Self::reduced(instance, bounds, Reductions::NONE).exact();
-        Self { recurrence: Recurrence::looking_ahead_everywhere(), ..exact }
+        Self::reduced(instance, bounds, Reductions::NONE).exact().looking_ahead_everywhere()
+    }
+
+    fn looking_ahead_everywhere(self) -> Self {
+        Self { recurrence: Recurrence::looking_ahead_everywhere(), ..self }
     }
 
     /// The same, with every copy of a message counted.
@@ -355,6 +365,14 @@ impl Judged for Space {
 
     fn left_out(&self) -> Option<&'static str> {
         self.skew_left_out()
+    }
+
+    fn space(&self) -> Option<&Space> {
+        Some(self)
+    }
+
+    fn untimed(&self, taken: &Move) -> Option<Move> {
+        Some(*taken)
     }
 
     fn ever_suspends(&self) -> bool {

@@ -12,11 +12,11 @@ use thread_local::ThreadLocal;
 
 use super::evidence::{Claim, Evidence, Pair};
 use super::external::{Role, Setting};
-use super::intern::Id;
 use super::state::State;
 use super::{Move, NetworkChange, Space};
 use crate::search::Reduction;
 use crate::search::graph::{Guide, Label, Premise};
+use crate::search::intern::Id;
 use crate::step::Fault;
 use crate::step::Link;
 

@@ -11,9 +11,9 @@ use itertools::Itertools;
 
 use super::Space;
 use super::external::Setting;
-use super::intern::Id;
 use super::state::State;
 use crate::erased::Envelope;
+use crate::search::intern::Id;
 use crate::spec::guard;
 use crate::step::Link;
 
@@ -69,6 +69,15 @@ impl Space {
         }
     }
 
+    /// The same space, for a search that may deliver a message more often than it was sent.
+    pub(super) fn guarding_the_specification(self) -> Self {
+        Self { piles: Some(Piles { has_arisen: true.into(), ..Piles::default() }), ..self }
+    }
+
+    pub(super) fn has_confused_the_specification(&self) -> bool {
+        self.piles.as_ref().is_some_and(|it| it.has_confused_the_specification.load(Relaxed))
+    }
+
     /// Runs the specification. One that counts messages may panic when a pile gives it too many.
     pub(super) fn despite_piles<T>(&self, judge: impl Fn() -> T) -> Option<T> {
         let Some(piles) = self.piles.as_ref().filter(|piles| piles.has_arisen.load(Relaxed)) else {
@@ -89,7 +98,7 @@ impl Space {
             message_actions.was_piled.load(Relaxed) && message_actions.may_recur.load(Relaxed)
         };
         self.piles.as_ref().is_none_or(|piles| {
-            !piles.has_confused_the_specification.load(Relaxed)
+            !self.has_confused_the_specification()
                 && (!piles.has_arisen.load(Relaxed) || !self.envelopes.ids().any(may_last))
         })
     }

@@ -12,12 +12,12 @@ use itertools::Itertools;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::external::{EnabledAction, Role};
-use super::intern::Id;
 use super::memo::{Recent, Transition};
 use super::state::State;
 use super::{MOST_IN_FLIGHT, Space};
 use crate::cluster::quiescence;
 use crate::erased::{Action, Envelope};
+use crate::search::intern::Id;
 use crate::step::Link;
 
 /// After beginning again this often, a search looks ahead from every state.

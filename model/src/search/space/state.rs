@@ -3,8 +3,8 @@
 use smallvec::SmallVec;
 
 use super::external::Setting;
-use super::intern::Id;
 use crate::erased::{AnyHost, AnyWatch, Envelope};
+use crate::search::intern::Id;
 
 const MORE: u8 = 0x80;
 

@@ -12,7 +12,6 @@ use stateright::Model;
 
 use self::inclusion::Inclusion;
 use super::external::Setting;
-use super::intern::{Id, Interner};
 use super::{Move, Space, State};
 use crate::cluster::{Cluster, Instance};
 use crate::erased::{Action, Effects, Step};
@@ -20,6 +19,7 @@ use crate::property::{Finding, Findings, Impurity, Property, PropertyKind};
 use crate::search::Reductions;
 use crate::search::counterexample::{Counterexample, Judged};
 use crate::search::graph::{Explorable, Guide, Label, Task, Unguided};
+use crate::search::intern::{Id, Interner};
 use crate::step::{Bounds, Link};
 use crate::time::{Advance, Clocks, Countdown, TimeBounds, Zone};
 
@@ -223,8 +223,15 @@ impl Explorable for TimedSpace {
 
 impl Judged for TimedSpace {
     fn step(&self, taken: &TimedMove) -> Option<Step> {
-        let TimedMove::Within(Some(step), _) = taken else { return None };
-        Some(self.space.step(step))
+        Some(self.space.step(&self.untimed(taken)?))
+    }
+
+    fn space(&self) -> Option<&Space> {
+        Some(&self.space)
+    }
+
+    fn untimed(&self, taken: &TimedMove) -> Option<Move> {
+        if let TimedMove::Within(step, _) = taken { *step } else { None }
     }
 
     fn findings(&self, label: Label) -> Findings {

@@ -64,8 +64,12 @@ impl<T: Debug + Eq + Hash, Derived> Interner<T, Derived> {
         id
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.values.count()
+    }
+
     pub(super) fn ids(&self) -> impl Iterator<Item = Id<T>> {
-        (0..self.values.count() as u32).map(Id::new)
+        (0..self.len() as u32).map(Id::new)
     }
 
     pub(super) fn derived(&self, id: Id<T>, derive: impl FnOnce(&T) -> Derived) -> &Derived {
