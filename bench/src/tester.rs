@@ -152,7 +152,7 @@ impl Question {
         let Self { requests: [puts, gets], drops, write_back } = self;
         format!(
             "protocol = 'quorum'\nvariant = 'hardened'\nnodes = {NODES}\nfixes.write-back = {write_back}\n\
-             params.anti_entropy = false\nworkload = {{ put = {puts}, get = {gets} }}\nfaults.drop = {drops}"
+             safety_only = true\nparams.anti_entropy = false\nworkload = {{ put = {puts}, get = {gets} }}\nfaults.drop = {drops}"
         )
     }
 
