@@ -9,7 +9,8 @@ use replicheck_bench::measure::{Measured, arguments, fastest};
 use replicheck_bench::{Porcupine, Question, shipped_histories};
 use replicheck_model::consistency::{LINEARIZABLE, Limits};
 
-const QUESTION: Question = Question { requests: [1, 2], drops: 1, write_back: true };
+/// The puts and gets, and the lost messages, of each search.
+const BOUNDS: [([u32; 2], u32); 2] = [([1, 1], 1), ([1, 2], 1)];
 
 fn compare(what: &str, rival: &str, [ours, theirs]: [Measured; 2]) {
     for (name, Measured { count, seconds, .. }) in [("Replicheck", ours), (rival, theirs)] {
@@ -31,16 +32,16 @@ fn histories() {
     compare("linearizable", "porcupine-rs", fastest([&ours, &theirs]));
 }
 
-fn our_search() -> usize {
-    let scenario = Scenario::parse("question", &QUESTION.scenario()).unwrap();
+fn our_search(question: Question) -> usize {
+    let scenario = Scenario::parse("question", &question.scenario()).unwrap();
     let report = Harness::default().check(&scenario, &CheckOptions::default()).unwrap();
     assert_eq!(report.property(LINEARIZABLE.name).unwrap().verdict, Verdict::Holds);
     let Coverage::Search { states, .. } = report.coverage else { unreachable!("it was a search") };
     states
 }
 
-fn their_search() -> usize {
-    let (states, holds) = QUESTION.put_to_tester();
+fn their_search(question: Question) -> usize {
+    let (states, holds) = question.put_to_tester();
     assert!(holds);
     states
 }
@@ -52,6 +53,11 @@ fn main() {
         histories();
     }
     if wants("search") {
-        compare("states", "LinearizabilityTester", [our_search, their_search].map(Measured::of));
+        for (requests, drops) in BOUNDS {
+            let question = Question { requests, drops, write_back: true };
+            println!("{question:?}");
+            let both = [our_search, their_search].map(|search| Measured::of(|| search(question)));
+            compare("states", "LinearizabilityTester", both);
+        }
     }
 }
