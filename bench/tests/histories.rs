@@ -3,6 +3,7 @@
 #[path = "../../model/tests/model/consistency/random.rs"]
 mod random;
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use replicheck::{
@@ -63,11 +64,26 @@ fn linearizability_tester_agrees_on_the_quorum_store() {
     }
 }
 
+/// Porcupine tries every subset of the writes that never end, and runs out of memory. One whose value
+/// no read got can be the last of all, so the verdict is the same without it.
+fn without_unread_open_writes(history: &str) -> String {
+    let values = |start| history.lines().filter_map(move |line| Some(line.split_once(start)?.1));
+    let read: HashSet<_> = values(":ok, :f :read, :value ").collect();
+    let unread: HashSet<_> = values(":info, :f :write, :value ")
+        .filter(|value| !value.contains("nil") && !read.contains(value))
+        .collect();
+    let is_kept = |line: &&str| line.split_once(":value ").is_none_or(|it| !unread.contains(it.1));
+    history.lines().filter(is_kept).collect::<Vec<_>>().join("\n")
+}
+
 #[test]
 #[ignore = "needs the histories that the tests of real quorum nodes leave"]
 fn histories_of_real_nodes_get_the_verdict_of_porcupine() {
     for (name, known) in [("quorum-hardened.edn", true), ("quorum-of-one.edn", false)] {
         let file = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
-        assert_eq!(verdict_on(&file, FailedCas::Nothing), known, "{name}");
+        let (whole, shorter) =
+            (std::fs::read_to_string(&file).unwrap(), file.with_extension("shorter.edn"));
+        std::fs::write(&shorter, without_unread_open_writes(&whole)).unwrap();
+        assert_eq!(verdict_on(&shorter, FailedCas::Nothing), known, "{name}");
     }
 }

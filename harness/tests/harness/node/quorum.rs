@@ -22,6 +22,8 @@ struct Load {
     answers: AtomicUsize,
     numbers: AtomicUsize,
     is_over: AtomicBool,
+    /// Such a key is not deleted again, since each deletion that never ends doubles Porcupine's work.
+    has_unknown_deletion: [AtomicBool; KEYS],
 }
 
 impl Load {
@@ -35,8 +37,8 @@ impl Load {
     async fn operate(&self, process: usize, client: &Client, random: &mut fastrand::Rng) -> bool {
         let (key, number) = (random.usize(..KEYS), self.numbers.fetch_add(1, SeqCst).to_string());
         let (function, value) = match random.usize(..10) {
-            0 => ("write", "nil"),
-            1..5 => ("write", number.as_str()),
+            0 if !self.has_unknown_deletion[key].load(SeqCst) => ("write", "nil"),
+            0..5 => ("write", number.as_str()),
             _ => ("read", "nil"),
         };
         self.record(process, "invoke", function, key, value);
@@ -48,6 +50,8 @@ impl Load {
         };
         let (stage, got) = answer.map_or(("info", None), |got| ("ok", got));
         self.record(process, stage, function, key, got.as_deref().unwrap_or(value));
+        self.has_unknown_deletion[key]
+            .fetch_or((stage, function, value) == ("info", "write", "nil"), SeqCst);
         self.answers.fetch_add(usize::from(stage == "ok"), SeqCst);
         stage == "ok"
     }
