@@ -2,8 +2,10 @@
 //!
 //! `reach` as an argument searches the first 100 million states of a larger graph, in place of the comparison.
 
+use std::io;
+
 use replicheck_bench::measure::{CHILD, Measured, arguments, fastest, in_child};
-use replicheck_bench::{Goals, Size, Verifier};
+use replicheck_bench::{Goals, Outcome, Rumur, Size, Verifier};
 use replicheck_model::{Reductions, SearchOptions};
 
 const COMPARED: Size =
@@ -48,6 +50,23 @@ fn report(name: &str, Measured { count, seconds, peak_bytes }: Measured) {
     );
 }
 
+/// The fastest of `runs` searches by another program, once that has been `compiled`.
+fn rival<T>(
+    name: &str,
+    runs: usize,
+    compiled: io::Result<T>,
+    check: impl Fn(&T) -> io::Result<Outcome>,
+) -> Option<Measured> {
+    let run = |program: &T| {
+        let began = std::time::Instant::now();
+        let count = check(program)?.states as f64;
+        Ok(Measured { count, seconds: began.elapsed().as_secs_f64(), peak_bytes: f64::NAN })
+    };
+    let all = compiled.and_then(|it| (0..runs).map(|_| run(&it)).collect::<io::Result<Vec<_>>>());
+    let all = all.inspect_err(|error| println!("{name} is not measured: {error}")).ok()?;
+    all.into_iter().min_by(|a, b| a.seconds.total_cmp(&b.seconds)).inspect(|it| report(name, *it))
+}
+
 fn compare() {
     let runs: [(&str, &dyn Fn() -> Measured); 6] = [
         ("safety, 1 thread", &|| in_child(&["safety", "1"])),
@@ -68,21 +87,33 @@ fn compare() {
         ("two processes over one", one, apart),
         ("one thread over ActorModel", stock, one),
     ];
-    match Verifier::new(&COMPARED) {
-        Ok(verifier) => {
-            let search = || verifier.check(one.count as usize).unwrap().states;
-            let [spin] = fastest([&|| Measured { peak_bytes: f64::NAN, ..Measured::of(search) }]);
-            report("SPIN", spin);
-            ratios.push(("one thread over SPIN", spin, one));
-        }
-        Err(error) => println!("SPIN is not measured: {error}"),
-    }
+    let states = one.count as usize;
+    let spin = |name, compiled| rival(name, 3, compiled, |it: &Verifier| it.check(states));
+    let rumur =
+        |name, threads| rival(name, 1, Rumur::new(&COMPARED, threads, states), Rumur::check);
+    let tlc = |name, threads| rival(name, 1, Ok(()), |()| COMPARED.check_with_tlc(threads));
+    let plain_spin = spin("SPIN", Verifier::new(&COMPARED));
+    let reducing_spin = spin("SPIN, reducing", Verifier::reducing(&COMPARED));
+    let rivals = [
+        ("one thread over SPIN", plain_spin, one),
+        ("two threads over SPIN", plain_spin, two),
+        ("one thread over Rumur", rumur("Rumur, 1 thread", 1), one),
+        ("two threads over Rumur's two", rumur("Rumur, 2 threads", 2), two),
+        ("one thread over TLC", tlc("TLC, 1 thread", 1), one),
+        ("two threads over TLC's two", tlc("TLC, 2 threads", 2), two),
+    ];
+    ratios
+        .extend(rivals.into_iter().filter_map(|(name, theirs, ours)| Some((name, theirs?, ours))));
     println!();
     for (name, slow, fast) in ratios {
         assert_eq!(slow.count, fast.count, "{name}: the graphs differ");
         println!("{name:<32}{:>7.2} times", slow.seconds / fast.seconds);
     }
-    println!("{:<32}{:>7.2} times", "reduced over ActorModel", stock.seconds / reduced.seconds);
+    for (name, theirs) in [("ActorModel", Some(stock)), ("SPIN, reducing", reducing_spin)] {
+        if let Some(theirs) = theirs {
+            println!("reduced over {name:<19}{:>7.2} times", theirs.seconds / reduced.seconds);
+        }
+    }
 }
 
 fn main() {

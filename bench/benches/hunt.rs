@@ -11,7 +11,15 @@ use replicheck::model::Strategy;
 use replicheck::{Harness, HuntOptions, Report, Scenario, SimOptions, Verdict};
 use replicheck_bench::measure::arguments;
 
-const PROTOCOLS: [&str; 4] = ["re", "dynamic", "dhash", "quorum"];
+const GENERAL: [&str; 7] = [
+    "re/hardened",
+    "dynamic/hardened",
+    "dhash/hardened",
+    "quorum/hardened",
+    "availability/hardened-general",
+    "redundancy/hardened-general",
+    "top-k/hardened-general",
+];
 const FINDS: usize = 20;
 const SECONDS: f64 = 60.0;
 
@@ -61,9 +69,9 @@ fn main() {
     let seconds = words.iter().find_map(|word| word.parse().ok()).unwrap_or(SECONDS);
     let prefix = words.iter().find(|word| word.parse::<f64>().is_err()).map_or("", String::as_str);
     let ablations = Scenario::built_in().unwrap().into_iter().filter_map(|ablation| {
-        let (protocol, fix) =
-            ablation.name().split_once("/no-").filter(|it| PROTOCOLS.contains(&it.0))?;
-        let general = Scenario::named(&format!("{protocol}/hardened")).unwrap();
+        let (protocol, fix) = ablation.name().split_once("/no-")?;
+        let general = GENERAL.iter().find(|it| it.split('/').next() == Some(protocol))?;
+        let general = Scenario::named(general).unwrap();
         let scenario = general.with(&[format!("fixes.{fix}=false").parse().unwrap()]).unwrap();
         ablation.name().starts_with(prefix).then(|| (ablation.name().to_owned(), scenario))
     });

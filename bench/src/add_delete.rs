@@ -148,6 +148,18 @@ impl Size {
         indices.map(|index| world.environment().ring().owner(address(index)).node).collect()
     }
 
+    /// The owner of index R + 1. Every other index is on the node of its own number.
+    pub(crate) fn last_owner(&self) -> NodeId {
+        let (owners, nodes) = (self.owners(), self.requests.len());
+        assert!(owners[..nodes].iter().map(|node| node.index()).eq(0..nodes), "{owners:?}");
+        owners[nodes]
+    }
+
+    /// Each request has at most one message in flight.
+    pub(crate) fn most_in_flight(&self) -> u8 {
+        self.requests.as_flattened().iter().sum()
+    }
+
     /// Searches with our checker, on the current rayon pool.
     ///
     /// # Panics

@@ -1,29 +1,26 @@
 //! Has SPIN search `add_delete.pml`. It needs `spin` and `cc` on the PATH.
 
 use std::io;
-use std::process::Command;
 
 use itertools::Itertools;
-use tempfile::TempDir;
 
+use crate::folder::Folder;
 use crate::{INVARIANTS, Outcome, Size};
 
-/// SPIN's fastest exhaustive search for safety. With one process it has nothing to reduce.
+/// SPIN's fastest exhaustive search for safety.
 const COMPILE: &str =
-    "-O2 -w -DSAFETY -DNOREDUCE -DNOFAIR -DNOCLAIM -DNOBOUNDCHECK -DMEMLIM=16000 -o pan pan.c";
+    "-O2 -w -DSAFETY -DNOFAIR -DNOCLAIM -DNOBOUNDCHECK -DMEMLIM=16000 -o pan pan.c";
 
 /// The program that SPIN makes of one size of the model.
-pub struct Verifier(TempDir);
+pub struct Verifier(Folder);
 
 impl Size {
     fn header(&self) -> String {
         let nodes = self.requests.len();
-        let in_flight: u8 = self.requests.as_flattened().iter().sum();
+        let in_flight = self.most_in_flight();
         let counts = |kind: usize| self.requests.iter().map(|counts| counts[kind]).join(", ");
         let copies =
             (0..nodes as u16 + 2).map(|index| u8::from((1..=self.replicas).contains(&index)));
-        let owners = self.owners();
-        assert!(owners[..nodes].iter().map(|node| node.index()).eq(0..nodes), "{owners:?}");
         let requests =
             (0..nodes).cartesian_product(["add", "delete"]).zip(self.requests.as_flattened());
         let requests = requests
@@ -42,7 +39,7 @@ impl Size {
             ("COPIES", format!("{{ {} }}", copies.format(", "))),
             ("ADDS", format!("{{ {} }}", counts(0))),
             ("DELETES", format!("{{ {} }}", counts(1))),
-            ("OWNER(index)", format!("(index > R -> {} : index - 1)", owners[nodes].index())),
+            ("OWNER(index)", format!("(index > R -> {} : index - 1)", self.last_owner().index())),
             (
                 "STEPS",
                 requests.chain(deliveries).map(|step| format!(":: d_step {{ {step} }}")).join(" "),
@@ -53,32 +50,30 @@ impl Size {
 }
 
 impl Verifier {
-    /// Writes the model out and compiles it.
+    /// Writes the model out and compiles it, with no partial-order reduction.
     pub fn new(size: &Size) -> io::Result<Self> {
-        let verifier = Self(tempfile::tempdir()?);
-        std::fs::write(verifier.0.path().join("size.h"), size.header())?;
-        std::fs::write(verifier.0.path().join("model.pml"), include_str!("add_delete.pml"))?;
-        verifier.run("spin", "-a model.pml")?;
-        verifier.run("cc", COMPILE)?;
-        Ok(verifier)
+        Self::compiled(size, &format!("-DNOREDUCE {COMPILE}"))
     }
 
-    fn run(&self, program: &str, words: &str) -> io::Result<String> {
-        let output =
-            Command::new(program).args(words.split(' ')).current_dir(self.0.path()).output();
-        let output =
-            output.map_err(|error| io::Error::other(format!("cannot run {program}: {error}")))?;
-        let text = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
-        if output.status.success() { Ok(text) } else { Err(io::Error::other(text)) }
+    /// The same, with SPIN's own partial-order reduction.
+    pub fn reducing(size: &Size) -> io::Result<Self> {
+        Self::compiled(size, COMPILE)
+    }
+
+    fn compiled(size: &Size, options: &str) -> io::Result<Self> {
+        let folder = Folder::with(&[
+            ("size.h", &size.header()),
+            ("model.pml", include_str!("add_delete.pml")),
+        ])?;
+        folder.run("spin", "-a model.pml")?;
+        folder.run("cc", options)?;
+        Ok(Self(folder))
     }
 
     /// Searches past every violation, with a hash table sized for about `states`.
     pub fn check(&self, states: usize) -> io::Result<Outcome> {
-        let pan = self.0.path().join("pan");
-        let report = self.run(
-            &pan.to_string_lossy(),
-            &format!("-c0 -n -w{}", states.max(1 << 10).ilog2() + 2),
-        )?;
+        let report =
+            self.0.run("./pan", &format!("-c0 -n -w{}", states.max(1 << 10).ilog2() + 2))?;
         let fails = |name: &&str| {
             report.contains(&format!("assertion violated {}", name.replace('-', "_")))
         };

@@ -1,6 +1,6 @@
 //! The baselines must find exactly our states and our verdicts.
 
-use replicheck_bench::{Goals, Outcome, Size, Verifier};
+use replicheck_bench::{Goals, Outcome, Rumur, Size, Verifier};
 use replicheck_model::{Reductions, SearchOptions};
 
 fn sizes() -> impl Iterator<Item = (Size, Outcome)> {
@@ -40,4 +40,27 @@ fn spin_agrees() {
     for (size, ours) in sizes() {
         assert_eq!(Verifier::new(&size).unwrap().check(ours.states).unwrap(), ours, "{size:?}");
     }
+}
+
+/// These two stop at the first violation, so only then may they find fewer states.
+fn assert_agrees_up_to_a_violation(check: impl Fn(&Size) -> std::io::Result<Outcome>) {
+    for (size, ours) in sizes() {
+        let theirs = check(&size).unwrap();
+        match theirs.violated.is_empty() {
+            true => assert_eq!(theirs, ours, "{size:?}"),
+            false => assert!(theirs.violated.is_subset(&ours.violated), "{size:?}: {theirs:?}"),
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs rumur and cc"]
+fn rumur_agrees() {
+    assert_agrees_up_to_a_violation(|size| Rumur::new(size, 1, 0)?.check());
+}
+
+#[test]
+#[ignore = "needs java and TLC_JAR"]
+fn tlc_agrees() {
+    assert_agrees_up_to_a_violation(|size| size.check_with_tlc(1));
 }

@@ -3,7 +3,7 @@
 //! A [`Protocol`] joins an actor to its properties, and [`Checkable`] is the short way to write
 //! one. It sees each [`Action`] that happens to a cluster, and records [`Findings`]. The crate
 //! `replicheck` runs it; the engines that it uses for that are hidden from these docs, and may change.
-//! [`consistency`] has ready-made properties about what clients see.
+//! [`consistency`] has ready-made properties about what clients see, and [`wrap`] takes code that is no actor.
 //!
 //! Only [`re`], [`storage`], [`quorum`], [`chord`], [`availability`], [`redundancy`] and [`topk`] know
 //! a protocol.
@@ -32,6 +32,7 @@ mod protocols;
 
 #[doc(hidden)]
 pub use cluster::{Arrangement, Headcount};
+pub use erased::EventKind;
 pub use property::{
     Confirmations, Confirmations as Vouching, Finding, Findings, Impurity, NO_PANIC, OpenRead,
     OpenReads, Operation, Property, PropertyKind,
@@ -47,10 +48,11 @@ pub use search::{Profile, Reduction, Reductions, Strategy, UnknownReduction};
 pub use spec::Report;
 pub use spec::{
     Checkable, Draw, Engine, Exchange, FixInfo, Invalid, Judgement, Observation, Plan, Popularity,
-    Protocol, Session, Sight, Symmetry, World, params,
+    Protocol, Session, Sight, Symmetry, World, params, wrap,
 };
 pub use step::{
-    Action, Bounds, Direction, Envelope, Environment, Fault, Faults, Partition, Power, Workload,
+    Action, Bounds, Direction, Envelope, Environment, Fault, Faults, Links, Partition, Power,
+    Workload,
 };
 #[doc(hidden)]
 pub use step::{Blocked, Step};

@@ -261,6 +261,8 @@ pub(super) enum Format {
     Itf,
     /// What the clients saw, as a Jepsen history in EDN
     Jepsen,
+    /// The calls of a wrapped library, for a bug report
+    Calls,
 }
 
 /// Each ends a search as incomplete, as Ctrl-C does.
@@ -276,7 +278,7 @@ pub(super) struct LimitArgs {
     #[arg(long, value_name = "MIB")]
     pub(super) max_memory: Option<u64>,
     /// Switch off all reductions, or the named ones: partial-order, dead-messages, rotation,
-    /// documents, request-ids, any-loss
+    /// documents, request-ids, any-loss, merged-networks
     #[arg(long, value_name = "NAME,...", num_args = 0..=1, require_equals = true, value_delimiter = ',')]
     no_reduce: Option<Vec<Reduction>>,
     /// Also say why the search is as large as it is, and what it never ran

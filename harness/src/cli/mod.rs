@@ -28,7 +28,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
-use self::args::{Cli, Command};
+use self::args::{Cli, Command, RunArgs};
 use self::data::{Data, DataFiles};
 use self::job::{Job, Task, Written};
 use crate::api::{Purpose, select};
@@ -91,30 +91,17 @@ fn run(harness: &Harness, command: Command) -> Result<Exit, Error> {
             let purpose = Purpose::checking(run.deep);
             let task =
                 Task::Check { scenarios: Written::select(harness, &scenarios, purpose)?, limits };
-            let job = Job { task, overrides: run.overrides, files: DataFiles::default() };
-            job.work(harness, &Data::default(), run.shard, &run.output)
+            work(harness, task, Default::default(), run)
         }
         Command::Sim { scenarios, seeds, data, run } => {
             let purpose = Purpose::simulating(run.deep);
             let task =
                 Task::Sim { scenarios: Written::select(harness, &scenarios, purpose)?, seeds };
-            let (files, data) = DataFiles::read(&data)?;
-            Job { task, overrides: run.overrides, files }.work(
-                harness,
-                &data,
-                run.shard,
-                &run.output,
-            )
+            work(harness, task, DataFiles::read(&data)?, run)
         }
         Command::Hunt { scenarios, limits, run } => {
             let scenarios = Written::select(harness, &scenarios, Purpose::hunting(run.deep))?;
-            let (task, files) = (Task::Hunt { scenarios, limits }, DataFiles::default());
-            Job { task, overrides: run.overrides, files }.work(
-                harness,
-                &Data::default(),
-                run.shard,
-                &run.output,
-            )
+            work(harness, Task::Hunt { scenarios, limits }, Default::default(), run)
         }
         Command::Merge(args) => merge::merge(harness, &args),
         Command::Replay(args) => traces::replay(harness, &args),
@@ -139,6 +126,15 @@ fn run(harness: &Harness, command: Command) -> Result<Exit, Error> {
         Command::Study(_) => Err(Error::NoSimulator),
         Command::Survey { request, answer } => review::survey(harness, &request, &answer),
     }
+}
+
+fn work(
+    harness: &Harness,
+    task: Task,
+    (files, data): (DataFiles, Data),
+    run: RunArgs,
+) -> Result<Exit, Error> {
+    Job { task, overrides: run.overrides, files }.work(harness, &data, run.shard, &run.output)
 }
 
 fn one_scenario(

@@ -93,6 +93,7 @@ pub(super) fn show(
         Format::Html => print(&story.to_html()?),
         Format::Itf => print(&story.to_itf()?),
         Format::Jepsen => print(&story.to_jepsen()?),
+        Format::Calls => print(&story.to_calls()?),
     };
     if !is_scenario(harness, path) {
         let replayed = harness.replay(&Trace::read(path)?, overrides, ReplayEngine::Model)?;

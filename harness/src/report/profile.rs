@@ -61,8 +61,7 @@ pub(super) fn write(f: &mut Formatter<'_>, profile: &Profile, states: usize) -> 
         return writeln!(f, "  never handled: nothing");
     }
     writeln!(f, "  never handled")?;
-    let variants = profile.never_handled.iter().filter_map(|it| it.split_once(' '));
-    for (kind, names) in &variants.chunk_by(|(kind, _)| *kind) {
+    for (kind, names) in &profile.never_handled.iter().chunk_by(|(kind, _)| *kind) {
         let names = names.map(|(_, name)| name).join(", ");
         paragraph(f, &format!("    {kind}s: "), &printable(&names))?;
     }

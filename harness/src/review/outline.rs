@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
-use replicheck_model::{Bounds, Engine, Fault};
+use replicheck_model::{Bounds, Engine, Fault, Links};
 use serde::{Deserialize, Serialize};
 
 use crate::run::script::with_its_budgets;
@@ -65,6 +65,10 @@ pub(crate) fn outline(harness: &Harness, scenario: &Scenario) -> Result<Outline,
             .others
             .extend(means.map(|(key, time)| (format!("sim.churn.{key}"), time.to_string())));
     }
+    let varied = |(key, values): (&String, &Vec<_>)| {
+        (format!("sim.vary.{key}"), serde_json::Value::from(values.clone()).to_string())
+    };
+    simulator.others.extend(sim.vary.iter().map(varied));
     simulator.others.insert("sim.settle_s".to_owned(), sim.settle_s().to_string());
     if sim.longest_delay_ms.is_none() {
         simulator.others.insert(SCALE.to_owned(), "timers".to_owned());
@@ -115,7 +119,12 @@ impl Limits {
             settings.params.iter().map(|(key, value)| (format!("params.{key}"), value.to_string()));
         let named = [("ring", settings.ring.to_string()), ("variant", setup.describe_variant())];
         let script = settings.script.iter().map(|script| ("script", script.trim().to_owned()));
-        let named = named.into_iter().chain(script).map(|(key, value)| (key.to_owned(), value));
+        let links = (settings.links == Links::Ordered).then(|| ("links", "ordered".to_owned()));
+        let named = named
+            .into_iter()
+            .chain(script)
+            .chain(links)
+            .map(|(key, value)| (key.to_owned(), value));
         let waiting =
             faults.most_waiting().map(|most| (format!("faults.{WAITING}"), most.to_string()));
         let violated =

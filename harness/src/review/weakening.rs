@@ -166,6 +166,13 @@ fn compare_limits(old: &Limits, new: &Limits, has_grown: bool) -> Differences {
             }
             SCALE => note(false, "some seeds now follow the lengths of the timers".to_owned()),
             "ring" => note(before == "all", format!("ring {before} → {after}")),
+            "links" => note(after == "ordered", format!("links {before} → {after}")),
+            _ if key.starts_with("sim.vary.") => {
+                let [old, new] = [before, after].map(|it| {
+                    serde_json::from_str::<Vec<serde_json::Value>>(it).unwrap_or_default()
+                });
+                note(old.iter().any(|it| !new.contains(it)), format!("{key} {before} → {after}"))
+            }
             // Each kind of scenario has runs that the other lacks, since untimed timers wait for messages.
             "time.max_delay_ms" if numbers.is_none() => note(
                 true,

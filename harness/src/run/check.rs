@@ -13,6 +13,7 @@ use crate::report::profile;
 use crate::report::story::steps;
 use crate::report::trace::Origin;
 use crate::run::replay::confirm;
+use crate::run::seeds::Setups;
 use crate::run::shard::Part;
 use crate::scenario::Setup;
 use crate::{
@@ -22,8 +23,8 @@ use crate::{
 const EARLY_TIMERS: &str = "timers wait for the messages in flight to run their course; each that \
                             fires sooner takes a `timeout` from the bounds";
 
-const WIDENED: &str = "the properties hold with any number of lost messages too; the states, the \
-                       situations and the shares include those of that wider search";
+const WIDENED: &str = "what holds here does so in a wider search, which has any loss and may have runs \
+                       that cannot happen; the states, the situations and the shares include its own";
 
 fn about_waiting(faults: Faults, is_cut_short: bool) -> Option<String> {
     let caveat = match faults.most_waiting() {
@@ -62,7 +63,7 @@ fn prepare(protocol: &ProtocolType, scenario: &Scenario) -> Result<Setup, Error>
     let setup = Setup::new(protocol, scenario, Engine::Checker)?;
     // An override is meant for this run, and need not suit the simulator's keys.
     if !scenario.is_overridden() {
-        Setup::new(protocol, &scenario.for_simulator()?, Engine::Simulator)?;
+        Setups::validate(protocol, scenario)?;
     }
     Ok(setup)
 }

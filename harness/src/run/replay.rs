@@ -97,6 +97,7 @@ pub(crate) fn replay(
         Some((step, how)) => Err((step, format!("the engines disagree: {how}"))),
         None => ending,
     };
+    setup.require_pure()?;
     let is_final = is_broken_by_a_step(&instance, property, &reports);
     let taken: Vec<_> = reports.into_iter().map(|report| report.step).collect();
     let repeats_from = run.repeats_from.filter(|_| ending.is_ok());
@@ -205,6 +206,7 @@ pub(crate) fn confirm(
     run: &Counterexample,
     origin: Origin,
 ) -> Result<Violation, Error> {
+    setup.require_pure()?;
     let trace = Trace::new(setup, instance, property, run, origin);
     let Replayed { story, transcript, difference } =
         replay(setup.protocol_type(), &trace, &[], ReplayEngine::Model)?;

@@ -7,6 +7,7 @@ mod settings;
 mod setup;
 mod source;
 mod time;
+mod variation;
 
 use std::path::Path;
 
@@ -22,6 +23,7 @@ pub(crate) use self::settings::{Overlay, Settings, Variant};
 pub(crate) use self::setup::{MOST_NODES_CHECKED, Setup, TOTAL, WAITING};
 use self::source::{Source, without_trailing_separators};
 pub(crate) use self::source::{fold_case, parse_toml};
+pub(crate) use self::variation::{Picks, Variation};
 use crate::InputError;
 use crate::error::suggest;
 use crate::input::{MIB, printable, read_text};
@@ -156,6 +158,12 @@ impl Scenario {
             }
         }
         scenario.with(&self.overrides)
+    }
+
+    /// The same, with none of the keys under `[sim]` that only madsim has a use for.
+    pub(crate) fn for_hunt(&self) -> Result<Self, InputError> {
+        let vary = self.settings()?.sim.vary;
+        Ok(self.for_simulator()?.pinned([("sim", serde_json::json!({ "vary": vary }))]))
     }
 
     pub(crate) fn has_keys_of(&self, other: &Self) -> bool {

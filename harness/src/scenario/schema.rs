@@ -68,7 +68,7 @@ fn own_tables(entry: &ProtocolType) -> [(&'static str, Value); 4] {
     ]
 }
 
-fn simulator_keys() -> [(&'static str, Value); 5] {
+fn simulator_keys() -> [(&'static str, Value); 6] {
     let defaults = SimSettings::default();
     let time = |about, default: u32| {
         with_default(json!({ "description": about, "type": "integer", "minimum": 1 }), default)
@@ -88,6 +88,14 @@ fn simulator_keys() -> [(&'static str, Value); 5] {
             json!({ "description": "Where views and routing come from.", "enum": ["views", "chord"] }),
         ),
         ("chord", tidy(params::schema_of::<chord::Params>())),
+        (
+            "vary",
+            json!({
+                "description": "Values of parameters, from which each seed draws its own.",
+                "type": "object",
+                "additionalProperties": { "type": "array", "minItems": 1 },
+            }),
+        ),
     ]
 }
 
@@ -143,6 +151,10 @@ pub(crate) fn schema(protocols: &[ProtocolType]) -> Value {
         (
             "variant",
             json!({ "description": "`published` has no fix on, and `hardened` has all.", "enum": ["published", "hardened"] }),
+        ),
+        (
+            "links",
+            json!({ "description": "Whether messages between two nodes keep their order, as over TCP.", "enum": ["unordered", "ordered"] }),
         ),
         (
             "slow",

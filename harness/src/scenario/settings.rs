@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use replicheck_impl::chord::Chord;
-use replicheck_model::{Arrangement, Fault, Invalid, Property, chord};
+use replicheck_model::{Arrangement, Fault, Invalid, Links, Property, chord};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Deserializer, Serialize};
 
@@ -94,6 +94,8 @@ pub(crate) struct Settings {
     #[serde(default)]
     pub(crate) ring: Arrangement,
     #[serde(default)]
+    pub(crate) links: Links,
+    #[serde(default)]
     pub(super) slow: bool,
     #[serde(default)]
     pub(super) safety_only: bool,
@@ -138,6 +140,8 @@ pub(crate) struct SimSettings {
     pub(crate) churn: Option<ChurnSettings>,
     pub(crate) overlay: Overlay,
     chord: chord::Params,
+    /// The values of parameters, from which each seed draws its own.
+    pub(crate) vary: BTreeMap<String, Vec<serde_json::Value>>,
     // These are read once they have been laid over their namesakes.
     nodes: IgnoredAny,
     spares: IgnoredAny,
@@ -175,6 +179,7 @@ impl Default for SimSettings {
             churn: None,
             overlay: Overlay::Views,
             chord: chord::Params::default(),
+            vary: BTreeMap::new(),
             nodes: IgnoredAny,
             spares: IgnoredAny,
             ring: IgnoredAny,

@@ -5,15 +5,15 @@ use std::collections::{BTreeMap, BTreeSet};
 use itertools::Itertools;
 use replicheck_model::engine::{AnyProtocol, BuildError, Instance, ProtocolType, TimeBounds};
 use replicheck_model::{
-    Arrangement, Bounds, Engine, Fault, Faults, Headcount, Invalid, NO_PANIC, Plan, Property,
-    PropertyKind,
+    Arrangement, Bounds, Engine, Fault, Faults, Headcount, Invalid, Links, NO_PANIC, Plan,
+    Property, PropertyKind,
 };
 
 use super::settings::{Budget, DEFAULT_NODES, VERSION};
-use super::{Expectation, Overlay, Scenario, Settings, Variant};
-use crate::InputError;
+use super::{Expectation, Overlay, Scenario, Settings, Variant, Variation};
 use crate::error::suggest;
 use crate::input::MOST_NODES;
+use crate::{Error, InputError};
 
 /// Every subset of the nodes is a partition to try, and no search of more would end anyway.
 pub(crate) const MOST_NODES_CHECKED: usize = 12;
@@ -90,9 +90,27 @@ impl Setup {
 
     pub(crate) fn instances(&self) -> Result<Vec<Instance>, InputError> {
         let all = Instance::every(&self.protocol, self.nodes, &self.settings.ring);
-        let mut all = all.map_err(|invalid| self.blame(&invalid))?;
-        all.iter_mut().for_each(|instance| instance.time = self.time);
-        Ok(all)
+        let all = all.map_err(|invalid| self.blame(&invalid))?;
+        Ok(all.into_iter().map(|instance| self.with_network(instance)).collect())
+    }
+
+    /// One random layout. `below` gives a number below its argument.
+    pub(crate) fn draw_instance(
+        &self,
+        below: &mut dyn FnMut(usize) -> usize,
+    ) -> Result<Instance, InputError> {
+        let drawn = Instance::draw(&self.protocol, self.nodes, below);
+        Ok(self.with_network(drawn.map_err(|invalid| self.blame(&invalid))?))
+    }
+
+    fn with_network(&self, mut instance: Instance) -> Instance {
+        (instance.time, instance.links) = (self.time, self.settings.links);
+        instance
+    }
+
+    /// Fails if a wrapped core has turned out not to be deterministic.
+    pub(crate) fn require_pure(&self) -> Result<(), Error> {
+        self.protocol.impurity().map_or(Ok(()), Err).map_err(Error::impure(self.scenario.name()))
     }
 
     /// Fails for a timed scenario, whose bounds `what` would not keep to.
@@ -206,8 +224,16 @@ impl Setup {
         if self.settings.sim.overlay == Overlay::Chord && self.scenario.is_for_simulator() {
             nodes += " on Chord";
         }
+        if self.settings.links == Links::Ordered {
+            nodes += ", ordered links";
+        }
         let timed = self.time.map(|_| "in real time".to_owned()).unwrap_or_default();
-        [self.describe_variant(), nodes, self.protocol.summary(), requests, struck, timed]
+        let varied = Variation::of(&self.scenario).map(|it| it.names().join(", "));
+        let params = match varied.unwrap_or_default() {
+            names if names.is_empty() => self.protocol.summary(),
+            names => format!("each seed draws {names}"),
+        };
+        [self.describe_variant(), nodes, params, requests, struck, timed]
             .iter()
             .filter(|part| !part.is_empty())
             .join("; ")
@@ -287,6 +313,7 @@ fn plan(
 
     let workload = counts("workload", &settings.workload, protocol.requests.iter().copied())?;
     let faults = faults(settings, engine)?;
+    check_links(settings, faults)?;
 
     if protocol.is_specification {
         Invalid::unless_within("nodes", settings.nodes.unwrap_or(1), 1, 1)?;
@@ -330,6 +357,20 @@ fn plan(
     plan.is_timed = settings.time.is_some();
     plan.expected = settings.expect.keys().cloned().collect();
     Ok((nodes, plan))
+}
+
+fn check_links(settings: &Settings, faults: Faults) -> Result<(), Invalid> {
+    let conflicts = [
+        (settings.faults.values().any(|it| *it == Budget::Any), "a fault that is \"any\""),
+        (faults.of(Fault::Detour) > 0, "the fault `detour`"),
+        (settings.time.is_some(), "`[time]`"),
+        (settings.sim.overlay == Overlay::Chord, "Chord as an overlay"),
+    ];
+    match conflicts.into_iter().find(|(is_there, _)| *is_there && settings.links == Links::Ordered)
+    {
+        Some((_, what)) => Err(Invalid::new("links", format!("cannot be `ordered` with {what}"))),
+        None => Ok(()),
+    }
 }
 
 fn check_times(settings: &Settings) -> Result<(), Invalid> {

@@ -20,7 +20,7 @@ fn without_times(mut json: Value) -> Value {
 #[test]
 fn general_scenario_catches_a_race_and_a_goal_that_is_never_met() {
     for (fix, property, most_steps) in
-        [("fencing", "contiguous", 20), ("leases", "locks-released", 20)]
+        [("fencing", "contiguous", 25), ("leases", "locks-released", 20)]
     {
         let report = hunt(&scenario("re/hardened", &[&format!("fixes.{fix}=false")]), 200, true);
         let violation = report.property(property).unwrap().violation.as_ref().expect(fix);
@@ -106,4 +106,42 @@ fn review_reports_what_only_a_hunt_finds() {
         shell.json(&format!("{review} --hunt-seeds 0"))["newly_broken"],
         Value::Array(Vec::new())
     );
+}
+
+#[test]
+fn hunt_lets_a_timer_starve_that_messages_keep_restarting() {
+    let report = hunt(&scenario("re/no-skip-failed", &[]), 20, false);
+    assert_eq!(report.property("lookup-ends").unwrap().verdict, Verdict::Violated, "{report}");
+}
+
+#[test]
+fn each_seed_draws_its_own_parameters_and_a_trace_keeps_them() {
+    let shell = Shell::new();
+    let keys =
+        "protocol = 're'\nvariant = 'hardened'\nfixes.bound-count = false\nworkload.add = 1\n";
+    shell.write("fixed.toml", keys);
+    shell.write("varied.toml", &format!("{keys}[sim.vary]\nreplicas = [1, 3]\nlookup = ['FULL']"));
+    for engine in ["hunt --steps 2000", "sim"] {
+        shell.run(&format!("{engine} fixed.toml --seeds 0..12")).assert(0, &[]);
+        let varied = format!("{engine} varied.toml --seeds 0..12");
+        shell.run(&varied).assert(1, &["each seed draws lookup, replicas", "`bounded` violated"]);
+        shell
+            .run(&format!("{varied} --set params.replicas=1"))
+            .assert(0, &["each seed draws lookup;"]);
+    }
+    shell.run("replay replicheck-out/re/varied.bounded.hunt.jsonl").assert(0, &["violated"]);
+}
+
+#[test]
+fn mistake_under_vary_is_named_before_any_seed_runs() {
+    let shell = Shell::new();
+    for (line, said) in [
+        ("replicas = []", "must list from 1 to 256 values"),
+        ("replicas = [1, 9]", "with replicas = 9 from `sim.vary`"),
+        ("'replicas, probes' = [[1]]", "where a list of 2 is needed"),
+        ("probes = [1]\n'replicas, probes' = [[1, 1]]", "varies `probes` a second time"),
+    ] {
+        shell.write("bad.toml", &format!("protocol = 're'\nworkload.add = 1\n[sim.vary]\n{line}"));
+        shell.run("hunt bad.toml --seeds 0").assert(2, &["bad.toml", said]);
+    }
 }

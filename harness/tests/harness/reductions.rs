@@ -80,8 +80,9 @@ fn each_reduction_saves_states_and_misses_no_violation() {
     let lookups =
         scenario("dhash/hardened-fetch", &["workload.fetch=2", "faults={duplicate=1}", "nodes=4"]);
     let layouts = layouts.unwrap();
-    // Only a large search for safety alone tries any loss first. The independent tests cover that.
-    for reduction in Reduction::ALL.into_iter().filter(|it| *it != Reduction::AnyLoss) {
+    // These two are for the search with any loss, which the independent tests cover.
+    let with_any_loss = [Reduction::AnyLoss, Reduction::MergedNetworks];
+    for reduction in Reduction::ALL.into_iter().filter(|it| !with_any_loss.contains(it)) {
         let is_for_layouts = !matches!(reduction, Reduction::DeadMessages | Reduction::RequestIds);
         let scenario = if is_for_layouts { &layouts } else { &lookups };
         let [with, without] = [Reductions::default(), Reductions::default().without(reduction)]

@@ -86,6 +86,7 @@ fn each_way_to_weaken_a_check_is_a_regression() {
             "drop = 1\nsim.workload.delete = 1",
             "in the simulator, workload.delete 2 → 1",
         ),
+        ("drop = 1", "drop = 1\nlinks = 'ordered'", "links the default → ordered"),
         ("drop = 1", "drip = 1", "no longer runs"),
     ] {
         let shell = repository();

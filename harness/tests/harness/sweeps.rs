@@ -215,7 +215,9 @@ fn stores_recover_from_a_damaged_record_of_their_hand_off() {
 
 #[test]
 fn run_that_floods_its_network_survives_its_remaining_faults() {
-    let report = sweep(&scenario("dynamic/hardened", &["params.interval_ms=1", PLANNED]), 2..3);
+    let many = ["params.items=20", "params.min_replicas=3", "params.max_replicas=5"];
+    let changes = [&many[..], &["params.interval_ms=1", PLANNED]].concat();
+    let report = sweep(&scenario("dynamic/hardened", &changes), 2..3);
     assert_eq!(report.status(), Status::Inconclusive);
 }
 

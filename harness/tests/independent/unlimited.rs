@@ -49,6 +49,15 @@ fn compare(drawn: &Case, unlimited: &[Fault], most_states: usize) -> Result<Cove
         coverage.add(outcome, 1);
         coverage.add("decided", usize::from(outcome != "incomplete"));
     }
+    // With merged networks, one failing claim would hide the miss of another, so some are judged alone.
+    let alone = reachable.difference(&ordinary).filter(|_| unlimited.contains(&Fault::Duplicate));
+    for &snapshot in alone.take(2) {
+        let safety = vec![Allowed::AllBut(snapshot); SAFETY_CLAIMS];
+        let report = check(&case, &Claims { safety, liveness: Vec::new() })?;
+        if report.property("safety-0").unwrap().verdict == Verdict::Holds {
+            return Err(format!("{snapshot:?} can be reached.\n{report}"));
+        }
+    }
     Ok(coverage)
 }
 

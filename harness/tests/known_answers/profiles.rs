@@ -95,7 +95,8 @@ fn profile_counts_the_values_and_names_what_was_never_handled() {
     assert_eq!([profile.nodes["a"], profile.nodes["b"], profile.messages["count"]], [5, 5, 4]);
     assert_eq!([profile.fields["memory"], profile.fields["message.upto"]], [5, 4]);
     let never = ["message add", "message reset", "request count", "request reset"];
-    assert!(profile.never_handled.iter().eq(never), "{profile:?}");
+    let named = profile.never_handled.iter().map(|(kind, name)| format!("{kind} {name}"));
+    assert!(named.eq(never), "{profile:?}");
 }
 
 #[test]

@@ -22,6 +22,11 @@ pub struct Disk<A: Actor> {
 }
 
 impl<A: Actor> Disk<A> {
+    /// Whether it refuses writes for now.
+    pub fn is_full(&self) -> bool {
+        self.full
+    }
+
     /// A disk that holds `records`, all synced.
     pub fn holding(records: impl IntoIterator<Item = (A::RecordKey, A::Record)>) -> Self {
         Self { records: records.into_iter().collect(), ..Self::default() }

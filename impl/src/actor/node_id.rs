@@ -42,6 +42,7 @@ impl NodeId {
     }
 
     /// This node's place in a table of all nodes.
+    #[inline]
     pub fn index(self) -> usize {
         self.0 as usize
     }

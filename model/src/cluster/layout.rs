@@ -13,7 +13,7 @@ use super::orders::{
 use crate::erased::{AnyProtocol, AnyWorld, StepReport};
 use crate::property::Property;
 use crate::spec::Invalid;
-use crate::step::Environment;
+use crate::step::{Environment, Links};
 use crate::time::{TimeBounds, Timeline};
 
 /// A scenario's `ring`.
@@ -82,6 +82,8 @@ pub struct Instance {
     pub arrangement: Arrangement,
     /// What its runs may assume of durations, if anything.
     pub time: Option<TimeBounds>,
+    /// Whether its messages keep their order.
+    pub links: Links,
     pub(crate) positions: Arc<[Key]>,
     pub(crate) ring: Ring,
 }
@@ -155,6 +157,7 @@ impl Instance {
     /// Starts the founders, taking option 0 of any choice, and reports what each did.
     pub fn start(&self) -> (AnyWorld, Vec<StepReport>) {
         let mut environment = Environment::new(self.positions.clone(), self.ring.clone());
+        environment.links = self.links;
         if let Some(TimeBounds { skew, horizon, .. }) = self.time {
             environment.wall_clocks.has_skew = !skew.is_zero();
             environment.wall_clocks.latest =
@@ -182,7 +185,7 @@ impl Instance {
         let founders = NodeId::first(nodes.founders).zip(positions.iter().copied());
         let ring =
             Ring::found(founders).ok_or_else(|| Invalid::new("nodes", "must be at least 1"))?;
-        Ok(Self { protocol, arrangement, time: None, positions, ring })
+        Ok(Self { protocol, arrangement, time: None, links: Links::default(), positions, ring })
     }
 
     fn hashed(protocol: &AnyProtocol, nodes: Headcount) -> Result<Self, Invalid> {

@@ -4,7 +4,7 @@ use std::hash::{Hash, Hasher};
 
 use super::{Instance, quiescence};
 use crate::erased::{Action, AnyProtocol, AnyWorld, DynHost, Envelope, NodeStep, Step, StepReport};
-use crate::step::{Blocked, Link, Power, Traffic, for_each_script, scripted};
+use crate::step::{Blocked, Link, Links, Power, Traffic, for_each_script, scripted};
 
 /// Each of these is a copy of every node.
 const MOST_STATES_LOOKED_AHEAD: usize = 1_000;
@@ -37,8 +37,17 @@ impl Cluster {
         &self.network
     }
 
+    fn links(&self) -> Links {
+        self.world.environment().links()
+    }
+
+    /// Whether the message of `action`, if it has one, is in flight and in a position for that.
+    pub fn has_message_for(&self, action: &Action) -> bool {
+        self.links().place(action, self.network.iter()).is_none_or(|place| place.is_ok())
+    }
+
     fn sorted_network(&self) -> Vec<&Envelope> {
-        itertools::sorted(&self.network).collect()
+        self.links().sorted(&self.network)
     }
 
     /// Whether the two differ at most in what the specification remembers.
@@ -48,11 +57,7 @@ impl Cluster {
 
     /// Takes one step. If it is blocked, nothing changes.
     pub fn apply(&mut self, step: &Step) -> Result<StepReport, Blocked> {
-        let place = step.action.envelope().map(|envelope| {
-            let place = self.network.iter().position(|candidate| candidate == envelope);
-            place.ok_or(Blocked::NOT_IN_FLIGHT)
-        });
-        let place = place.transpose()?;
+        let place = self.links().place(&step.action, self.network.iter()).transpose()?;
         let report = self.world.apply(step.action.clone(), &mut step.answers())?;
         match (&step.action, place) {
             (Action::Duplicate(envelope), _) => self.network.push(envelope.clone()),
@@ -106,6 +111,7 @@ impl Cluster {
             Link::Open => Some(Action::Deliver(envelope.clone())),
             link => traffic.owes_a_loss(link).then(|| Action::Drop(envelope.clone())),
         }));
+        actions.retain(|it| self.links() == Links::Unordered || self.has_message_for(it));
         if traffic.lets_timers_fire(|| false) {
             actions.extend(self.firings());
         }
@@ -124,6 +130,9 @@ impl Cluster {
                 quiescence::component(start, MOST_STATES_LOOKED_AHEAD, |(hosts, network)| {
                     let mut deliveries = Vec::new();
                     for (place, envelope) in network.iter().enumerate() {
+                        if !self.links().is_clear(envelope, &network[..place]) {
+                            continue;
+                        }
                         let action = Action::Deliver(envelope.clone());
                         for_each_script(|script| {
                             let to = envelope.to.index();
@@ -135,8 +144,8 @@ impl Cluster {
                             );
                             let (mut hosts, mut network) = (hosts.clone(), network.clone());
                             hosts.splice(to..=to, host);
-                            network
-                                .splice(place..=place, effects.sent(&action).map(|(sent, _)| sent));
+                            network.remove(place);
+                            network.extend(effects.sent(&action).map(|(sent, _)| sent));
                             let next = panic.is_none().then(|| (hosts, self.deliverable(network)));
                             if effects.run_out().next().is_none() {
                                 deliveries.push((envelope.clone(), next));
@@ -154,7 +163,7 @@ impl Cluster {
 
     fn deliverable(&self, mut network: Vec<Envelope>) -> Vec<Envelope> {
         network.retain(|envelope| self.link(envelope) == Link::Open);
-        network.sort();
+        network.sort_by(|one, other| self.links().compare(one, other));
         network
     }
 }

@@ -15,10 +15,10 @@ use super::{
     ProtocolType, Seen, Step, StepReport, Wording,
 };
 use crate::consistency::{ClientEvent, Monitor, Value};
-use crate::property::{Findings, Property};
+use crate::property::{Findings, Impurity, Property};
 use crate::spec::{
-    AtomicSpec, Draw, Invalid, Observation, Protocol, Report, Session, Symmetry, Watched, World,
-    client_events, guard, monitor_of, run_node,
+    AtomicSpec, Draw, EventLister, Invalid, Observation, Protocol, Report, Session, Symmetry,
+    Watched, World, client_events, guard, monitor_of, run_node,
 };
 use crate::step::{Answers, Blocked, Bounds, Environment};
 
@@ -219,6 +219,18 @@ impl<P: Protocol> DynProtocol for Adapter<P> {
         let typed: &<P::Actor as Actor>::Message = message.typed();
         let size = postcard::serialize_with_flavor(typed, postcard::ser_flavors::Size::default());
         size.unwrap_or_else(|_| message.json_size())
+    }
+
+    fn impurity(&self) -> Option<Impurity> {
+        self.0.impurity()
+    }
+
+    fn merged_history(&self, host: &AnyHost) -> Option<EventLister> {
+        self.0.merged_history(host.typed())
+    }
+
+    fn calls(&self, host: &dyn DynHost) -> Option<Vec<Vec<String>>> {
+        self.0.calls(downcast((*host).as_any()))
     }
 
     fn describe_action(&self, action: &Action) -> Option<(String, String)> {

@@ -23,7 +23,7 @@ pub(crate) use protocol::{NodeStep, Seen};
 pub use protocol_type::{BuildError, ProtocolType};
 pub use value::{AnyActor, AnyData, AnyValue};
 pub(crate) use value::{AnyWatch, erasing, restoring};
-pub(crate) use variants::EventKind;
+pub use variants::EventKind;
 pub use world::AnyWorld;
 
 pub(crate) use self::adapter::erase;

@@ -11,8 +11,8 @@ use super::{
     Action, AnyActor, AnyHost, AnyValue, AnyWorld, DynHost, Effects, ProtocolType, StepReport,
 };
 use crate::consistency::{ClientEvent, Value};
-use crate::property::{Findings, NO_PANIC, Property};
-use crate::spec::{AtomicSpec, Draw, Invalid, Protocol, Session, Symmetry};
+use crate::property::{Findings, Impurity, NO_PANIC, Property};
+use crate::spec::{AtomicSpec, Draw, EventLister, Invalid, Protocol, Session, Symmetry};
 use crate::step::{Answers, Bounds, Environment};
 
 /// Any [`Protocol`].
@@ -105,6 +105,10 @@ pub trait DynProtocol: Send + Sync {
     fn intercepts(&self, host: &dyn DynHost, message: &AnyValue) -> bool;
     /// The size of a message in postcard or, if its serde form does not suit that, in JSON.
     fn encoded_size(&self, message: &AnyValue) -> usize;
+
+    fn impurity(&self) -> Option<Impurity>;
+    fn merged_history(&self, host: &AnyHost) -> Option<EventLister>;
+    fn calls(&self, host: &dyn DynHost) -> Option<Vec<Vec<String>>>;
 
     fn describe_action(&self, action: &Action) -> Option<(String, String)>;
     /// The effects that a reader may want to know of, in order.

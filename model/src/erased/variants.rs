@@ -4,10 +4,13 @@ use std::fmt;
 
 use replicheck_impl::Actor;
 use serde::de::{DeserializeOwned, Deserializer, Error, Visitor, value};
+use serde::{Deserialize, Serialize};
 
 /// What a node can be handed that has a type of the protocol's own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum EventKind {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum EventKind {
     /// A message.
     Message,
     /// A timer.

@@ -42,7 +42,7 @@ pub enum Impurity {
     },
     /// Two states that look the same in every way behaved differently.
     #[error(
-        "the actor is not deterministic, or its state hides a field from `Eq`: from two equal states, \
+        "the actor is not deterministic, or its state hides a field from `Eq` or from a wrapper's key: from two equal states, \
          the step {step} gave\n    {}\n  and\n    {}",
         results[0], results[1]
     )]
@@ -50,6 +50,34 @@ pub enum Impurity {
         /// The step.
         step: String,
         /// What came of it each time.
+        results: [String; 2],
+    },
+    /// A wrapped core, given the same events again, did something else.
+    #[error(
+        "the wrapped core is not deterministic: at {step}, it\n    {}\n  but, given the same events again, it\n    {}\n  \
+         If only the order differs, it goes through a `HashMap`: sort its outputs in the wrapper. If a number \
+         differs, it draws from the thread's random source or reads a clock: give it `Io::random` or `Io::now`, \
+         or set its options so that it has no choice",
+        outputs[0], outputs[1]
+    )]
+    Core {
+        /// The event.
+        step: String,
+        /// The first output that differed, each time.
+        outputs: [String; 2],
+    },
+    /// A wrapper's key is the same after two histories that then behave differently.
+    #[error(
+        "the wrapper's key leaves out something that matters. It is the same after\n      {}\n    and after\n      {}\n  \
+         but the step {step} then gives\n    {}\n  and\n    {}\n  Add to `Wrapper::key` what tells the two apart, or give no key",
+        histories[0], histories[1], results[0], results[1]
+    )]
+    Key {
+        /// The events of each, one to a line.
+        histories: [String; 2],
+        /// The step that tells them apart.
+        step: String,
+        /// What came of it after each.
         results: [String; 2],
     },
     /// The specification objected to a property that the protocol does not list.

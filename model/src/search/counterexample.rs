@@ -1,5 +1,6 @@
 //! Finds the runs in a graph that break properties.
 
+use rayon::prelude::*;
 use replicheck_impl::Actor;
 use rustc_hash::FxHashSet;
 
@@ -113,14 +114,18 @@ pub(crate) fn counterexamples<M: Judged>(
         return found;
     }
     let fair = graph.fair_states();
-    for state in fair.iter() {
-        if goals.is_empty() {
+    let states: Vec<_> = fair.iter().collect();
+    let mut unseen = &states[..];
+    while !goals.is_empty() {
+        let unmet = |state| space.unmet(&goals, &graph.state(state));
+        let Some(first) = unseen.par_iter().position_first(|&it| !unmet(it).is_empty()) else {
             break;
-        }
-        for goal in space.unmet(&goals, &graph.state(state)) {
+        };
+        for goal in unmet(unseen[first]) {
             goals.retain(|other| *other != goal);
-            found.push((goal, endless(fair.lasso(state))));
+            found.push((goal, endless(fair.lasso(unseen[first]))));
         }
+        unseen = &unseen[first + 1..];
     }
     for goal in goals {
         let upsetting = met.iter().filter(|(_, found)| found.unsettling(goal.name).is_some());

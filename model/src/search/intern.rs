@@ -72,6 +72,7 @@ impl<T: Debug + Eq + Hash, Derived> Interner<T, Derived> {
         (0..self.len() as u32).map(Id::new)
     }
 
+    #[inline]
     pub(super) fn derived(&self, id: Id<T>, derive: impl FnOnce(&T) -> Derived) -> &Derived {
         let Entry { value, derived, .. } = &self.values[id.0 as usize];
         derived.get_or_init(|| derive(value))
@@ -81,6 +82,7 @@ impl<T: Debug + Eq + Hash, Derived> Interner<T, Derived> {
 impl<T, Derived> Index<Id<T>> for Interner<T, Derived> {
     type Output = T;
 
+    #[inline]
     fn index(&self, id: Id<T>) -> &T {
         &self.values[id.0 as usize].value
     }

@@ -4,6 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use crate::erased::EventKind;
+
 /// What the states of a search are made of. Over several layouts, a count of distinct values is that
 /// of the layout with most.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -20,8 +22,8 @@ pub struct Profile {
     /// By the key of each budget, an estimate of how many states are reached by a run that uses all
     /// of it. Most of those would go if it were one less.
     pub budgets: BTreeMap<String, usize>,
-    /// The kinds of message, timer and request that no node handled, in any layout.
-    pub never_handled: BTreeSet<String>,
+    /// The names of the messages, timers and requests that no node handled, in any layout.
+    pub never_handled: BTreeSet<(EventKind, String)>,
 }
 
 impl Profile {

@@ -106,5 +106,6 @@ pub(crate) fn audit(instance: &Instance, bounds: &Bounds) -> Option<Impurity> {
             state = next;
         }
     }
+    space.test_keys();
     seen.confusion().or(space.impurity()).or(mismatch)
 }

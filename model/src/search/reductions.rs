@@ -22,18 +22,21 @@ pub enum Reduction {
     RequestIds,
     /// A large search for safety alone is first tried with any number of lost messages.
     AnyLoss,
+    /// With any number of duplicates, states that differ only in their messages are first taken for one.
+    MergedNetworks,
 }
 
 impl Reduction {
     /// Every one.
     #[doc(hidden)]
-    pub const ALL: [Self; 6] = [
+    pub const ALL: [Self; 7] = [
         Self::PartialOrder,
         Self::DeadMessages,
         Self::Rotation,
         Self::Documents,
         Self::RequestIds,
         Self::AnyLoss,
+        Self::MergedNetworks,
     ];
 
     fn bit(self) -> u8 {
@@ -50,6 +53,7 @@ impl fmt::Display for Reduction {
             Self::Documents => "documents",
             Self::RequestIds => "request-ids",
             Self::AnyLoss => "any-loss",
+            Self::MergedNetworks => "merged-networks",
         })
     }
 }

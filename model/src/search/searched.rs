@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::atomic::AtomicModel;
@@ -12,7 +13,7 @@ use crate::property::{Finding, Findings, Impurity, Property, PropertyKind};
 use crate::search::counterexample::{Judged, aim_for, counterexamples, shortest};
 use crate::search::graph::{CANDIDATES_PER_BATCH, Cutoff, Exploration, Supervisor, explore_with};
 use crate::search::{Counterexample, Profile, Reduction, Reductions, Space};
-use crate::step::Bounds;
+use crate::step::{Bounds, Links};
 
 /// What a second search gets, if the first had fewer.
 const SECOND_SEARCH_STATES: usize = 2_000_000;
@@ -140,12 +141,18 @@ impl Searched {
 }
 
 fn count_suspended<M: Judged>(space: &M, graph: &Exploration<'_, M>) -> BTreeMap<String, usize> {
-    let mut counts = BTreeMap::<&str, usize>::new();
-    if space.ever_suspends() {
-        for state in graph.each_state() {
-            space.suspended(&state).iter().for_each(|it| *counts.entry(it.name).or_default() += 1);
-        }
-    }
+    type Counts = BTreeMap<&'static str, usize>;
+    let add = |mut counts: Counts, (name, states)| {
+        *counts.entry(name).or_default() += states;
+        counts
+    };
+    let count = |counts, state| {
+        space.suspended(&graph.state(state)).iter().map(|it| (it.name, 1)).fold(counts, add)
+    };
+    let states = graph.numbers().take(if space.ever_suspends() { usize::MAX } else { 0 });
+    let counts = states
+        .fold(Counts::new, count)
+        .reduce(Counts::new, |ours, theirs| theirs.into_iter().fold(ours, add));
     counts.into_iter().map(|(name, count)| (name.to_owned(), count)).collect()
 }
 
@@ -185,10 +192,11 @@ pub(super) fn search_exactly(
     }
     let space = |reductions| Space::reduced(instance, bounds, reductions);
     let exact = || space(Reductions::NONE).exact();
-    // These two take steps to commute, which a step that asks about the time does not.
+    // These two take steps to commute, which a step that asks about the time does not, and nor do
+    // two that send on an ordered link.
     let in_order =
         options.reductions.without(Reduction::PartialOrder).without(Reduction::DeadMessages);
-    if in_order != options.reductions {
+    if in_order != options.reductions && instance.links == Links::Unordered {
         let reduced = space(options.reductions);
         let supervisor = &|states| match reduced.has_asked_the_time() {
             true => Some(Cutoff::Interrupted),
@@ -215,6 +223,7 @@ fn search_graph<M: Judged>(
     let declared = instance.protocol.protocol_type().properties;
     starts.iter().try_for_each(|report| report.findings.check_names(declared))?;
     let graph = explore_with(&mut *space.guide(), space, aim_for(&properties), room, supervisor);
+    space.space().into_iter().for_each(Space::test_keys);
     space.impurity().map_or(Ok(()), Err)?;
     let (states, was_stopped) = (graph.states(), graph.was_stopped());
     // Only option 0 of a founder's first choices is searched.

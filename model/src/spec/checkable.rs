@@ -199,19 +199,45 @@ fn record<A: Checkable>(
 }
 
 /// With no history, the simulator times the operations that the consistency properties know of.
-fn time_operations<A: Checkable>(actor: &A, effects: &[Effect<A>], found: &mut Findings) {
-    let finding = |effect: &Effect<A>| match effect {
+pub(super) fn time_operations<P: Protocol>(
+    protocol: &P,
+    effects: &[Effect<P::Actor>],
+    found: &mut Findings,
+) {
+    let finding = |effect: &Effect<P::Actor>| match effect {
         Effect::Handled(Event::Request(request)) => {
-            let call = Checkable::client_call(actor, request).filter(|it| !it.is_retry)?;
+            let call = protocol.client_call(request).filter(|it| !it.is_retry)?;
             Some(Finding::Began(call.id))
         }
-        Effect::Reply(reply) => Some(match Checkable::client_outcome(actor, reply)? {
+        Effect::Reply(reply) => Some(match protocol.client_outcome(reply)? {
             (id, Outcome::Failed | Outcome::Unknown) => Finding::Failed(id),
             (id, _) => Finding::Succeeded(id),
         }),
         _ => None,
     };
     effects.iter().filter_map(finding).for_each(|it| found.push(it));
+}
+
+/// Records how the state after a step stands with `property`.
+pub(super) fn note_judgement(
+    property: Property,
+    judgement: Judgement,
+    has_changed: bool,
+    found: &mut Findings,
+) {
+    match (judgement, property.kind) {
+        (None, _) => {}
+        (Some(Ok(())), _) if property.is_situation => found.saw(property.name),
+        (Some(Err(_)), _) if property.is_situation => {}
+        (Some(Err(how)), PropertyKind::Liveness) => {
+            found.judge(property, None);
+            // The simulator cannot look at every state of a large cluster.
+            if has_changed {
+                found.push(Finding::Unsettled(property.name, how));
+            }
+        }
+        (Some(result), _) => found.judge(property, result.err()),
+    }
 }
 
 impl<A: Checkable> Protocol for A {
@@ -275,19 +301,7 @@ impl<A: Checkable> Protocol for A {
                 found.push(Finding::Undecided(property.name, REPEATS_MATTER));
                 continue;
             }
-            match (judge_if_on(self, property, sight), property.kind) {
-                (None, _) => {}
-                (Some(Ok(())), _) if property.is_situation => found.saw(property.name),
-                (Some(Err(_)), _) if property.is_situation => {}
-                (Some(Err(how)), PropertyKind::Liveness) => {
-                    found.judge(property, None);
-                    // The simulator cannot look at every state of a large cluster.
-                    if has_changed {
-                        found.push(Finding::Unsettled(property.name, how));
-                    }
-                }
-                (Some(result), _) => found.judge(property, result.err()),
-            }
+            note_judgement(property, judge_if_on(self, property, sight), has_changed, found);
         }
     }
 

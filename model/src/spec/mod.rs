@@ -12,12 +12,14 @@ mod popularity;
 mod protocol;
 mod watched;
 mod world;
+pub mod wrap;
 
 pub use atomic::{AtomicGraph, AtomicSpec};
 pub use checkable::{Checkable, Judgement, Sight};
 pub use history::Exchange;
 pub use plan::{Engine, FixInfo, Invalid, Plan};
 pub use popularity::Popularity;
+pub(crate) use protocol::EventLister;
 pub use protocol::{Draw, Observation, Protocol, Session, Symmetry};
 pub(crate) use watched::{Watched, client_events, monitor_of};
 pub use world::{Report, World};

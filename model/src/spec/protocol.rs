@@ -9,8 +9,11 @@ use serde::de::DeserializeOwned;
 
 use super::{AtomicSpec, FixInfo, Invalid, Plan, World};
 use crate::consistency::{Call, Outcome, Value};
-use crate::property::{Findings, Operation, Property};
+use crate::property::{Findings, Impurity, Operation, Property};
 use crate::step::{Action, Bounds};
+
+/// Puts a node's events into words, which is seldom needed and slow.
+pub(crate) type EventLister = Box<dyn FnOnce() -> Vec<String>>;
 
 /// One step, as a specification sees it.
 #[non_exhaustive]
@@ -230,6 +233,24 @@ pub trait Protocol: Clone + Send + Sync + 'static {
     /// For an atomic specification: a faster graph of the same steps, to search in its place.
     #[doc(hidden)]
     fn atomic_spec(&self, _bounds: &Bounds) -> Option<AtomicSpec<Self::Actor>> {
+        None
+    }
+
+    /// For a wrapped core: how it has turned out not to be deterministic, if it has.
+    #[doc(hidden)]
+    fn impurity(&self) -> Option<Impurity> {
+        None
+    }
+
+    /// For a node that equals others with another past: a function that lists its events.
+    #[doc(hidden)]
+    fn merged_history(&self, _host: &Host<Self::Actor>) -> Option<EventLister> {
+        None
+    }
+
+    /// For a wrapped core: the calls of its library, for each event since the node started.
+    #[doc(hidden)]
+    fn calls(&self, _host: &Host<Self::Actor>) -> Option<Vec<Vec<String>>> {
         None
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use itertools::Itertools;
 use replicheck_impl::{Actor, Epoch, Input, Key, Member, NodeId, Ring};
 
-use crate::step::{Action, Envelope, Partition, WallClocks};
+use crate::step::{Action, Envelope, Links, Partition, WallClocks};
 
 /// A real node's message to a stopped one is lost at once. This many may still be on their way
 /// when a timer is on time, so that a message can outlast an outage.
@@ -105,6 +105,7 @@ pub struct Environment {
     /// How many messages may wait for a partition to heal while a timer is on time.
     pub(crate) most_waiting: Option<u32>,
     pub(crate) wall_clocks: WallClocks,
+    pub(crate) links: Links,
 }
 
 impl Environment {
@@ -116,13 +117,27 @@ impl Environment {
         for member in ring.members() {
             nodes[member.node.index()].power = Power::Up;
         }
-        let (members_learn, most_waiting, wall_clocks) = Default::default();
-        Self { positions, ring, nodes, partition: None, members_learn, most_waiting, wall_clocks }
+        let (members_learn, most_waiting, wall_clocks, links) = Default::default();
+        Self {
+            positions,
+            ring,
+            nodes,
+            partition: None,
+            members_learn,
+            most_waiting,
+            wall_clocks,
+            links,
+        }
     }
 
     /// The true membership.
     pub fn ring(&self) -> &Ring {
         &self.ring
+    }
+
+    /// Whether messages keep their order.
+    pub fn links(&self) -> Links {
+        self.links
     }
 
     /// Every node, in the ring or not.
@@ -136,6 +151,7 @@ impl Environment {
     }
 
     /// Whether `node` runs.
+    #[inline]
     pub fn power(&self, node: NodeId) -> Power {
         self.nodes[node.index()].power
     }
@@ -155,10 +171,12 @@ impl Environment {
         self.nodes[node.index()].is_stalled
     }
 
+    #[inline]
     fn cuts(&self, from: NodeId, to: NodeId) -> bool {
         self.partition.as_ref().is_some_and(|partition| partition.cuts(from, to))
     }
 
+    #[inline]
     pub(crate) fn link(&self, from: NodeId, to: NodeId) -> Link {
         match self.power(to) {
             Power::Down | Power::Spare => Link::Stopped,

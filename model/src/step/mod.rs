@@ -3,6 +3,7 @@
 mod action;
 mod bounds;
 mod environment;
+mod links;
 mod question;
 mod wall_clocks;
 
@@ -11,6 +12,7 @@ pub use action::{Action, Direction, Envelope, Partition, Step};
 pub use bounds::{Bounds, Fault, Faults, Workload};
 pub use environment::{Blocked, Environment, Power};
 pub(crate) use environment::{Link, Traffic};
+pub use links::Links;
 pub use question::{Answers, Question};
 pub(crate) use question::{for_each_script, scripted};
 pub(crate) use wall_clocks::{ModelDriver, WallClocks};

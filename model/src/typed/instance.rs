@@ -8,7 +8,7 @@ use crate::cluster::{self, Arrangement, Headcount};
 use crate::erased::erase;
 use crate::property::Property;
 use crate::spec::{Invalid, Protocol, Report, World, monitor_of};
-use crate::step::Environment;
+use crate::step::{Environment, Links};
 
 /// A protocol on one particular ring: all that a run starts from.
 #[derive(Clone, Debug)]
@@ -54,7 +54,14 @@ impl<P: Protocol> Instance<P> {
     /// The same instance, as the engines take it.
     pub fn erased(&self) -> cluster::Instance {
         let Self { protocol, arrangement, positions, ring } = self.clone();
-        cluster::Instance { protocol: erase(protocol), arrangement, time: None, positions, ring }
+        cluster::Instance {
+            protocol: erase(protocol),
+            arrangement,
+            time: None,
+            links: Links::default(),
+            positions,
+            ring,
+        }
     }
 }
 

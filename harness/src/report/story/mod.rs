@@ -1,5 +1,6 @@
 //! A run in words, with the protocol's types left behind, and the forms that it is shown in.
 
+mod calls;
 mod html;
 mod itf;
 mod jepsen;
@@ -17,6 +18,7 @@ use std::time::Duration;
 use replicheck_impl::NodeId;
 use serde::{Deserialize, Serialize};
 
+use self::calls::Calls;
 pub(crate) use self::node_states::NodeState;
 use self::node_states::NodeStates;
 use self::operations::Operations;
@@ -52,6 +54,9 @@ pub struct Story {
     flights: Vec<Flight>,
     #[serde(default, skip_serializing_if = "Operations::is_empty")]
     operations: Operations,
+    /// Only a wrapped core has any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    calls: Option<Calls>,
     /// What is wrong after a step.
     pub(crate) marks: BTreeMap<usize, String>,
     /// The commands of a script that come after a step.

@@ -7,8 +7,9 @@ use replicheck_model::consistency::{self, Recorder};
 use replicheck_model::engine::{
     Action, AnyProtocol, Cluster, Envelope, Instance, Step, StepReport, Timeline, Wording,
 };
-use replicheck_model::{Arrangement, Property};
+use replicheck_model::{Arrangement, Links, Property};
 
+use super::calls::Calls;
 use super::node_states::NodeStates;
 use super::operations::Operations;
 use super::picture::PictureChanges;
@@ -51,13 +52,14 @@ impl Story {
             times: Vec::new(),
             flights: Vec::new(),
             operations: Operations::default(),
+            calls: Calls::of(instance, steps),
             marks: BTreeMap::new(),
             commands: Vec::new(),
             repeats_after,
             node_states: Some(NodeStates::new(protocol, cluster.world(), &cast)),
             cast,
         };
-        let mut network = Network(Vec::new());
+        let mut network = Network(Vec::new(), instance.links);
         for envelope in starts.iter().flat_map(StepReport::sent) {
             network.send(&mut story.flights, envelope, 0);
         }
@@ -147,7 +149,7 @@ fn kind(action: &Action) -> Kind {
 }
 
 /// The messages in flight, oldest first, each with its place among the story's flights.
-struct Network(Vec<(Envelope, usize)>);
+struct Network(Vec<(Envelope, usize)>, Links);
 
 impl Network {
     fn send(&mut self, flights: &mut Vec<Flight>, envelope: Envelope, sent_at: usize) -> usize {
@@ -161,7 +163,7 @@ impl Network {
     /// The flight that `action` happens to, if it happens to one.
     fn apply(&mut self, flights: &mut Vec<Flight>, action: &Action, step: usize) -> Option<usize> {
         let envelope = action.envelope()?;
-        let place = self.0.iter().position(|(sent, _)| sent == envelope)?;
+        let place = self.1.place(action, self.0.iter().map(|(sent, _)| sent))?.ok()?;
         let flight = self.0[place].1;
         if let Action::Duplicate(_) = action {
             let copy = self.send(flights, envelope.clone(), flights[flight].sent_at);

@@ -10,7 +10,7 @@ use replicheck_model::engine::Hunted;
 use serde::{Deserialize, Serialize};
 
 use crate::report::HuntCoverage;
-use crate::run::seeds::Statistics;
+use crate::run::seeds::{Gathering, Statistics, by_shards};
 use crate::{Error, HuntOptions};
 
 /// Each thread has so many seeds between two chances to save the work.
@@ -33,25 +33,31 @@ pub(super) struct Gathered {
 
 type RunSeed<'a> = &'a (dyn Fn(u64) -> Result<Gathered, Error> + Sync);
 
+impl Gathering for Gathered {
+    fn seeds(&self) -> u64 {
+        self.statistics.seeds
+    }
+
+    fn append(&mut self, later: Self) {
+        let earlier = self.seeds();
+        self.statistics.append(later.statistics);
+        self.read_a_clock |= later.read_a_clock;
+        self.not_run = later.not_run;
+        self.walks += later.walks;
+        self.settled += later.settled;
+        self.new_steps += later.new_steps;
+        for (behaviour, first) in later.behaviours {
+            let known = self.behaviours.entry(behaviour).or_insert(u64::MAX);
+            *known = (earlier + first).min(*known);
+        }
+    }
+}
+
 impl Gathered {
     pub(super) fn of(statistics: Statistics, hunted: &Hunted) -> Self {
         let Hunted { walks, settled, new_steps, read_a_clock, .. } = *hunted;
         let behaviours = hunted.behaviours.iter().map(|&it| (it, 0)).collect();
         Self { statistics, read_a_clock, not_run: 0, walks, settled, new_steps, behaviours }
-    }
-
-    /// Takes in seeds that come after these.
-    fn merge(&mut self, other: Self) {
-        let earlier = self.statistics.seeds;
-        self.statistics = std::mem::take(&mut self.statistics).merge(other.statistics);
-        self.read_a_clock |= other.read_a_clock;
-        self.walks += other.walks;
-        self.settled += other.settled;
-        self.new_steps += other.new_steps;
-        for (behaviour, first) in other.behaviours {
-            let known = self.behaviours.entry(behaviour).or_insert(u64::MAX);
-            *known = (earlier + first).min(*known);
-        }
     }
 
     pub(super) fn coverage(&self) -> HuntCoverage {
@@ -82,15 +88,16 @@ pub(super) fn gather(
     // One seed is run however short the time is.
     let is_late =
         || done.load(Relaxed) > 0 && options.max_time.is_some_and(|most| began.elapsed() >= most);
-    let extend = |gathered: &mut Gathered, seeds: Range<u64>, save: &dyn Fn(&Gathered)| {
+    let mut extend = |gathered: &mut Gathered, seeds: Range<u64>, save: &dyn Fn(&Gathered)| {
         let wave = SEEDS_IN_A_WAVE * rayon::current_num_threads() as u64;
         loop {
             let (first, has_ended) =
                 (seeds.start + gathered.statistics.seeds, AtomicBool::new(false));
             if first >= seeds.end || is_late() || gathered.has(is_final) {
-                return Ok::<_, Error>(0);
+                return Ok(());
             } else if is_interrupted() {
-                return Ok(seeds.end - first);
+                gathered.not_run = seeds.end - first;
+                return Ok(());
             }
             let goes_on = |_: &u64| !(has_ended.load(Relaxed) || is_late() || is_interrupted());
             let run = |seed| {
@@ -106,28 +113,16 @@ pub(super) fn gather(
                 these.par_bridge().map(run).collect::<Result<_, Error>>()?;
             for one in these.into_values() {
                 if !gathered.has(is_final) {
-                    gathered.merge(one);
+                    gathered.append(one);
                 }
             }
             save(gathered);
         }
     };
-    let mut all = Gathered::default();
     let Some(part) = options.part else {
-        all.not_run = extend(&mut all, options.seeds.clone(), &|_| {})?;
-        return Ok(all);
+        let mut all = Gathered::default();
+        return extend(&mut all, options.seeds.clone(), &|_| {}).map(|()| all);
     };
-    for shard in part.shards() {
-        let (piece, seeds) = (format!("seeds of {shard}"), part.stretch(shard, &options.seeds));
-        let mut gathered: Gathered = part.recall(&piece)?.unwrap_or_default();
-        let (has, wanted) = (gathered.statistics.seeds, seeds.end - seeds.start);
-        let may_end_early = options.max_time.is_some() || gathered.has(is_final);
-        if has > wanted || (part.is_merging() && has < wanted && !may_end_early) {
-            return Err(part.damaged(&piece, format_args!("has {has} seeds for {wanted}")).into());
-        } else if !part.is_merging() {
-            all.not_run = extend(&mut gathered, seeds, &|it| part.keep(&piece, it))?;
-        }
-        all.merge(gathered);
-    }
-    Ok(all)
+    let may_end_early = |it: &Gathered| options.max_time.is_some() || it.has(is_final);
+    by_shards(part, &options.seeds, &may_end_early, &mut extend)
 }

@@ -10,12 +10,12 @@ use rand_chacha::ChaCha8Rng;
 use replicheck_model::engine::{
     Attempt, Found, Hunted, Instance, ProtocolType, hunt as hunt_layout,
 };
-use replicheck_model::{Arrangement, Engine, Fault, Finding, NO_PANIC, Property, PropertyKind};
+use replicheck_model::{Engine, Fault, Finding, NO_PANIC, Property, PropertyKind};
 
 use self::gather::{Gathered, gather};
 use crate::report::Tally;
 use crate::report::trace::Origin;
-use crate::run::seeds::{FirstViolation, Sample, Shortened, Statistics};
+use crate::run::seeds::{FirstViolation, Sample, Setups, Shortened, Statistics};
 use crate::run::shrink::{Shrunk, shrink};
 use crate::scenario::{Overlay, Setup};
 use crate::{Coverage, Error, Expectation, HuntOptions, InputError, Report, Scenario, Sweep};
@@ -24,6 +24,10 @@ use crate::{Coverage, Error, Expectation, HuntOptions, InputError, Report, Scena
 const FAILURES_SHRUNK: usize = 4;
 /// A state has a number for each node, and every step of a goal's test copies them all.
 const MOST_NODES: usize = 64;
+
+/// Where seeds differ in layout or parameters, most bugs need the right seed more than a long one. So
+/// only one seed in this many takes all its steps, and the others share as many again.
+const SEEDS_PER_LONG_SEED: u64 = 8;
 
 const FAULT_NAMES: [&str; Fault::ALL.len()] = {
     let (mut names, mut place) = ([""; Fault::ALL.len()], 0);
@@ -39,9 +43,7 @@ const NO_CLOCK: &str =
     "no time passed on the nodes' clocks, and `cx.is_running` was true until a timer fired";
 
 struct Hunter<'a> {
-    setup: Setup,
-    /// The one layout, unless each seed draws its own.
-    instance: Option<Arc<Instance>>,
+    setups: Setups,
     options: &'a HuntOptions<'a>,
 }
 
@@ -59,7 +61,7 @@ pub(crate) fn hunt(
     let concludes = !options.part.is_some_and(|part| part.journal.is_partial());
     let (hunt, read_a_clock) = (gathered.coverage(), gathered.read_a_clock);
     let sample = Sample {
-        setup: &hunter.setup,
+        setups: &hunter.setups,
         not_run: gathered.not_run,
         statistics: gathered.statistics,
         failures_to_shrink: &|name| {
@@ -81,7 +83,7 @@ pub(crate) fn hunt(
         (scenario.settings()?.sim.overlay == Overlay::Chord).then(|| WITHOUT_CHORD.to_owned()),
     );
     caveats.extend(read_a_clock.then(|| NO_CLOCK.to_owned()).into_iter().chain(early_timers));
-    let report = Report::new(&hunter.setup, Coverage::Sweep(sweep), properties, began.elapsed());
+    let report = Report::new(hunter.setup(), Coverage::Sweep(sweep), properties, began.elapsed());
     Ok(Report { caveats, ..report })
 }
 
@@ -110,7 +112,7 @@ impl<'a> Hunter<'a> {
         if let Some((key, why)) = objection(scenario) {
             return Err(scenario.error(key, why));
         }
-        let scenario = scenario.for_simulator()?.pinned([("sim", serde_json::json!({}))]);
+        let scenario = scenario.for_hunt()?;
         let setup = Setup::new(protocol, &scenario, Engine::Simulator)?;
         if setup.nodes.total() > MOST_NODES {
             let cause = format!(
@@ -118,17 +120,17 @@ impl<'a> Hunter<'a> {
             );
             return Err(scenario.error("nodes", cause));
         }
-        let instance = match setup.settings.ring {
-            Arrangement::All => None,
-            _ => setup.instances()?.pop().map(Arc::new),
-        };
-        Ok(Self { setup, instance, options })
+        Ok(Self { setups: Setups::new(setup, Engine::Simulator)?, options })
+    }
+
+    fn setup(&self) -> &Setup {
+        self.setups.as_written()
     }
 
     fn is_unexpected(&self, name: &str) -> bool {
         let is_expected_to_hold =
-            |it: &Property| it.name == name && self.setup.expectation(it) == Expectation::Holds;
-        self.setup.properties().iter().any(is_expected_to_hold)
+            |it: &Property| it.name == name && self.setup().expectation(it) == Expectation::Holds;
+        self.setups.properties(|_| true).iter().any(is_expected_to_hold)
     }
 
     fn attempt(
@@ -136,24 +138,23 @@ impl<'a> Hunter<'a> {
         seed: u64,
         is_enough: &(dyn Fn(&str, usize) -> bool + Sync),
     ) -> Result<(Arc<Instance>, Hunted), Error> {
-        let (Setup { protocol, nodes, bounds, scenario, .. }, mut random) =
-            (&self.setup, ChaCha8Rng::seed_from_u64(seed));
-        let instance = match &self.instance {
-            Some(instance) => instance.clone(),
-            None => {
-                let below = &mut |limit| random.random_range(0..limit as u64) as usize;
-                Arc::new(
-                    Instance::draw(protocol, *nodes, below).map_err(|it| self.setup.blame(&it))?,
-                )
-            }
-        };
-        let HuntOptions { steps, strategy, .. } = *self.options;
+        let (drawn, mut random) = (self.setups.of(seed)?, ChaCha8Rng::seed_from_u64(seed));
+        let Setup { bounds, scenario, .. } = &drawn.setup;
+        let instance = drawn.layout(&mut |limit| random.random_range(0..limit as u64) as usize)?;
+        let is_enough =
+            &|name: &str, steps| is_enough(name, steps) && self.setups.counts(&drawn, name);
+        let HuntOptions { mut steps, strategy, .. } = *self.options;
+        if self.setups.differ() && !seed.is_multiple_of(SEEDS_PER_LONG_SEED) {
+            steps = steps.div_ceil(SEEDS_PER_LONG_SEED);
+        }
         let hunted = hunt_layout(
             &instance,
             bounds,
             Attempt { seed: random.random(), steps, strategy, is_enough },
         );
-        Ok((instance, hunted.map_err(Error::impure(scenario.name()))?))
+        let mut hunted = hunted.map_err(Error::impure(scenario.name()))?;
+        hunted.violations.retain(|name, _| self.setups.counts(&drawn, name));
+        Ok((instance, hunted))
     }
 
     fn run_seed(
@@ -167,7 +168,7 @@ impl<'a> Hunter<'a> {
         };
         let violations = hunted.violations.iter().map(first).collect();
         let statistics =
-            Statistics::of((seed, self.setup.nodes.total()), tally(&hunted), &violations);
+            Statistics::of((seed, self.setup().nodes.total()), tally(&hunted), &violations);
         Ok(Gathered::of(Statistics { halted: hunted.halted.into(), ..statistics }, &hunted))
     }
 
@@ -177,13 +178,13 @@ impl<'a> Hunter<'a> {
             self.attempt(seed, &|name, length| name == property.name && length <= steps)?;
         let Some(Found { run, .. }) = hunted.violations.remove(property.name) else {
             let (scenario, what) = (
-                self.setup.scenario.name().to_owned(),
+                self.setup().scenario.name().to_owned(),
                 format!("in seed {seed}, a second hunt differs"),
             );
             return Err(Error::Divergence { scenario, what });
         };
         let stem = run.steps[..run.repeats_from.unwrap_or(run.steps.len())].to_vec();
-        let shrunk = shrink(&instance, property, stem, self.setup.bounds.faults.of(Fault::Drop));
+        let shrunk = shrink(&instance, property, stem, self.setup().bounds.faults.of(Fault::Drop));
         // The shrinker looks for a cycle of its own, and may not come upon one.
         let has_lost_its_cycle = run.repeats_from.is_some() && shrunk.run.repeats_from.is_none();
         Ok((instance, if has_lost_its_cycle { Shrunk { run, partly: true } } else { shrunk }))

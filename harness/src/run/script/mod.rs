@@ -62,6 +62,7 @@ pub(crate) fn play(
     for (_, findings) in player.findings() {
         findings.check_names(protocol.properties).map_err(Error::impure(scenario.name()))?;
     }
+    setup.require_pure()?;
     if let Some((step, how)) = disagreement(instance, &player.reports, engine)? {
         let what = format!("at step {step} of the script, {how}");
         return Err(Error::Divergence { scenario: scenario.name().to_owned(), what });

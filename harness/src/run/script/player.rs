@@ -185,10 +185,13 @@ impl<'a> Player<'a> {
                 environment.power(envelope.to) != Power::Paused
                     && !self.holds.iter().any(|hold| hold.fits(envelope))
             };
-            let Some(next) = self.cluster.in_flight().iter().find(is_free).cloned() else { break };
-            let fate =
-                if environment.loses(next.from, next.to) { Action::Drop } else { Action::Deliver };
-            self.take(&fate(next).into())?;
+            let fate = |it: &Envelope| match environment.loses(it.from, it.to) {
+                true => Action::Drop(it.clone()),
+                false => Action::Deliver(it.clone()),
+            };
+            let mut fates = self.cluster.in_flight().iter().filter(is_free).map(fate);
+            let Some(next) = fates.find(|it| self.cluster.has_message_for(it)) else { break };
+            self.take(&next.into())?;
         }
         Ok(())
     }

@@ -6,6 +6,7 @@ use itertools::Itertools;
 use replicheck_impl::NodeId;
 use serde::{Deserialize, Serialize};
 
+use super::Gathering;
 use crate::report::{Cause, Cost, Name, Tally};
 
 /// Shrinking finds a local minimum, so several failures are kept to be shrunk.
@@ -63,6 +64,16 @@ fn first_failure((seed, nodes): (u64, usize), violations: &Violations) -> Option
         seed,
         how: violation.how.clone(),
     })
+}
+
+impl Gathering for Statistics {
+    fn seeds(&self) -> u64 {
+        self.seeds
+    }
+
+    fn append(&mut self, later: Self) {
+        *self = std::mem::take(self).merge(later);
+    }
 }
 
 impl Statistics {

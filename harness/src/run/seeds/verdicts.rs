@@ -7,12 +7,13 @@ use rayon::prelude::*;
 use replicheck_model::engine::{Action, Cluster, Instance};
 use replicheck_model::{Counterexample, Fault, Property};
 
+use super::Setups;
 use super::statistics::{Failures, Statistics};
 use crate::input::printable;
 use crate::report::trace::Origin;
 use crate::run::replay::confirm;
 use crate::run::shrink::Shrunk;
-use crate::scenario::{MOST_NODES_CHECKED, Setup};
+use crate::scenario::MOST_NODES_CHECKED;
 use crate::{Error, Measure, PropertyReport, SeedCounts, Suspension, Sweep, Untraced, Verdict};
 
 /// Nobody could read a longer run, and shrinking it would take hours.
@@ -28,7 +29,7 @@ type Shorten<'a> = &'a (dyn Fn(&Property, u64, usize) -> Result<Shortened, Error
 
 /// The seeds that were run of one scenario.
 pub(crate) struct Sample<'a> {
-    pub(crate) setup: &'a Setup,
+    pub(crate) setups: &'a Setups,
     pub(crate) statistics: Statistics,
     /// How many more were asked for, if it was interrupted.
     pub(crate) not_run: u64,
@@ -40,7 +41,8 @@ pub(crate) struct Sample<'a> {
 
 impl Sample<'_> {
     pub(crate) fn verdicts(&self) -> Result<Vec<PropertyReport>, Error> {
-        self.setup.properties().into_iter().map(|property| self.judge(property)).collect()
+        let properties = self.setups.properties(|name| self.statistics.failures.contains_key(name));
+        properties.into_iter().map(|property| self.judge(property)).collect()
     }
 
     /// The counts, for a report.
@@ -56,7 +58,7 @@ impl Sample<'_> {
             churn: None,
             hunt: None,
             fault_names,
-            situation_names: self.setup.protocol_type().situations,
+            situation_names: self.setups.as_written().protocol_type().situations,
             tally: Box::new(tally),
             costs: costs.into_values().collect(),
         }
@@ -64,7 +66,7 @@ impl Sample<'_> {
 
     /// One delayed message can make many timers early, so a trace may need more `timeout`s than the bounds have.
     pub(crate) fn beyond_the_checker(&self, properties: &[PropertyReport]) -> Vec<String> {
-        let faults = self.setup.bounds.faults;
+        let faults = self.setups.as_written().bounds.faults;
         let budget = faults.total().min(faults.of(Fault::Timeout) + faults.of(Fault::Drift));
         let caveat = |found: &PropertyReport| {
             let early = found.seeds?.early_timers.filter(|&early| early > budget)?;
@@ -86,7 +88,8 @@ impl Sample<'_> {
         let shrunk: Vec<_> = shrunk.collect::<Result<_, Error>>()?;
         let shortest = shrunk.iter().min_by_key(|(_, (_, shrunk))| shrunk.run.steps.len());
         let confirmed = shortest.map(|(seed, (instance, shrunk))| {
-            confirm(self.setup, instance, &property, &shrunk.run, (self.origin)(*seed))
+            let drawn = self.setups.of(*seed)?;
+            confirm(&drawn.setup, instance, &property, &shrunk.run, (self.origin)(*seed))
         });
         let seeds = SeedCounts {
             exercised: statistics.tally.exercised.of(property.name).seeds,
@@ -113,7 +116,12 @@ impl Sample<'_> {
                 Untraced { seed: *seed, steps: *steps, how: printable(how) }
             }),
             seeds: Some(seeds),
-            ..PropertyReport::new(self.setup, property, verdict, confirmed.transpose()?)
+            ..PropertyReport::new(
+                self.setups.as_written(),
+                property,
+                verdict,
+                confirmed.transpose()?,
+            )
         })
     }
 }

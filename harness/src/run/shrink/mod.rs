@@ -7,8 +7,9 @@ mod lasso;
 mod timed_lasso;
 
 use itertools::Itertools;
+use replicheck_impl::NodeId;
 use replicheck_model::engine::{Action, Cluster, Envelope, Instance, Step, Timeline};
-use replicheck_model::{Counterexample, Property, PropertyKind};
+use replicheck_model::{Counterexample, Links, Property, PropertyKind};
 
 /// Steps, weighted by the cost of starting the cluster. It is a count and not a time, so that the
 /// result is the same on every machine.
@@ -120,6 +121,13 @@ impl<'a> Shrinker<'a> {
         shorter.map(|run| *best = run).is_some()
     }
 
+    /// Whether the step before has broken the ordered link with these `ends`, so that a loss costs no more.
+    fn is_breaking(&self, before: Option<&Step>, ends: (NodeId, NodeId)) -> bool {
+        self.instance.links == Links::Ordered
+            && before
+                .is_some_and(|it| matches!(&it.action, Action::Drop(lost) if lost.ends() == ends))
+    }
+
     /// Follows `candidate`, passing over whatever can no longer happen, or not in time.
     fn attempt<'s>(&mut self, candidate: impl Iterator<Item = &'s Step>) -> Option<Counterexample> {
         let mut cluster = self.start.clone();
@@ -128,9 +136,10 @@ impl<'a> Shrinker<'a> {
         let mut timeline = self.timeline.clone();
         for step in candidate {
             self.effort += 1 + cluster.in_flight().len() / 16;
-            let Some(step) = adapt(step, cluster.in_flight()) else { continue };
+            let Some(step) = adapt(step, &cluster) else { continue };
             if let Action::Drop(Envelope { from, to, .. }) = step.action
                 && !cluster.world().environment().explains_loss(from, to)
+                && !self.is_breaking(steps.last(), (from, to))
             {
                 drops += 1;
                 if drops > self.most_drops {
@@ -168,17 +177,22 @@ impl<'a> Shrinker<'a> {
 
 /// If the step's message is not in flight, one of the same kind on the same link stands in: it is
 /// often the same message with another lock number or version.
-fn adapt(step: &Step, in_flight: &[Envelope]) -> Option<Step> {
-    let mut step = step.clone();
-    if let Action::Deliver(wanted) | Action::Drop(wanted) | Action::Duplicate(wanted) =
-        &mut step.action
-        && !in_flight.contains(wanted)
-    {
-        let is_alike = |envelope: &&Envelope| {
-            (envelope.from, envelope.to) == (wanted.from, wanted.to)
-                && envelope.message.is_same_variant(&wanted.message)
-        };
-        *wanted = in_flight.iter().find(is_alike)?.clone();
-    }
-    Some(step)
+fn adapt(step: &Step, cluster: &Cluster) -> Option<Step> {
+    let (fate, wanted): (fn(Envelope) -> Action, _) = match &step.action {
+        action if cluster.has_message_for(action) => return Some(step.clone()),
+        Action::Deliver(wanted) => (Action::Deliver, wanted),
+        Action::Drop(wanted) => (Action::Drop, wanted),
+        Action::Duplicate(wanted) => (Action::Duplicate, wanted),
+        _ => return None,
+    };
+    let is_alike = |it: &&Envelope| {
+        it.ends() == wanted.ends()
+            && it.message.is_same_variant(&wanted.message)
+            && cluster.has_message_for(&fate((*it).clone()))
+    };
+    let alike = cluster.in_flight().iter().filter(is_alike).collect_vec();
+    // All of a wrapped core's messages are of one variant, and only their first word tells their kind.
+    let kind = |it: &Envelope| it.message.to_string().split(' ').next().map(str::to_owned);
+    let best = alike.iter().find(|it| alike.len() == 1 || kind(it) == kind(wanted));
+    Some(Step { action: fate((*best.or(alike.first())?).clone()), choices: step.choices.clone() })
 }

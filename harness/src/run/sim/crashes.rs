@@ -78,6 +78,7 @@ impl Simulation {
             if state.crashes.random.chance(chance)
                 && let Some(envelope) = state.flights.withdraw(id)
             {
+                self.lose_behind(state, id, NEVER_LEFT);
                 self.lose(state, envelope, NEVER_LEFT);
             }
         }

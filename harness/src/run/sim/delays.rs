@@ -10,9 +10,9 @@ use super::random::{Random, Stream};
 use crate::RoundTrips;
 
 /// Synthetic nodes are scattered over a unit square.
-const DELAY_ACROSS_SQUARE: Duration = Duration::from_millis(60);
+pub(super) const DELAY_ACROSS_SQUARE: Duration = Duration::from_millis(60);
 /// This is also the least that madsim can give as it is asked, at its own resolution.
-const LEAST_DELAY: Duration = Duration::from_millis(3);
+pub(super) const LEAST_DELAY: Duration = Duration::from_millis(3);
 
 /// The usual one-way delays.
 #[derive(Clone)]

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
-use crate::run::seeds::Statistics;
+use crate::run::seeds::{Gathering, Statistics, by_shards};
 use crate::{Error, SimOptions};
 
 /// Seeds are run in waves that take at least this long. Between two, the sweep can be saved or ended.
@@ -27,25 +27,17 @@ pub(super) fn gather(
         seeds.into_par_iter().map(counted).try_reduce(Statistics::default, |a, b| Ok(a.merge(b)))
     };
     let Some(part) = options.part else { return run(options.seeds.clone()) };
-    let mut all = Statistics::default();
-    for shard in part.shards() {
-        let (piece, seeds) = (format!("seeds of {shard}"), part.stretch(shard, &options.seeds));
-        let mut statistics: Statistics = part.recall(&piece)?.unwrap_or_default();
-        let (wanted, mut wave) = (seeds.end - seeds.start, rayon::current_num_threads() as u64);
-        if statistics.seeds > wanted || (part.is_merging() && statistics.seeds < wanted) {
-            let cause = format_args!("has {} seeds for {wanted}", statistics.seeds);
-            return Err(part.damaged(&piece, cause).into());
-        }
+    by_shards(part, &options.seeds, &|_| false, &mut |statistics: &mut Statistics, seeds, save| {
+        let mut wave = rayon::current_num_threads() as u64;
         done.store(statistics.seeds, Relaxed);
-        while statistics.seeds < wanted && !part.journal.is_interrupted() {
+        while seeds.start + statistics.seeds < seeds.end && !part.journal.is_interrupted() {
             let (first, began) = (seeds.start + statistics.seeds, Instant::now());
-            statistics = statistics.merge(run(first..seeds.end.min(first.saturating_add(wave)))?);
-            part.keep(&piece, &statistics);
+            statistics.append(run(first..seeds.end.min(first.saturating_add(wave)))?);
+            save(statistics);
             if began.elapsed() < WAVE {
                 wave *= 2;
             }
         }
-        all = all.merge(statistics);
-    }
-    Ok(all)
+        Ok(())
+    })
 }

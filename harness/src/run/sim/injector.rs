@@ -4,15 +4,19 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use replicheck_impl::NodeId;
+use replicheck_model::engine::Envelope;
 use replicheck_model::{Fault, Faults};
 
 use super::clock::{self, Resolution};
-use super::delays::Delays;
+use super::delays::{DELAY_ACROSS_SQUARE, Delays, LEAST_DELAY};
+use super::overtaking::Overtaking;
 use super::random::{Random, Stream};
 
 /// A message to the sender itself reaches the network only from a long local loop. If it took no
 /// time, an endless one would stop the clock.
 const SPILLED_DELAY: Duration = Duration::from_millis(50);
+/// About that of the longest link, so that no timer expects less.
+const SLOW_DELAY: Duration = DELAY_ACROSS_SQUARE.saturating_mul(4).checked_div(3).unwrap();
 /// A seed gives each kind of message fault one of these chances per message.
 const MESSAGE_FAULT_CHANCES: [f64; 3] = [0.03, 0.1, 0.3];
 /// A drifting clock runs up to this many times too fast or too slow.
@@ -46,6 +50,7 @@ pub(super) struct FaultInjector {
     /// The length of the fault phase.
     phase: Duration,
     message_faults: MessageFaults,
+    overtaking: Option<Overtaking>,
     clock_rates: BTreeMap<NodeId, f64>,
     messages: Random,
     choices: Random,
@@ -69,10 +74,26 @@ impl FaultInjector {
             longest_delay,
             phase,
             message_faults,
+            overtaking: None,
             clock_rates: BTreeMap::new(),
             messages,
             choices,
         }
+    }
+
+    /// Until the faults end, each message is as quick or as slow as a usual one can be.
+    pub(super) fn with_overtaking(mut self) -> Self {
+        Self { overtaking: Some(Overtaking::draw(&mut self.messages)), ..self }
+    }
+
+    /// The delay of a message that no fault befalls.
+    pub(super) fn delay(&mut self, Envelope { from, to, message }: &Envelope) -> Duration {
+        let Some(overtaking) = self.overtaking.as_mut().filter(|_| from != to) else {
+            return self.usual_delay(*from, *to);
+        };
+        let is_slow = overtaking.is_slow(message, &mut self.messages);
+        let least = if is_slow { SLOW_DELAY } else { LEAST_DELAY };
+        least.mul_f64(1.0 + self.jitter * self.messages.fraction())
     }
 
     pub(super) fn resolution(&self) -> Resolution {
@@ -118,6 +139,7 @@ impl FaultInjector {
     /// Ends the fault phase.
     pub(super) fn clear(&mut self) {
         self.message_faults = MessageFaults::default();
+        self.overtaking = None;
         self.clock_rates.clear();
     }
 }

@@ -17,6 +17,7 @@ mod injector;
 mod meter;
 mod nemesis;
 mod overlay;
+mod overtaking;
 mod queue;
 mod random;
 mod record;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use replicheck_impl::chord::Chord;
+use replicheck_model::Links;
 use replicheck_model::engine::Instance;
 
 use super::churn::{Churn, seconds};
@@ -28,6 +29,10 @@ const CHURN_JITTER: f64 = 0.1;
 
 /// Without `[time]`, one seed in this many follows the scale of the actors' timers.
 const SEEDS_PER_SCALED_SEED: u64 = 3;
+/// One in this many has quick messages that overtake slow ones.
+const SEEDS_PER_OVERTAKING_SEED: u64 = 3;
+/// Its requests and faults come this many times sooner, while a slow message is still on its way.
+const OVERTAKING_TEMPO: u32 = 5;
 /// Under `[time]`, a run has at least this many of its longest delays to settle in.
 const DELAYS_TO_SETTLE: u32 = 100;
 
@@ -69,6 +74,7 @@ pub(super) fn run(run_setup: &RunSetup<'_>, seed: u64, detail: Detail) -> RunRec
     };
     let follows_the_timers = seed % SEEDS_PER_SCALED_SEED == SEEDS_PER_SCALED_SEED - 1
         && run_setup.is_plain()
+        && run_setup.instance.links == Links::Unordered
         && run_setup.setup.settings.sim.longest_delay_ms.is_none();
     if run_setup.instance.time.is_some() {
         timed::run(run_setup, seed, record(detail, run_setup.metered))
@@ -90,16 +96,21 @@ fn run_plan(run_setup: &RunSetup<'_>, seed: u64, record: RunRecord) -> RunRecord
     let longest_delay = settings.sim.longest_delay();
     let mut random = Random::new(seed, Stream::FaultPlan);
     let mix = draw_mix(bounds.faults, &mut random);
+    let overtakes = seed % SEEDS_PER_OVERTAKING_SEED == 1 && run_setup.is_plain();
+    let longest_gap = if overtakes { longest_delay / OVERTAKING_TEMPO } else { longest_delay };
     let (plan, jitter) = match &run_setup.churn {
         Some(churn) => (
             FaultPlan::under_churn(&bounds.workload, mix, churn, (seed, &mut random)),
             CHURN_JITTER,
         ),
-        None => (FaultPlan::burst(&bounds.workload, mix, longest_delay, &mut random), JITTER),
+        None => (FaultPlan::burst(&bounds.workload, mix, longest_gap, &mut random), JITTER),
     };
     let delays = Delays::draw(seed, nodes.total(), run_setup.latency);
-    let injector =
+    let mut injector =
         FaultInjector::new(seed, delays.clone(), mix, jitter, longest_delay, plan.length());
+    if overtakes {
+        injector = injector.with_overtaking();
+    }
     simulate(
         &run_setup.instance,
         run_setup.chord.clone(),

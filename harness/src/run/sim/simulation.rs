@@ -19,7 +19,7 @@ use replicheck_impl::{Input, NodeId};
 use replicheck_model::engine::{
     Action, AnyProtocol, AnyValue, AnyWorld, Command, Envelope, Instance, Step, StepReport,
 };
-use replicheck_model::{Blocked, Power};
+use replicheck_model::{Blocked, Links, Power};
 
 use super::clock::{self, Resolution, now, sleep};
 use super::crashes::Crashes;
@@ -164,7 +164,7 @@ impl Simulation {
             wiring.push(Wiring { host: host.id(), uplink, outlet });
         }
         let state = State {
-            flights: Flights::default(),
+            flights: Flights::new(instance.links),
             overlay: chord.map(|chord| Overlay::new(chord, world.environment())),
             timers: Timers::new(wiring.len()),
             world,
@@ -265,7 +265,9 @@ impl Simulation {
                 self.arm(state, *node, timer.clone(), Duration::ZERO);
                 return Ok(());
             }
-            Action::Drop(envelope) => drop(state.flights.remove(state.flights.find(envelope)?)),
+            Action::Drop(envelope) => {
+                drop(state.flights.remove(state.flights.find_to_lose(envelope)?))
+            }
             Action::Duplicate(envelope) => {
                 state.flights.find(envelope)?;
                 state.flights.add(envelope);
@@ -383,13 +385,18 @@ impl Simulation {
                 _ => {}
             }
         }
+        let mut in_order = Vec::new();
         for (envelope, key) in report.effects.sent(&report.step.action) {
             state.record.tally.messages += 1;
             if let Some(meter) = &mut state.record.meter {
                 meter.weigh(&self.protocol, &envelope.message);
             }
-            self.post(state, envelope, key);
+            match state.world.environment().links() {
+                Links::Ordered => in_order.push(envelope),
+                _ => self.post(state, envelope, key),
+            }
         }
+        self.post_in_order(state, in_order);
     }
 
     fn arm(self: &Arc<Self>, state: &mut State, node: NodeId, timer: AnyValue, length: Duration) {

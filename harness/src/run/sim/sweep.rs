@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use replicheck_model::engine::{Cluster, Instance, ProtocolType, TimeBounds, Untimely};
-use replicheck_model::{Arrangement, Engine, Fault, NO_PANIC, Property};
+use replicheck_model::engine::{Cluster, ProtocolType, TimeBounds, Untimely};
+use replicheck_model::{Engine, Fault, NO_PANIC, Property};
 
 use super::churn::Churn;
 use super::gather::gather;
@@ -12,7 +12,7 @@ use super::random::{Random, Stream};
 use super::record::{DELAYED, Detail, Entry, FAULT_NAMES, RunRecord};
 use super::seed::{RunSetup, run};
 use crate::report::trace::Origin;
-use crate::run::seeds::{Sample, Shortened, Statistics};
+use crate::run::seeds::{Drawn, Sample, Setups, Shortened, Statistics};
 use crate::run::shrink::shrink;
 use crate::scenario::{Overlay, Setup};
 use crate::{
@@ -25,9 +25,7 @@ const COMPARE_EVERY: u64 = 10;
 const MOST_TIMING_WORK: usize = 5_000_000;
 
 struct Sweeper {
-    setup: Setup,
-    /// The one layout, unless each seed draws its own.
-    instance: Option<Arc<Instance>>,
+    setups: Setups,
     measured_churn: Option<Arc<Churn>>,
     latency: Option<Arc<RoundTrips>>,
     metered: bool,
@@ -40,7 +38,9 @@ pub(crate) fn sweep(
 ) -> Result<Report, Error> {
     let began = Instant::now();
     let sweeper = Sweeper::new(protocol, scenario, options)?;
-    let churn = sweeper.run_setup(options.seeds.start)?.churn.map(|churn| churn.membership());
+    let first = sweeper.setups.of(options.seeds.start)?;
+    let churn =
+        sweeper.run_setup(&first, options.seeds.start)?.churn.map(|churn| churn.membership());
     let mut statistics = gather(options, &|seed| sweeper.run_seed(seed))?;
     // A shard's conclusions would be thrown away: the merge draws them.
     let concludes = !options.part.is_some_and(|part| part.journal.is_partial());
@@ -51,7 +51,7 @@ pub(crate) fn sweep(
         });
     }
     let sample = Sample {
-        setup: &sweeper.setup,
+        setups: &sweeper.setups,
         not_run: options.seeds.end.saturating_sub(options.seeds.start + statistics.seeds),
         statistics,
         failures_to_shrink: &|name| {
@@ -64,7 +64,7 @@ pub(crate) fn sweep(
     let early_timers = sample.beyond_the_checker(&properties);
     let sweep = Sweep { churn, ..sample.sweep(options.seeds.start, FAULT_NAMES) };
     let caveats = [sweep.caveats(), early_timers].concat();
-    let report = Report::new(&sweeper.setup, Coverage::Sweep(sweep), properties, began.elapsed());
+    let report = Report::new(sweeper.setup(), Coverage::Sweep(sweep), properties, began.elapsed());
     Ok(Report { caveats, ..report })
 }
 
@@ -98,32 +98,23 @@ impl Sweeper {
             setup.require_untimed("churn, Chord or measured latencies")?;
         }
         setup.is_under_churn |= measured.is_some();
-        let instance = match setup.settings.ring {
-            Arrangement::All => None,
-            _ => setup.instances()?.pop().map(Arc::new),
-        };
         Ok(Self {
-            setup,
-            instance,
+            setups: Setups::new(setup, engine)?,
             measured_churn: measured.map(Arc::new),
             latency: options.latency.cloned().map(Arc::new),
             metered: options.metered,
         })
     }
 
-    fn run_setup(&self, seed: u64) -> Result<RunSetup<'_>, InputError> {
-        let Setup { protocol, nodes, settings, .. } = &self.setup;
-        let blame = |invalid| self.setup.blame(&invalid);
+    fn setup(&self) -> &Setup {
+        self.setups.as_written()
+    }
+
+    fn run_setup<'a>(&'a self, drawn: &'a Drawn, seed: u64) -> Result<RunSetup<'a>, InputError> {
+        let Setup { nodes, settings, .. } = &drawn.setup;
+        let blame = |invalid| drawn.setup.blame(&invalid);
         let mut random = Random::new(seed, Stream::Layout);
-        let instance = match &self.instance {
-            Some(instance) => instance.clone(),
-            None => {
-                let mut drawn = Instance::draw(protocol, *nodes, &mut |limit| random.below(limit))
-                    .map_err(blame)?;
-                drawn.time = self.setup.time;
-                Arc::new(drawn)
-            }
-        };
+        let instance = drawn.layout(&mut |limit| random.below(limit))?;
         let churn = match (&self.measured_churn, &settings.sim.churn) {
             (None, Some(churn)) => Some(Arc::new(
                 Churn::synthetic(seed, nodes.total(), nodes.founders, churn).map_err(blame)?,
@@ -131,7 +122,7 @@ impl Sweeper {
             (measured, _) => measured.clone(),
         };
         Ok(RunSetup {
-            setup: &self.setup,
+            setup: &drawn.setup,
             instance,
             churn,
             chord: settings.sim.chord().map_err(blame)?,
@@ -141,15 +132,18 @@ impl Sweeper {
     }
 
     fn run_seed(&self, seed: u64) -> Result<Statistics, Error> {
-        let run_setup = self.run_setup(seed)?;
+        let drawn = self.setups.of(seed)?;
+        let run_setup = self.run_setup(&drawn, seed)?;
         // Not seed 0, so that a single long run is made once.
         let compare = seed % COMPARE_EVERY == 1;
         let mut record =
             run(&run_setup, seed, if compare { Detail::EveryStep } else { Detail::CountsOnly });
         if let Some(undeclared) = record.undeclared.take() {
-            return Err(Error::impure(self.setup.scenario.name())(undeclared));
+            return Err(Error::impure(self.setup().scenario.name())(undeclared));
         }
+        drawn.setup.require_pure()?;
         record.tally.exercised.count(NO_PANIC.name);
+        record.violations.retain(|name, _| self.setups.counts(&drawn, name));
         let divergence = record
             .disagreement
             .take()
@@ -159,19 +153,20 @@ impl Sweeper {
             halted: record.halted.into(),
             costs: record.cost.map(|cost| (seed, cost)).into_iter().collect(),
             divergence: divergence.map(|how| (seed, how)),
-            ..Statistics::of((seed, self.setup.nodes.total()), record.tally, &record.violations)
+            ..Statistics::of((seed, self.setup().nodes.total()), record.tally, &record.violations)
         })
     }
 
     fn shorten(&self, property: &Property, seed: u64, length: usize) -> Result<Shortened, Error> {
-        let run_setup = self.run_setup(seed)?;
+        let drawn = self.setups.of(seed)?;
+        let run_setup = self.run_setup(&drawn, seed)?;
         let record = run(&run_setup, seed, Detail::EveryStep);
         let steps = record.log.into_iter().flatten().take(length).map(|entry| entry.step).collect();
         // An overlay loses messages for reasons that the trace does not show.
         let most_drops = if run_setup.chord.is_some() {
             u32::MAX
         } else {
-            self.setup.bounds.faults.of(Fault::Drop)
+            self.setup().bounds.faults.of(Fault::Drop)
         };
         let shrunk = shrink(&run_setup.instance, property, steps, most_drops);
         Ok((run_setup.instance, shrunk))

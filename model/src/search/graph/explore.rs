@@ -12,6 +12,8 @@ use super::{Explorable, Guide, Label, Premise, StateIndex, Task, Unguided};
 
 const CHUNKS_PER_BATCH: usize = 16;
 const FEWEST_STATES_PER_CHUNK: usize = 32;
+/// For a pass that does little with each state.
+const STATES_PER_TASK: usize = 4_096;
 /// A batch is sized to have about this many successors, which bounds its memory however the graph branches.
 pub(crate) const CANDIDATES_PER_BATCH: usize = 1 << 16;
 /// Leaves room below `u32::MAX` for the last batch, and for states that are expanded again.
@@ -318,6 +320,11 @@ impl<M: Explorable> Exploration<'_, M> {
     /// Every state, in the order of their numbers.
     pub(crate) fn each_state(&self) -> impl Iterator<Item = M::State> {
         (0..self.states()).map(|number| self.model.unpack(self.states.get(number)))
+    }
+
+    /// Every state's number, for all threads to work through.
+    pub(crate) fn numbers(&self) -> impl IndexedParallelIterator<Item = StateIndex> + use<M> {
+        (0..self.states() as u32).into_par_iter().with_min_len(STATES_PER_TASK).map(StateIndex)
     }
 
     /// At most `most` states, evenly spread over the numbers.

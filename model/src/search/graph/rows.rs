@@ -23,15 +23,18 @@ impl<T: Copy> Rows<T> {
         self.starts.len() - 1
     }
 
+    #[inline]
     fn start(&self, row: usize) -> usize {
         self.blocks[row / ROWS_PER_BLOCK] + self.starts[row] as usize
     }
 
     /// Where a row lies among the items of all the rows.
+    #[inline]
     pub(super) fn span(&self, row: usize) -> Range<usize> {
         self.start(row)..self.start(row + 1)
     }
 
+    #[inline]
     pub(super) fn get(&self, row: usize) -> &[T] {
         &self.items[self.span(row)]
     }
@@ -41,6 +44,7 @@ impl<T: Copy> Rows<T> {
     }
 
     /// Adds the row that `fill` appends.
+    #[inline]
     pub(super) fn push(&mut self, fill: impl FnOnce(&mut Vec<T>)) {
         fill(&mut self.items);
         self.end_row_at(self.items.len());
@@ -52,6 +56,7 @@ impl<T: Copy> Rows<T> {
         (1..=other.len()).for_each(|row| self.end_row_at(base + other.start(row)));
     }
 
+    #[inline]
     fn end_row_at(&mut self, end: usize) {
         if self.starts.len().is_multiple_of(ROWS_PER_BLOCK) {
             self.blocks.push(end);

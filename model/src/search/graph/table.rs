@@ -18,6 +18,7 @@ const FEWEST_SLOTS: usize = 16;
 pub(super) struct Tag(u32);
 
 /// The shard and the tag of a packed state.
+#[inline]
 pub(super) fn locate(bytes: &[u8]) -> (usize, Tag) {
     let hash = FxBuildHasher.hash_one(bytes);
     let mixed = (hash ^ hash >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15);

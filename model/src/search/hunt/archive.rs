@@ -3,9 +3,9 @@
 use fastrand::Rng;
 use rustc_hash::FxHashMap;
 
-use super::below;
 use super::run::Run;
 use super::shape::Shape;
+use super::{Style, below};
 
 /// A longer run has used up too much to be worth going on from, and would be slow to shrink.
 const LONGEST_KEPT: usize = 600;
@@ -13,16 +13,18 @@ const LONGEST_KEPT: usize = 600;
 const RESUMED: f64 = 0.8;
 /// The least visited of so many runs is resumed.
 const RIVALS: usize = 6;
+/// A request uses up as much of what a run could still show as this many steps.
+const STEPS_FOR_A_REQUEST: usize = 20;
 
-/// A kind of step and, if it changed its node, either the kind that had done so before or a kind of
-/// message of that node which it overtook.
+/// What a run shows. The [`Style`] of the seed says what that is made of.
 type Novelty = (Shape, Option<Shape>);
 
 struct Entry {
-    /// The shortest run that has shown it.
+    /// The cheapest run that has shown it.
     run: Option<Run>,
-    /// How often a step has shown it, or a walk has gone on from it.
-    visits: u64,
+    /// How often a run has shown it.
+    seen: usize,
+    resumed: usize,
 }
 
 #[derive(Default)]
@@ -31,36 +33,47 @@ pub(super) struct Archive {
     entries: Vec<Entry>,
 }
 
+fn cost(run: &Run) -> usize {
+    run.path.len() + STEPS_FOR_A_REQUEST * run.serials.values().sum::<u32>() as usize
+}
+
 impl Archive {
-    /// Counts a step, and keeps `run`, which ends with it, if no shorter one has shown the same.
-    /// Returns whether none had.
-    pub(super) fn see(
-        &mut self,
-        behaviour: Shape,
-        context: Option<Shape>,
-        run: Option<&Run>,
-    ) -> bool {
+    /// Counts a novelty, and keeps `run` if no cheaper one has shown it. Returns whether it is new.
+    pub(super) fn see(&mut self, novelty: Novelty, run: &Run) -> bool {
         let next = self.entries.len();
-        let place = *self.places.entry((behaviour, context)).or_insert(next);
-        self.entries.extend((place == next).then_some(Entry { run: None, visits: 0 }));
+        let place = *self.places.entry(novelty).or_insert(next);
+        self.entries.extend((place == next).then_some(Entry { run: None, seen: 0, resumed: 0 }));
         let entry = &mut self.entries[place];
-        let longest = entry.run.as_ref().map_or(LONGEST_KEPT, |it| it.path.len());
-        if let Some(run) = run.filter(|it| it.path.len() < longest && !it.is_halted) {
+        if run.path.len() < LONGEST_KEPT
+            && !run.is_halted
+            && entry.run.as_ref().is_none_or(|kept| cost(run) < cost(kept))
+        {
             entry.run = Some(run.clone());
         }
-        entry.visits += 1;
+        entry.seen += 1;
         place == next
     }
 
-    /// Most of the time, a run that few walks have come to or gone on from.
-    pub(super) fn resume(&mut self, random: &mut Rng) -> Option<Run> {
+    pub(super) fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    /// Most of the time, a run that few walks have gone on from.
+    pub(super) fn resume(&mut self, style: Style, random: &mut Rng) -> Option<Run> {
         if self.entries.is_empty() || random.f64() > RESUMED {
             return None;
         }
-        let rivals = (0..RIVALS).map(|_| below(random, self.entries.len()));
-        let kept = rivals.filter(|&place| self.entries[place].run.is_some());
-        let place = kept.min_by_key(|&place| self.entries[place].visits)?;
-        self.entries[place].visits += 1;
+        let weigh = |place: usize| {
+            let Entry { run, seen, resumed } = &self.entries[place];
+            let cost = cost(run.as_ref()?);
+            // An orderly run's rare states are mostly its cluttered ones, so there the cheap ones are preferred.
+            let weight =
+                if style == Style::Orderly { (1 + resumed) * cost * cost } else { seen + resumed };
+            Some((weight, place))
+        };
+        let (_, place) =
+            (0..RIVALS).filter_map(|_| weigh(below(random, self.entries.len()))).min()?;
+        self.entries[place].resumed += 1;
         self.entries[place].run.clone()
     }
 }

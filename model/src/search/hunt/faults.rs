@@ -7,7 +7,7 @@ use super::plan::Plan;
 use super::run::{Flight, Pace, Run, Taken};
 use super::walk::ATTEMPTS;
 use crate::erased::Action;
-use crate::step::{Direction, Fault, Partition};
+use crate::step::{Direction, Fault, Links, Partition};
 
 impl Hunter<'_> {
     /// The run is charged before the step, since the archive may keep it as it is then.
@@ -52,6 +52,7 @@ impl Hunter<'_> {
 
     /// Loses, copies or delays some of the messages from the place `first` on.
     pub(super) fn decide_fates(&mut self, run: &mut Run, plan: &mut Plan, first: usize) {
+        self.slow_down_for_the_lagging_node(run, first);
         self.strike_among(run, plan, first);
         for place in (first..run.at.network.len()).rev() {
             let envelope = &self.memo.messages[run.at.network[place].message];
@@ -59,6 +60,15 @@ impl Hunter<'_> {
                 && self.chance(plan.free_loss)
             {
                 self.lose(run, place);
+            }
+        }
+    }
+
+    pub(super) fn slow_down_for_the_lagging_node(&self, run: &mut Run, first: usize) {
+        let Some(node) = run.lagging else { return };
+        for flight in run.at.network[first..].iter_mut().filter(|it| it.pace == Pace::Usual) {
+            if self.memo.messages[flight.message].to == node {
+                flight.pace = Pace::Slow;
             }
         }
     }
@@ -92,7 +102,9 @@ impl Hunter<'_> {
             Fault::Duplicate => {
                 self.spend(run, fault)?;
                 // Two copies that arrive together seldom do harm.
-                run.at.network.insert(place, Flight { pace: Pace::Slow, ..flight });
+                let is_ordered = self.environment(run).links() == Links::Ordered;
+                let place = if is_ordered { run.at.network.len() } else { place };
+                run.at.network.insert(place, Flight { pace: Pace::Slow, is_copy: true, ..flight });
                 self.act(run, Action::Duplicate(envelope));
             }
             Fault::Detour => {

@@ -5,6 +5,7 @@
 //! since a hunt never says `holds`, and each trace is replayed before it is shown.
 
 use std::mem::discriminant;
+use std::sync::OnceLock;
 
 use fastrand::Rng;
 use replicheck_impl::{Choice, NodeId, Ring};
@@ -14,7 +15,8 @@ use smallvec::SmallVec;
 use super::below;
 use super::shape::Shape;
 use crate::erased::{
-    Action, AnyHost, AnyProtocol, AnyValue, AnyWatch, Effects, Envelope, NodeStep, Seen, Step,
+    Action, AnyHost, AnyProtocol, AnyValue, AnyWatch, Command, Effects, Envelope, NodeStep, Seen,
+    Step,
 };
 use crate::property::{Finding, Findings};
 use crate::search::intern::{Id, Interner};
@@ -39,6 +41,12 @@ impl Transition {
     }
 }
 
+#[derive(Default)]
+pub(super) struct HostFacts {
+    firings: OnceLock<Vec<Id<Action>>>,
+    memory_shape: OnceLock<Shape>,
+}
+
 pub(super) struct MessageFacts {
     pub(super) deliver: Id<Action>,
     pub(super) shape: Shape,
@@ -60,8 +68,7 @@ type Judgement = (Id<AnyWatch>, Id<Findings>);
 
 pub(super) struct Memo {
     pub(super) protocol: AnyProtocol,
-    /// Each with the firings of its timers.
-    pub(super) hosts: Interner<AnyHost, Vec<Id<Action>>>,
+    pub(super) hosts: Interner<AnyHost, HostFacts>,
     pub(super) watches: Interner<AnyWatch>,
     pub(super) messages: Interner<Envelope, MessageFacts>,
     pub(super) actions: Interner<Action, Shape>,
@@ -120,10 +127,30 @@ impl Memo {
     }
 
     pub(super) fn firings(&self, host: Id<AnyHost>) -> &[Id<Action>] {
-        self.hosts.derived(host, |host| {
+        self.hosts.derived(host, |_| HostFacts::default()).firings.get_or_init(|| {
+            let host = &self.hosts[host];
             let fire = |timer| self.actions.intern(Action::Fire(host.id(), timer));
             host.timers().into_iter().map(fire).collect()
         })
+    }
+
+    /// The firing of each timer that `taken` sets.
+    pub(super) fn firings_put_off_by(
+        &self,
+        taken: Id<Transition>,
+    ) -> impl Iterator<Item = Id<Action>> {
+        let Transition { action, effects, .. } = self.transition(taken);
+        effects.commands.iter().filter_map(|command| match command {
+            Command::SetTimer(timer, _) => Some(
+                self.actions.intern(Action::Fire(self.actions[*action].node()?, timer.clone())),
+            ),
+            _ => None,
+        })
+    }
+
+    pub(super) fn memory_shape(&self, host: Id<AnyHost>) -> Shape {
+        let facts = self.hosts.derived(host, |_| HostFacts::default());
+        *facts.memory_shape.get_or_init(|| Shape::of_words(&self.hosts[host].memory()))
     }
 
     fn action_shape(&self, action: Id<Action>) -> Shape {

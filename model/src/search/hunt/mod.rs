@@ -2,11 +2,12 @@
 //!
 //! A seed makes many short random walks on one layout, and they share a [`memo`]. Each [`walk`] has a
 //! few requests and faults of its own. Most go on from a state in the [`archive`], where
-//! an earlier walk showed something new. Some are then left to [`settle`], to judge the goals.
+//! an earlier walk showed a [`novelty`]. Some are then left to [`settle`], to judge the goals.
 
 mod archive;
 mod faults;
 mod memo;
+mod novelty;
 mod plan;
 mod run;
 mod settle;
@@ -30,6 +31,13 @@ use crate::step::{Bounds, Fault};
 /// Of every so many steps, one goes to letting runs settle.
 const STEPS_FOR_EACH_SETTLING: u64 = 5;
 
+/// The share of the seeds that have [`Style::Orderly`].
+const ORDERLY_SEEDS: f64 = 0.35;
+/// A seed ends early if it has taken this many times the steps that found all its novelties. That
+/// happens where the requests and faults that it kept have no effect.
+const STALE_AFTER: u64 = 4;
+const FEWEST_STEPS: u64 = 500;
+
 /// How a hunt chooses its runs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -39,6 +47,19 @@ pub enum Strategy {
     Guided,
     /// Every walk starts afresh, may use the whole bounds, and picks nodes and requests evenly. It is a baseline.
     RandomWalk,
+}
+
+/// How the walks of one seed go.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Style {
+    /// That of [`Strategy::RandomWalk`].
+    Plain,
+    /// Requests, faults and messages overtake each other. A novelty is a kind of step and, if it changed
+    /// its node, the kind that had done so before or a kind of message that it overtook.
+    Overlapping,
+    /// Each request runs its course before the next, but one node may get no messages for a long time.
+    /// A novelty is a way of coming to rest while messages wait.
+    Orderly,
 }
 
 /// How to hunt with one seed.
@@ -98,7 +119,7 @@ struct Hunter<'a> {
     memo: Memo,
     bounds: &'a Bounds,
     goals: Vec<Property>,
-    strategy: Strategy,
+    style: Style,
     random: Rng,
     /// Decides the numbers that many of the requests share.
     favourite: u64,
@@ -119,7 +140,11 @@ pub fn hunt(
         memo: Memo::new(instance.protocol.clone()),
         bounds,
         goals: properties.filter(|it| it.kind == PropertyKind::Liveness).collect(),
-        strategy: attempt.strategy,
+        style: match attempt.strategy {
+            Strategy::RandomWalk => Style::Plain,
+            Strategy::Guided if random.f64() < ORDERLY_SEEDS => Style::Orderly,
+            Strategy::Guided => Style::Overlapping,
+        },
         favourite: random.u64(..),
         random,
         archive: Archive::default(),
@@ -132,8 +157,22 @@ pub fn hunt(
         // A scenario in which nothing can happen has walks of no steps.
         *steps.max(walks) >= attempt.steps || violations.iter().any(is_enough)
     };
+    let (mut novelties, mut last_novelty) = (0, 0);
     while !is_done(&hunter.hunted) {
-        let mut run = hunter.archive.resume(&mut hunter.random).unwrap_or_else(|| start.clone());
+        let effort = hunter.hunted.steps.max(hunter.hunted.walks);
+        if std::mem::replace(&mut novelties, hunter.archive.len() + hunter.hunted.behaviours.len())
+            < novelties
+        {
+            last_novelty = effort;
+        } else if hunter.style != Style::Plain
+            && effort > STALE_AFTER * last_novelty.max(FEWEST_STEPS)
+        {
+            break;
+        }
+        let mut run = hunter
+            .archive
+            .resume(hunter.style, &mut hunter.random)
+            .unwrap_or_else(|| start.clone());
         hunter.walk(&mut run);
         hunter.hunted.walks += 1;
         let before = hunter.hunted.steps;
@@ -176,6 +215,7 @@ impl Hunter<'_> {
 
     fn finish(self) -> Result<Hunted, Impurity> {
         let Self { memo, findings, hunted, .. } = self;
+        memo.protocol.impurity().map_or(Ok(()), Err)?;
         let counted = |id| Some((memo.findings[id].clone(), *findings.get(&id)?));
         let findings: Vec<_> = memo.findings.ids().filter_map(counted).collect();
         let declared = memo.protocol.protocol_type().properties;

@@ -7,19 +7,35 @@ use smallvec::SmallVec;
 
 use super::memo::Transition;
 use super::shape::Shape;
-use super::{Hunter, Strategy};
+use super::{Hunter, Style};
 use crate::cluster::{Cluster, Instance};
 use crate::erased::{Action, AnyHost, AnyWatch, AnyWorld, Envelope};
 use crate::property::Findings;
 use crate::search::intern::Id;
-use crate::step::{Bounds, Environment, Fault, Faults, Link, Power};
+use crate::step::{Bounds, Environment, Fault, Faults, Link, Links, Power};
 
 /// A run that gets past this is flooding its network.
 const MOST_IN_FLIGHT: usize = 10_000;
 
-/// A seed keeps this share of the kinds of request, and about this many kinds of fault.
-const KINDS_OF_REQUEST_KEPT: f64 = 0.75;
-const KINDS_OF_FAULT_KEPT: f64 = 3.5;
+/// Faults that are likely to do harm together.
+const FAMILIES: [&[Fault]; 8] = [
+    &[Fault::Drop],
+    &[Fault::Duplicate],
+    &[Fault::Timeout],
+    &[Fault::Join, Fault::Leave],
+    &[Fault::Crash, Fault::Wipe],
+    &[Fault::Partition, Fault::Pause, Fault::Drift],
+    &[Fault::FullDisk, Fault::Corrupt],
+    &[Fault::Detour],
+];
+/// A seed keeps about this many of those.
+const FAMILIES_KEPT: f64 = 3.0;
+/// It keeps this share of the kinds of request, and of the kinds in each family.
+const KINDS_KEPT: f64 = 0.8;
+/// Of so few kinds of request it keeps all, since each walk leaves some out anyway.
+const FEW_KINDS_OF_REQUEST: usize = 3;
+/// The share of the seeds with joins or departures in which maintenance has the run to itself.
+const WITHOUT_REQUESTS: f64 = 0.25;
 const NODES_REMEMBERED: usize = 3;
 
 /// A message in flight.
@@ -27,6 +43,8 @@ const NODES_REMEMBERED: usize = 3;
 pub(super) struct Flight {
     pub(super) message: Id<Envelope>,
     pub(super) pace: Pace,
+    /// Whether a `duplicate` made it.
+    pub(super) is_copy: bool,
 }
 
 /// How long a message takes.
@@ -56,6 +74,8 @@ pub(super) struct Position {
 pub(super) struct Repetition {
     saved: Option<Position>,
     deliveries: usize,
+    /// How many deliveries led back to a position, once some have.
+    pub(super) period: Option<usize>,
 }
 
 impl Repetition {
@@ -63,6 +83,7 @@ impl Repetition {
     pub(super) fn has_returned_to(&mut self, at: &Position) -> bool {
         let has_returned = self.saved.as_ref() == Some(at);
         self.deliveries += 1;
+        self.period = has_returned.then(|| self.deliveries - (1 << (self.deliveries - 1).ilog2()));
         if self.deliveries.is_power_of_two() {
             self.saved = Some(at.clone());
         }
@@ -81,6 +102,10 @@ pub(super) struct Run {
     pub(super) recently_changed: SmallVec<[NodeId; 4]>,
     /// For each node, the kind of step that changed it last.
     last_changes: SmallVec<[Shape; 8]>,
+    /// The node whose messages are slow.
+    pub(super) lagging: Option<NodeId>,
+    /// The last kind of step that answered a client while a node lagged.
+    pub(super) last_answer: Shape,
     /// Whether a panic or a flood of messages has ended it.
     pub(super) is_halted: bool,
 }
@@ -97,28 +122,41 @@ impl Hunter<'_> {
     /// A seed keeps to some of the kinds of request and of fault, so that it can try those in many orders.
     fn draw_bounds(&mut self) -> Bounds {
         let Bounds { mut workload, faults } = self.bounds.clone();
-        if self.strategy == Strategy::RandomWalk {
+        if self.style == Style::Plain {
             return Bounds { workload, faults };
         }
-        workload.retain(|_, _| self.chance(KINDS_OF_REQUEST_KEPT));
-        if workload.values().all(|&count| count == 0) {
+        let families = FAMILIES.iter().filter(|kinds| kinds.iter().any(|&it| faults.of(it) > 0));
+        let families: Vec<_> = families.collect();
+        let share = FAMILIES_KEPT / families.len() as f64;
+        let mut kept = Vec::new();
+        for kinds in families {
+            let each = if kinds.len() == 1 { 1.0 } else { KINDS_KEPT };
+            if self.chance(share) {
+                kept.extend(
+                    kinds.iter().filter(|_| self.chance(each)).map(|&it| (it, faults.of(it))),
+                );
+            }
+        }
+        let has_few = workload.values().filter(|&&count| count > 0).count() <= FEW_KINDS_OF_REQUEST;
+        workload.retain(|_, _| has_few || self.chance(KINDS_KEPT));
+        let moves_data =
+            kept.iter().any(|&(it, count)| count > 0 && matches!(it, Fault::Join | Fault::Leave));
+        if moves_data && self.chance(WITHOUT_REQUESTS) {
+            workload.clear();
+        } else if workload.values().all(|&count| count == 0) {
             workload.clone_from(&self.bounds.workload);
         }
-        let allowed: Vec<_> = Fault::ALL.into_iter().filter(|&it| faults.of(it) > 0).collect();
-        let share = (KINDS_OF_FAULT_KEPT / allowed.len() as f64).min(KINDS_OF_REQUEST_KEPT);
-        let kept: Vec<_> = allowed
-            .into_iter()
-            .filter(|_| self.chance(share))
-            .map(|it| (it, faults.of(it)))
-            .collect();
         Bounds { workload, faults: Faults::new(kept, Some(faults.total())) }
     }
 
     pub(super) fn start(&mut self, instance: &Instance) -> Run {
         let left = self.draw_bounds();
         let ((cluster, starts), memo) = (Cluster::start(instance), &self.memo);
-        let flight =
-            |it: &Envelope| Flight { message: memo.messages.intern(it.clone()), pace: Pace::Usual };
+        let flight = |it: &Envelope| Flight {
+            message: memo.messages.intern(it.clone()),
+            pace: Pace::Usual,
+            is_copy: false,
+        };
         let world = cluster.world();
         let run = Run {
             at: Position {
@@ -131,6 +169,8 @@ impl Hunter<'_> {
             left,
             serials: BTreeMap::new(),
             recently_changed: SmallVec::new(),
+            lagging: None,
+            last_answer: Shape::default(),
             last_changes: world.hosts().map(|_| Shape::default()).collect(),
             is_halted: starts.iter().any(|report| report.panicked()),
         };
@@ -169,7 +209,28 @@ impl Hunter<'_> {
         self.take(run, self.memo.message(message).deliver)
     }
 
+    /// Whether the message at `place` can arrive: its link is open, and no earlier one must come first.
+    pub(super) fn is_deliverable(&self, run: &Run, place: usize) -> bool {
+        let (network, envelope) = (&run.at.network, |it: &Flight| &self.memo.messages[it.message]);
+        let earlier = network[..place].iter().rev().map(envelope);
+        self.link(run, network[place]) == Link::Open
+            && self.environment(run).links().is_clear(envelope(&network[place]), earlier)
+    }
+
+    /// An ordered link loses its later messages first.
     pub(super) fn lose(&mut self, run: &mut Run, place: usize) -> Option<Taken> {
+        if self.environment(run).links() == Links::Ordered {
+            for later in (place + 1..run.at.network.len()).rev() {
+                let ends = |place: usize| self.memo.messages[run.at.network[place].message].ends();
+                if ends(later) == ends(place) {
+                    self.lose_alone(run, later);
+                }
+            }
+        }
+        self.lose_alone(run, place)
+    }
+
+    fn lose_alone(&mut self, run: &mut Run, place: usize) -> Option<Taken> {
         let Flight { message, .. } = run.at.network.remove(place);
         self.act(run, Action::Drop(self.memo.messages[message].clone()))
     }
@@ -192,7 +253,11 @@ impl Hunter<'_> {
         let (watch, findings) = memo.judge(at.watch, taken);
         let Transition { host, sent, effects, panic, shape, .. } = memo.transition(taken);
         at.watch = watch;
-        at.network.extend(sent.iter().map(|&message| Flight { message, pace: Pace::Usual }));
+        at.network.extend(sent.iter().map(|&message| Flight {
+            message,
+            pace: Pace::Usual,
+            is_copy: false,
+        }));
         run.path.push(taken);
         run.is_halted = panic.is_some() || at.network.len() > MOST_IN_FLIGHT;
         let (behaviour, mut context) = (Shape::of((shape, memo.findings_shape(findings))), None);
@@ -211,25 +276,14 @@ impl Hunter<'_> {
                 context = Some(std::mem::replace(&mut run.last_changes[node.index()], behaviour));
             }
         }
+        if effects.replies > 0 && run.lagging.is_some() {
+            run.last_answer = *shape;
+        }
         let sent = sent.len();
         self.hunted.steps += 1;
         self.hunted.messages += sent as u64;
         self.hunted.halted |= run.is_halted;
-        let kept = (self.strategy == Strategy::Guided).then_some(&*run);
-        if self.archive.see(behaviour, context, kept) {
-            self.hunted.behaviours.insert(behaviour.0);
-        }
-        if context.is_some() {
-            let earlier = &run.at.network[..run.at.network.len() - sent];
-            for flight in earlier.iter().filter(|it| it.pace != Pace::Usual) {
-                let Envelope { from, to, .. } = self.memo.messages[flight.message];
-                if node == Some(from) || node == Some(to) {
-                    let overtaken =
-                        Shape::of((self.memo.message(flight.message).shape, node == Some(to)));
-                    self.archive.see(behaviour, Some(overtaken), kept);
-                }
-            }
-        }
+        self.see_step(run, (behaviour, context), node, sent);
         self.note(run, findings);
         Some(Taken { findings, sent })
     }

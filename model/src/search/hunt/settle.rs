@@ -2,6 +2,7 @@
 
 use super::Hunter;
 use super::run::{Pace, Position, Repetition, Run, Taken};
+use crate::erased::Action;
 use crate::property::{Findings, Property};
 use crate::search::intern::Id;
 use crate::step::Link;
@@ -13,17 +14,23 @@ const MOST_STEPS: usize = 50_000;
 /// After this many deliveries in a row, the network is taken never to rest, though it has not repeated.
 const MOST_DELIVERIES: usize = 5_000;
 
+/// The chance that the timers which messages keep restarting never fire, where there are any.
+const STARVING: f64 = 0.5;
+
 /// The firing of every timer once, with all that follows from each.
 struct Round {
     first_step: usize,
     /// The position before it, and each later one in which the specification's state had changed.
     positions: Vec<Position>,
     findings: Vec<Id<Findings>>,
+    /// The firings of the timers that a network which never rests keeps restarting. They need never come.
+    put_off: Vec<Id<Action>>,
 }
 
 impl Round {
     fn new(run: &Run) -> Self {
-        Self { first_step: run.path.len(), positions: vec![run.at.clone()], findings: Vec::new() }
+        let (findings, put_off) = Default::default();
+        Self { first_step: run.path.len(), positions: vec![run.at.clone()], findings, put_off }
     }
 
     fn add(&mut self, run: &Run, taken: Taken) {
@@ -39,12 +46,17 @@ impl Round {
 impl Hunter<'_> {
     /// Takes rounds until one meets every goal throughout, or the run repeats.
     pub(super) fn settle(&mut self, mut run: Run) {
-        run.at.network.iter_mut().for_each(|flight| flight.pace = Pace::Usual);
+        run.at
+            .network
+            .iter_mut()
+            .for_each(|flight| (flight.pace, flight.is_copy) = (Pace::Usual, false));
         let mut healing = Round::new(&run);
         self.drain(&mut run, &mut healing);
         let (mut rounds, goals) = (Vec::<Round>::new(), self.goals.clone());
+        let starves = !healing.put_off.is_empty() && self.chance(STARVING);
         while rounds.len() < MOST_ROUNDS {
-            let round = self.take_round(&mut run);
+            let put_off = starves.then(|| rounds.last().unwrap_or(&healing).put_off.clone());
+            let round = self.take_round(&mut run, put_off);
             if run.is_halted || run.path.len() > MOST_STEPS {
                 return;
             }
@@ -91,11 +103,14 @@ impl Hunter<'_> {
         }))
     }
 
-    fn take_round(&mut self, run: &mut Run) -> Round {
-        let mut round = Round::new(run);
+    /// Given the timers that are `put_off` so far, it passes over those that are when their turn comes.
+    fn take_round(&mut self, run: &mut Run, put_off: Option<Vec<Id<Action>>>) -> Round {
+        let starves = put_off.is_some();
+        let mut round = Round { put_off: put_off.unwrap_or_default(), ..Round::new(run) };
         for node in self.environment(run).nodes() {
             for firing in self.firings(run, node).to_vec() {
                 if self.firings(run, node).contains(&firing)
+                    && !(starves && round.put_off.contains(&firing))
                     && let Some(taken) = self.take(run, firing)
                 {
                     round.add(run, taken);
@@ -123,8 +138,10 @@ impl Hunter<'_> {
                 (None, Some(_)) => self.lose(run, 0),
                 (None, None) => None,
             };
-            let Some(taken) = taken else { return };
+            let Some(taken) = taken else { break };
             round.add(run, taken);
         }
+        let cycle = &run.path[run.path.len() - repetition.period.unwrap_or(0)..];
+        round.put_off = cycle.iter().flat_map(|&it| self.memo.firings_put_off_by(it)).collect();
     }
 }

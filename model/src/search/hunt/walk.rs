@@ -27,16 +27,22 @@ const RELEASE_WHEN_IDLE: f64 = 0.15;
 const RELEASE_WHEN_BUSY: f64 = 0.02;
 /// That a slow message is held, if there is a `timeout` left, where it would otherwise have to arrive.
 const HOLDING: f64 = 0.3;
+/// That a node still lags once a slow message has been released.
+const LAG_GOING_ON: f64 = 0.5;
 
 impl Hunter<'_> {
     pub(super) fn walk(&mut self, run: &mut Run) {
         let (mut plan, mut ready) = (self.draw_plan(run), Vec::new());
         let (mut busy_turns, mut repetition) = (0, Repetition::default());
         for _ in 0..MOST_TURNS {
-            let can_arrive =
-                |it: &Flight| it.pace == Pace::Usual && self.link(run, *it) == Link::Open;
+            let can_arrive = |&it: &usize| {
+                run.at.network[it].pace == Pace::Usual && self.is_deliverable(run, it)
+            };
             ready.clear();
-            ready.extend((0..run.at.network.len()).filter(|&it| can_arrive(&run.at.network[it])));
+            ready.extend((0..run.at.network.len()).filter(can_arrive));
+            if ready.is_empty() && busy_turns > 0 {
+                self.see_rest(run);
+            }
             busy_turns = if ready.is_empty() { 0 } else { busy_turns + 1 };
             if busy_turns > LONGEST_EXCHANGE && plan.events.is_empty() {
                 ready.truncate(usize::from(!repetition.has_returned_to(&run.at)));
@@ -48,7 +54,7 @@ impl Hunter<'_> {
                 || (is_idle
                     && plan.events.is_empty()
                     && !self.has_late_messages(run)
-                    && self.chance(plan.ending))
+                    && (self.chance(plan.ending) || !self.may_go_on(run)))
             {
                 return;
             }
@@ -61,10 +67,20 @@ impl Hunter<'_> {
     /// `ready` has the places of the messages that can arrive. A timer waits until there are none.
     fn take_turn(&mut self, run: &mut Run, plan: &mut Plan, ready: &[usize]) -> Option<Taken> {
         let when_idle = |busy: f64, idle: f64| if ready.is_empty() { idle.max(busy) } else { busy };
-        if !plan.events.is_empty() && self.chance(when_idle(plan.overlap, EVENT_WHEN_IDLE)) {
+        let is_patient =
+            !plan.events.is_empty() && self.chance(plan.patience) && self.has_late_messages(run);
+        let begins_a_fault = !matches!(plan.events.last(), Some(Event::Request(_)));
+        let overlap = if begins_a_fault { plan.fault_overlap } else { plan.overlap };
+        let when_waiting = if is_patient { 1.0 } else { EVENT_WHEN_IDLE };
+        if !plan.events.is_empty() && self.chance(when_idle(overlap, when_waiting)) {
             return match plan.events.pop()? {
                 Event::Request(kind) => self.request(run, plan, kind),
                 Event::Fault(fault) => self.inject(run, plan, fault),
+                Event::Lag => {
+                    run.lagging = Some(self.draw_node(run, plan));
+                    self.slow_down_for_the_lagging_node(run, 0);
+                    None
+                }
             };
         }
         let recoveries = self.memo.environment(run.at.environment).recoveries.len();
@@ -72,10 +88,11 @@ impl Hunter<'_> {
             let place = self.below(recoveries);
             return self.take(run, self.memo.environment(run.at.environment).recoveries[place]);
         }
-        if self.chance(when_idle(RELEASE_WHEN_BUSY, RELEASE_WHEN_IDLE)) {
+        if !is_patient && self.chance(when_idle(RELEASE_WHEN_BUSY, RELEASE_WHEN_IDLE)) {
             let late = run.at.network.iter().positions(|it| it.pace != Pace::Usual);
             if let Some(place) = self.pick(&late.collect::<Vec<_>>()) {
                 run.at.network[place].pace = Pace::Usual;
+                run.lagging = run.lagging.filter(|_| self.chance(LAG_GOING_ON));
                 return None;
             }
         }
@@ -86,10 +103,9 @@ impl Hunter<'_> {
         match place {
             Some(place) => self.deliver(run, place),
             None => {
-                let is_slow =
-                    |it: &Flight| it.pace == Pace::Slow && self.link(run, *it) == Link::Open;
-                let slow: Vec<_> = run.at.network.iter().positions(is_slow).collect();
-                if let Some(place) = self.pick(&slow) {
+                let slow = run.at.network.iter().positions(|it| it.pace == Pace::Slow);
+                let slow: Vec<_> = slow.filter(|&it| self.is_deliverable(run, it)).collect();
+                if let Some(place) = self.pick(&slow[..slow.len().min(plan.oldest)]) {
                     if !self.chance(HOLDING) || self.spend(run, Fault::Timeout).is_none() {
                         return self.deliver(run, place);
                     }
@@ -100,6 +116,12 @@ impl Hunter<'_> {
                 self.fire(run, plan)
             }
         }
+    }
+
+    /// Whether there is a timer to fire or a fault to end.
+    fn may_go_on(&self, run: &Run) -> bool {
+        !self.memo.environment(run.at.environment).recoveries.is_empty()
+            || self.environment(run).nodes().any(|node| !self.firings(run, node).is_empty())
     }
 
     fn has_late_messages(&self, run: &Run) -> bool {

@@ -41,7 +41,7 @@ impl Space {
         self.fields().counter()
     }
 
-    fn never_handled(&self) -> BTreeSet<String> {
+    fn never_handled(&self) -> BTreeSet<(EventKind, String)> {
         let mut handled = BTreeSet::new();
         for transition in self.transitions_from(0) {
             transition.effects.for_each_event(&mut |kind, value| {
@@ -53,12 +53,11 @@ impl Space {
             (protocol.variants)(kind).iter().map(move |&variant| (kind, Some(variant.to_owned())))
         });
         let unhandled = all.filter(|it| !handled.contains(it));
-        let mut names: BTreeSet<_> =
-            unhandled.filter_map(|(kind, it)| Some(format!("{kind} {}", it?))).collect();
+        let mut names: BTreeSet<_> = unhandled.filter_map(|(kind, it)| Some((kind, it?))).collect();
         // A request that is no enum has no kinds but those of the workload.
         if (protocol.variants)(EventKind::Request).is_empty() {
             let unasked = protocol.requests.iter().filter(|kind| !self.bounds.requests(kind));
-            names.extend(unasked.map(|kind| format!("{} {kind}", EventKind::Request)));
+            names.extend(unasked.map(|kind| (EventKind::Request, (*kind).to_owned())));
         }
         names
     }

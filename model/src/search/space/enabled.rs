@@ -9,7 +9,7 @@ use super::{ActionId, Move, NetworkChange, Space};
 use crate::erased::{Action, Envelope};
 use crate::search::intern::Id;
 use crate::step::Power;
-use crate::step::{Link, Traffic};
+use crate::step::{Link, Links, Traffic};
 
 /// The setting after an action, unless its budget is used up, and how it bears on fairness.
 type Terms = (Option<Id<Setting>>, Role);
@@ -39,8 +39,14 @@ impl Space {
 
     pub(super) fn list_enabled(&self, state: &State, moves: &mut Vec<Move>) {
         self.list(state, moves, |lister| {
+            if let Some(ends) = lister.setting.breaking {
+                return lister.add_further_loss(ends);
+            }
             for (place, message) in (0..).zip(&state.network) {
-                if place == 0 || state.network[usize::from(place) - 1] != *message {
+                if place == 0
+                    || state.network[usize::from(place) - 1] != *message
+                    || self.links == Links::Ordered
+                {
                     lister.add_message_actions(place);
                 }
             }
@@ -101,7 +107,11 @@ impl MoveLister<'_> {
             (&space.envelopes[message], space.message_actions(message));
         let environment = &self.setting.environment;
         let link = environment.link(envelope.from, envelope.to);
-        if link == Link::Open && self.setting.lets_step(envelope.to) {
+        let at = usize::from(place);
+        if link == Link::Open
+            && self.setting.lets_step(envelope.to)
+            && space.is_clear(self.state, at, 0..at)
+        {
             self.add_taking(place, message_actions.deliver, Some(envelope.to), self.owed());
         }
         if self.setting.stalled.is_some() {
@@ -114,13 +124,41 @@ impl MoveLister<'_> {
         } else {
             (external.after_drop, Role::Fault)
         };
-        self.add_taking(place, message_actions.drop, None, loss);
+        if space.is_clear(self.state, at, at + 1..self.state.network.len()) {
+            self.add_loss(place, loss);
+        }
         let duplication = (external.after_duplicate, Role::Fault);
         self.add(message_actions.duplicate, None, duplication, Some(NetworkChange::Copies(place)));
         if external.after_detour.is_some() {
             for action in self.detours(envelope) {
                 self.add_taking(place, action, None, (external.after_detour, Role::Fault));
             }
+        }
+    }
+
+    /// On an ordered link, one `drop` pays for any number of the latest messages.
+    fn add_loss(&mut self, place: u8, (setting, role): Terms) {
+        let (space, at) = (self.space, usize::from(place));
+        let message = self.state.network[at];
+        let action = space.message_actions(message).drop;
+        self.add_taking(place, action, None, (setting, role));
+        if let Some(paid) = setting.filter(|it| *it != self.state.setting)
+            && !space.is_clear(self.state, at, 0..at)
+        {
+            let breaking = Some(space.envelopes[message].ends());
+            let going_on =
+                space.settings.intern(Setting { breaking, ..space.settings[paid].clone() });
+            self.add_taking(place, action, None, (Some(going_on), role));
+        }
+    }
+
+    fn add_further_loss(&mut self, ends: (NodeId, NodeId)) {
+        let Space { envelopes, settings, .. } = self.space;
+        let ended = settings.intern(Setting { breaking: None, ..self.setting.clone() });
+        if let Some(latest) =
+            self.state.network.iter().rposition(|&it| envelopes[it].ends() == ends)
+        {
+            self.add_loss(latest as u8, (Some(ended), Role::Obligation));
         }
     }
 

@@ -32,6 +32,8 @@ pub(super) struct Setting {
     pub(super) stalled: Option<(NodeId, Fault)>,
     /// Whether two copies of a message stand for two or more. `piles` says when.
     pub(super) has_pile: bool,
+    /// The ends of an ordered link whose break has been paid for, and that must lose another message now.
+    pub(super) breaking: Option<(NodeId, NodeId)>,
 }
 
 /// How an action bears on fairness.

@@ -2,9 +2,9 @@
 
 use std::cell::{RefCell, RefMut};
 use std::fmt::Debug;
-use std::hash::Hash;
 use std::ops::Range;
 use std::sync::atomic::AtomicBool;
+use std::sync::{PoisonError, RwLock};
 
 use dashmap::DashMap;
 use replicheck_impl::{Choice, Ring};
@@ -12,10 +12,11 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use thread_local::ThreadLocal;
 
 use super::Space;
+use super::cache::{Cache, word};
 use super::external::{EnabledAction, Setting};
 use crate::cluster::Performed;
 use crate::erased::{Action, AnyHost, AnyWatch, Effects, Envelope, NodeStep, Seen};
-use crate::property::{Findings, Impurity, contrast};
+use crate::property::{Findings, Impurity, Property, contrast};
 use crate::search::intern::Id;
 use crate::step::{WallClocks, for_each_script, scripted};
 
@@ -30,6 +31,10 @@ pub(super) struct Transition {
     pub(super) before: Option<Id<AnyHost>>,
     /// The node afterwards.
     pub(super) host: Option<Id<AnyHost>>,
+    /// The same, if it has a key and came there by another history than the one that stands for it.
+    pub(super) merged: Option<AnyHost>,
+    /// What it was worked out in.
+    pub(super) setting: Id<Setting>,
     pub(super) sent: Vec<Id<Envelope>>,
     pub(super) effects: Effects,
     pub(super) choices: Vec<Choice>,
@@ -56,37 +61,26 @@ type ObservationKey = (Id<AnyWatch>, Id<Transition>);
 /// The specification's next state, and its remarks.
 type Judgement = (Id<AnyWatch>, Id<Findings>);
 
-/// A thread forgets what it has looked up once it has this many entries, which keeps them in its cache.
-const MOST_RECENT: usize = 1 << 16;
-
-/// One thread's copy of the entries that it has used lately. The shared maps take a lock to read,
-/// and threads would spend their time passing those locks to and fro.
-#[derive(Default)]
-pub(super) struct Recent {
-    caused: FxHashMap<Cause, (u32, u32)>,
-    judged: FxHashMap<ObservationKey, Judgement>,
-    admitted: FxHashMap<(Id<AnyWatch>, Id<Action>), bool>,
+/// What is known of one state of the specification. A state's steps all look here, so they find it
+/// in the processor's cache.
+pub(super) struct WatchFacts {
+    /// The properties that are off in it.
+    pub(super) suspended: Vec<Property>,
+    judged: RwLock<FxHashMap<Id<Transition>, Judgement>>,
 }
 
-fn recall<K: Eq + Hash, V: Copy>(
-    recent: &mut FxHashMap<K, V>,
-    key: K,
-    find: impl FnOnce() -> V,
-) -> V {
-    if let Some(known) = recent.get(&key) {
-        return *known;
-    }
-    if recent.len() == MOST_RECENT {
-        recent.clear();
-    }
-    *recent.entry(key).or_insert(find())
+/// The entries that one thread has used lately.
+#[derive(Default)]
+pub(super) struct Recent {
+    caused: Cache<2, (u32, u32)>,
+    judged: Cache<1, Judgement>,
+    admitted: Cache<1, bool>,
 }
 
 #[derive(Default)]
 pub(super) struct Memo {
     transitions: boxcar::Vec<Transition>,
     caused: DashMap<Cause, Range<u32>, FxBuildHasher>,
-    judged: DashMap<ObservationKey, Judgement, FxBuildHasher>,
     recent: ThreadLocal<RefCell<Recent>>,
     /// Held while pushing, so that the transitions of one cause are numbered in a row.
     pushing: std::sync::Mutex<()>,
@@ -97,6 +91,7 @@ impl Space {
         self.memo.recent.get_or_default().borrow_mut()
     }
 
+    #[inline]
     pub(super) fn transition(&self, id: Id<Transition>) -> &Transition {
         &self.memo.transitions[id.0 as usize]
     }
@@ -107,6 +102,7 @@ impl Space {
     }
 
     /// One transition for each sequence of choices that `host` can make on `enabled`.
+    #[inline]
     pub(super) fn transitions(
         &self,
         host: Option<Id<AnyHost>>,
@@ -114,7 +110,14 @@ impl Space {
         recent: &mut Recent,
     ) -> impl Iterator<Item = Id<Transition>> + use<> {
         let cause = (host, enabled.action, enabled.ring, enabled.wall_clocks, enabled.is_stalled);
-        let (first, end) = recall(&mut recent.caused, cause, || {
+        let key = [
+            word(host.map_or(0, |it| it.0 + 1), enabled.action.0),
+            word(
+                enabled.ring.map_or(0, |it| it.0 + 1),
+                2 * enabled.wall_clocks.0 + u32::from(enabled.is_stalled),
+            ),
+        ];
+        let (first, end) = recent.caused.get_or_find(key, || {
             let known = self.memo.caused.get(&cause).map(|range| range.clone());
             let range = known.unwrap_or_else(|| {
                 let compute =
@@ -149,12 +152,21 @@ impl Space {
                 let run = |host| self.protocol.run(&self.hosts[host], taken, around, answers);
                 before.map(run).unwrap_or_default()
             });
+            if let Some(impurity) = self.protocol.impurity() {
+                self.impurity.get_or_init(|| impurity);
+            }
             self.complain("actor", action, rerun);
             self.note_readings(&effects);
             let sent = effects.sent(taken).filter(|_| panic.is_none());
+            let merged = host.clone().filter(|it| self.protocol.merged_history(it).is_some());
+            let host = host.map(|host| self.hosts.intern(host));
+            let is_another =
+                |it: &AnyHost| host.is_some_and(|id| !std::ptr::addr_eq(&*self.hosts[id], &**it));
             transitions.push(Transition {
+                merged: merged.filter(is_another),
+                setting,
                 sent: sent.map(|(envelope, _)| self.envelopes.intern(envelope)).collect(),
-                host: host.map(|host| self.hosts.intern(host)),
+                host,
                 task: self.tasks.intern(Performed::new(taken, &effects)),
                 may_recur: AtomicBool::new(false),
                 choices: choices.clone(),
@@ -194,15 +206,24 @@ impl Space {
         let ask = || self.protocol.client_admits(&self.watches[watch], &self.actions[action]);
         !self.has_clients
             || !matches!(self.actions[action], Action::Request(..))
-            || recall(&mut recent.admitted, (watch, action), ask)
+            || recent.admitted.get_or_find([word(watch.0, action.0)], ask)
     }
 
+    #[inline]
     pub(super) fn judged(&self, key: ObservationKey, recent: &mut Recent) -> Judgement {
-        recall(&mut recent.judged, key, || self.judge(key))
+        recent.judged.get_or_find([word(key.0.0, key.1.0)], || self.judge(key))
+    }
+
+    pub(super) fn watch_facts(&self, watch: Id<AnyWatch>) -> &WatchFacts {
+        self.watches.derived(watch, |watch| WatchFacts {
+            suspended: self.protocol.suspended(watch),
+            judged: RwLock::default(),
+        })
     }
 
     fn judge(&self, key: ObservationKey) -> Judgement {
-        if let Some(known) = self.memo.judged.get(&key) {
+        let judged = &self.watch_facts(key.0).judged;
+        if let Some(known) = judged.read().unwrap_or_else(PoisonError::into_inner).get(&key.1) {
             return *known;
         }
         let transition = self.transition(key.1);
@@ -221,7 +242,7 @@ impl Space {
         }
         self.complain("specification", transition.action, rerun);
         let result = (self.watches.intern(watch), self.findings.intern(findings));
-        self.memo.judged.insert(key, result);
+        judged.write().unwrap_or_else(PoisonError::into_inner).insert(key.1, result);
         result
     }
 }

@@ -6,6 +6,7 @@
 //!   ([`recurrence`]). Any sooner, it uses up a `timeout`.
 //! - The copies of a message that gather behind a pause or a cut are not counted ([`piles`]).
 
+mod cache;
 mod census;
 mod clock;
 mod enabled;
@@ -13,6 +14,7 @@ mod evidence;
 mod external;
 mod fields;
 mod future;
+mod keys;
 pub(super) mod lossy;
 mod memo;
 mod partial_order;
@@ -21,6 +23,7 @@ mod recurrence;
 mod state;
 mod timed;
 
+use std::ops::Range;
 use std::sync::atomic::AtomicBool;
 
 use replicheck_impl::{NodeId, Ring};
@@ -31,7 +34,7 @@ use stateright::Model;
 pub(crate) use self::clock::NO_SKEW;
 use self::external::{EnabledAction, ExternalActions, Role, Setting};
 use self::future::FutureActions;
-use self::memo::{Memo, Transition};
+use self::memo::{Memo, Transition, WatchFacts};
 use self::partial_order::PartialOrder;
 use self::piles::Piles;
 use self::recurrence::Recurrence;
@@ -45,7 +48,7 @@ use crate::property::{Findings, Impurity, Property};
 use crate::search::counterexample::Judged;
 use crate::search::graph::{Explorable, Guide, Label, Task, Unguided};
 use crate::search::{Reduction, Reductions};
-use crate::step::{Bounds, Fault, WallClocks};
+use crate::step::{Bounds, Fault, Links, WallClocks};
 
 /// A protocol that gets past this is flooding its network, and the search would never end.
 pub(crate) const MOST_IN_FLIGHT: usize = 64;
@@ -67,11 +70,11 @@ pub struct Space {
     protocol: AnyProtocol,
     properties: Vec<Property>,
     bounds: Bounds,
+    links: Links,
     reductions: Reductions,
     initial: State,
     settings: Interner<Setting, ExternalActions>,
-    /// Each with the properties that are off in it.
-    watches: Interner<AnyWatch, Vec<Property>>,
+    watches: Interner<AnyWatch, WatchFacts>,
     /// Each with the firings of its timers.
     hosts: Interner<AnyHost, Vec<ActionId>>,
     envelopes: Interner<Envelope, MessageActions>,
@@ -145,14 +148,15 @@ impl Space {
         let (cluster, _) = Cluster::start(instance);
         let (world, mut environment) = (cluster.world(), cluster.world().environment().clone());
         let outages = [Fault::Pause, Fault::Partition, Fault::Crash, Fault::Wipe];
-        let may_pile = outages.iter().any(|&it| bounds.faults.of(it) > 0)
-            || environment.nodes().len() > environment.ring().members().len();
+        let may_pile = instance.links == Links::Unordered
+            && (outages.iter().any(|&it| bounds.faults.of(it) > 0)
+                || environment.nodes().len() > environment.ring().members().len());
         environment.most_waiting = bounds.faults.most_waiting();
         let (settings, impurity) = (Interner::default(), ImpuritySlot::default());
         let watches = Interner::guarded("the specification's state", &impurity);
         let hosts = Interner::guarded("a node's state", &impurity);
         let envelopes = Interner::guarded("a message", &impurity);
-        let in_flight = itertools::sorted(cluster.in_flight().iter().cloned());
+        let in_flight = instance.links.sorted(cluster.in_flight()).into_iter().cloned();
         let initial = State {
             setting: settings.intern(Setting {
                 environment,
@@ -160,6 +164,7 @@ impl Space {
                 asked: Default::default(),
                 stalled: None,
                 has_pile: false,
+                breaking: None,
             }),
             watch: watches.intern(world.shared_watch()),
             hosts: world.hosts().map(|host| hosts.intern(host.to_shared())).collect(),
@@ -169,6 +174,7 @@ impl Space {
             protocol: instance.protocol.clone(),
             properties: instance.properties(),
             bounds: bounds.clone(),
+            links: instance.links,
             initial,
             settings,
             watches,
@@ -238,7 +244,7 @@ impl Space {
     }
 
     fn suspended_in(&self, watch: Id<AnyWatch>) -> &[Property] {
-        self.watches.derived(watch, |watch| self.protocol.suspended(watch))
+        &self.watch_facts(watch).suspended
     }
 
     /// Gives `node` its new state, and puts what it sent in the network.
@@ -246,11 +252,22 @@ impl Space {
         if let Some((node, host)) = node.zip(step.host) {
             next.hosts[node.index()] = host;
         }
-        for &sent in &step.sent {
-            let envelope = &self.envelopes[sent];
-            let place = next.network.partition_point(|&other| self.envelopes[other] < *envelope);
-            next.network.insert(place, sent);
-        }
+        step.sent.iter().for_each(|&sent| self.send(next, sent));
+    }
+
+    #[inline]
+    fn send(&self, next: &mut State, message: Id<Envelope>) {
+        let envelope = &self.envelopes[message];
+        let is_before = |other| self.links.compare(&self.envelopes[other], envelope).is_le();
+        next.network.insert(next.network.partition_point(|&it| is_before(it)), message);
+    }
+
+    /// Whether no message at these `others` places stands in the way of the one at `place`.
+    #[inline]
+    fn is_clear(&self, state: &State, place: usize, others: Range<usize>) -> bool {
+        let others = state.network[others].iter().map(|&it| &self.envelopes[it]);
+        self.links == Links::Unordered
+            || self.links.is_clear(&self.envelopes[state.network[place]], others)
     }
 
     pub(crate) fn is_safe(&self, state: &State) -> bool {
@@ -286,7 +303,7 @@ impl Model for Space {
         match taken.message {
             Some(NetworkChange::Takes(place)) => drop(next.network.remove(place.into())),
             Some(NetworkChange::Copies(place)) => {
-                next.network.insert(place.into(), state.network[usize::from(place)])
+                self.send(&mut next, state.network[usize::from(place)])
             }
             Some(NetworkChange::Draws(_)) | None => {}
         }

@@ -181,6 +181,9 @@ impl Space {
     fn deliveries(&self, state: &State, recent: &mut Recent) -> Vec<Delivery> {
         let mut deliveries = Vec::new();
         for (place, &message) in state.network.iter().enumerate().dedup_by(|a, b| a.1 == b.1) {
+            if !self.is_clear(state, place, 0..place) {
+                continue;
+            }
             let node = self.envelopes[message].to;
             let enabled = EnabledAction {
                 action: self.message_actions(message).deliver,

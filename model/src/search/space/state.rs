@@ -20,6 +20,7 @@ pub struct State {
 
 impl State {
     /// Writes each number in LEB128: most take one byte or two.
+    #[inline]
     pub(super) fn pack(&self, bytes: &mut Vec<u8>) {
         let mut put = |mut number: u32| {
             while number >= MORE.into() {
@@ -35,16 +36,22 @@ impl State {
     }
 
     pub(super) fn unpack(bytes: &[u8], nodes: usize) -> Self {
-        let decode = |digits: &[u8]| {
-            digits.iter().rfold(0, |high, digit| high << 7 | u32::from(digit & !MORE))
-        };
-        let mut numbers = bytes.split_inclusive(|byte| byte & MORE == 0).map(decode);
-        let mut next = || numbers.next().expect("a packed state is whole");
-        Self {
-            setting: Id::new(next()),
-            watch: Id::new(next()),
-            hosts: (0..nodes).map(|_| Id::new(next())).collect(),
-            network: numbers.map(Id::new).collect(),
+        let (hosts, network) = (SmallVec::new(), SmallVec::new());
+        let mut state = Self { setting: Id::new(0), watch: Id::new(0), hosts, network };
+        let (mut place, mut number, mut shift) = (0, 0, 0);
+        for &byte in bytes {
+            number |= u32::from(byte & !MORE) << shift;
+            shift += 7;
+            if byte & MORE == 0 {
+                match place {
+                    0 => state.setting = Id::new(number),
+                    1 => state.watch = Id::new(number),
+                    _ if place < 2 + nodes => state.hosts.push(Id::new(number)),
+                    _ => state.network.push(Id::new(number)),
+                }
+                (place, number, shift) = (place + 1, 0, 0);
+            }
         }
+        state
     }
 }

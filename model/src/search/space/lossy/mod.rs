@@ -5,26 +5,24 @@
 //! duplication a delivery leaves its message in flight, and the messages are a set.
 //! docs/unlimited.md has the argument.
 
+mod graph;
 mod network;
 mod realise;
 mod successors;
 
-use std::cmp::Reverse;
-use std::collections::{BTreeMap, BinaryHeap};
+use std::collections::BTreeMap;
 
-use rustc_hash::{FxHashMap, FxHashSet};
-
-use self::network::Network;
+use self::graph::Graph;
+pub(crate) use self::graph::Networks;
 use self::successors::{Expansion, Rules};
-use super::{Space, State};
+use super::Space;
 use crate::cluster::Instance;
 use crate::property::{Finding, Findings, Impurity, Property};
-use crate::search::intern::Id;
 use crate::search::{Counterexample, Cutoff, Profile, SearchOptions};
 use crate::step::{Bounds, Fault};
 
-/// The supervisor is asked after each so many states.
-const BETWEEN_REPORTS: usize = 256;
+/// The supervisor is asked each time that so many states have been expanded.
+const BETWEEN_REPORTS: usize = 64;
 /// Counters are looked for at this many states of nodes, and then each time that the number doubles.
 const FIRST_SEARCH_FOR_COUNTERS: usize = 512;
 
@@ -62,86 +60,31 @@ pub(crate) struct Outcome {
 }
 
 impl Outcome {
-    /// Whether every property holds in every run that any finite budget allows.
-    pub(crate) fn settles_all(&self) -> bool {
+    /// Whether some property fails here, or cannot be decided however long the search goes on.
+    pub(crate) fn raises_a_doubt(&self) -> bool {
         let is_undecided = |it: &Finding| matches!(it, Finding::Undecided(..));
-        self.unfinished.is_none()
-            && self.broken.is_empty()
-            && !self.left_out.contains(&COUNTED_COPIES)
-            && !self.findings.iter().flat_map(Findings::iter).any(is_undecided)
+        matches!(self.unfinished, Some(Unfinished::Undecided(_)))
+            || !self.broken.is_empty()
+            || self.findings.iter().flat_map(Findings::iter).any(is_undecided)
+    }
+
+    /// Whether it leaves out runs that some finite budget allows.
+    pub(crate) fn leaves_out_copies(&self) -> bool {
+        self.left_out.contains(&COUNTED_COPIES)
     }
 }
 
-struct Visit {
-    /// Its place among the distinct states, less the messages that the specification does not count.
-    core: usize,
-    network: Network,
-    /// The visit before it, and which of its successors this is.
-    parent: Option<(usize, usize)>,
-    /// Whether a later visit has all of its messages.
-    is_covered: bool,
+/// How to search, besides the options of every search.
+#[derive(Clone, Copy)]
+pub(crate) struct Method {
+    pub(crate) networks: Networks,
+    /// If it has a limit, the search is a first try. It then ends with the first violation, and gives no run.
+    pub(crate) most_expansions: Option<usize>,
 }
 
-#[derive(Default)]
-struct Graph {
-    visits: Vec<Visit>,
-    cores: Vec<State>,
-    /// For each core, its place, and the visits to it that no other covers.
-    largest: FxHashMap<State, (usize, Vec<usize>)>,
-    /// The one with most messages is next, since it is the likeliest to cover others.
-    waiting: BinaryHeap<(usize, Reverse<usize>)>,
-    /// For each remark of the specification, the first visit with a step that gets it.
-    first_uses: Vec<(Id<Findings>, usize)>,
-    labels: FxHashSet<Id<Findings>>,
-    has_declined: bool,
-}
-
-impl Graph {
-    fn add(&mut self, core: State, network: Network, parent: Option<(usize, usize)>) {
-        let Self { visits, cores, largest, waiting, .. } = self;
-        let (core, rivals) = largest.entry(core).or_insert_with_key(|core| {
-            cores.push(core.clone());
-            (cores.len() - 1, Vec::new())
-        });
-        if rivals.iter().any(|&rival| visits[rival].network.includes(&network)) {
-            return;
-        }
-        waiting.push((network.len(), Reverse(visits.len())));
-        Self::cover(visits, rivals, &network);
-        rivals.push(visits.len());
-        visits.push(Visit { core: *core, network, parent, is_covered: false });
-    }
-
-    /// Takes out the `rivals` that have no more than `network`.
-    fn cover(visits: &mut [Visit], rivals: &mut Vec<usize>, network: &Network) {
-        rivals.retain(|&rival| {
-            visits[rival].is_covered = network.includes(&visits[rival].network);
-            !visits[rival].is_covered
-        });
-    }
-
-    /// Gives a visit the answers that its nodes send without changing. Returns whether it is still
-    /// worth expanding.
-    fn enlarge(&mut self, place: usize, network: &Network) -> bool {
-        let Self { visits, cores, largest, .. } = self;
-        let Some((_, rivals)) = largest.get_mut(&cores[visits[place].core]) else { return false };
-        rivals.retain(|&rival| rival != place);
-        if rivals.iter().any(|&rival| visits[rival].network.includes(network)) {
-            return false;
-        }
-        Self::cover(visits, rivals, network);
-        rivals.push(place);
-        visits[place].network = network.clone();
-        true
-    }
-
-    /// Which successor leads on from each visit, from the start to `place`.
-    fn choices_to(&self, place: usize) -> Vec<usize> {
-        let ancestry =
-            std::iter::successors(self.visits[place].parent, |it| self.visits[it.0].parent);
-        let mut choices: Vec<_> = ancestry.map(|(_, successor)| successor).collect();
-        choices.reverse();
-        choices
+impl Method {
+    fn wants_runs(self) -> bool {
+        self.networks == Networks::Apart && self.most_expansions.is_none()
     }
 }
 
@@ -152,32 +95,36 @@ pub(crate) fn search(
     bounds: &Bounds,
     properties: &[Property],
     options: SearchOptions<'_>,
+    method: Method,
 ) -> Result<Outcome, Impurity> {
     let counted = Bounds { faults: bounds.faults.besides_free_loss(), ..bounds.clone() };
     let space = Space::reduced(instance, &counted, options.reductions).guarding_the_specification();
     let mut rules = Rules::new(&space, bounds.faults.is_unlimited(Fault::Duplicate));
     let (graph, unfinished) = loop {
-        if let Some(searched) = explore(&mut rules, properties, options) {
+        if let Some(searched) = explore(&mut rules, properties, options, method) {
             break searched;
         }
     };
+    space.test_keys();
     space.impurity().map_or(Ok(()), Err)?;
-    let mut outcome = Outcome { states: graph.visits.len(), unfinished, ..Outcome::default() };
+    let mut outcome = Outcome { states: graph.len(), unfinished, ..Outcome::default() };
     outcome.findings.extend(graph.first_uses.iter().map(|(it, _)| space.findings[*it].clone()));
     outcome.profile = options.profiles.then(|| space.census());
     outcome.left_out.extend(space.skew_left_out());
     outcome.left_out.extend(rules.has_left_out_copies().then_some(COUNTED_COPIES));
-    for visit in &graph.visits {
-        for property in space.suspended_in(graph.cores[visit.core].watch) {
+    for core in graph.visited_cores() {
+        for property in space.suspended_in(core.watch) {
             *outcome.suspended.entry(property.name.to_owned()).or_default() += 1;
         }
     }
     for property in properties {
         let breaks = |(it, _): &&(_, _)| space.findings[*it].violation(property.name).is_some();
         if let Some(&(findings, place)) = graph.first_uses.iter().find(breaks) {
-            let plan = rules.retrace(&graph.choices_to(place), findings);
-            let run = realise::within(instance, bounds, options.reductions, property, plan);
-            outcome.broken.push((*property, run.ok_or(NOT_REALISED)));
+            let run = method.wants_runs().then(|| {
+                let plan = rules.retrace(&graph.choices_to(place), findings);
+                realise::within(instance, bounds, options.reductions, property, plan)
+            });
+            outcome.broken.push((*property, run.flatten().ok_or(NOT_REALISED)));
         }
     }
     Ok(outcome)
@@ -188,15 +135,17 @@ fn explore(
     rules: &mut Rules<'_>,
     properties: &[Property],
     options: SearchOptions<'_>,
+    method: Method,
 ) -> Option<(Graph, Option<Unfinished>)> {
-    let (space, mut graph) = (rules.space, Graph::default());
+    let (space, mut graph) = (rules.space, Graph::new(method.networks));
     let (mut unbroken, mut expansion) = (properties.to_vec(), Expansion::default());
-    let (mut next_report, mut next_examination) = (0, FIRST_SEARCH_FOR_COUNTERS);
+    let (mut expansions, mut next_examination) = (0, FIRST_SEARCH_FOR_COUNTERS);
+    let goes_on = |unbroken: &[Property]| {
+        !unbroken.is_empty() && (method.wants_runs() || unbroken.len() == properties.len())
+    };
     let (core, network) = rules.start();
     graph.add(core, network, None);
-    while let Some((_, Reverse(place))) = graph.waiting.pop().filter(|_| !unbroken.is_empty()) {
-        let Visit { core, network, is_covered: false, .. } = &graph.visits[place] else { continue };
-        let core = graph.cores[*core].clone();
+    while let Some((place, core, network)) = graph.next().filter(|_| goes_on(&unbroken)) {
         rules.expand(&core, network, &mut expansion)?;
         for findings in
             expansion.moves().map(|it| it.findings).filter(|it| graph.labels.insert(*it))
@@ -206,20 +155,21 @@ fn explore(
         }
         if expansion.answers.is_empty() || graph.enlarge(place, &expansion.network) {
             for (number, edge) in expansion.edges.iter().enumerate() {
-                match rules.follow(&core, &expansion.network, edge) {
+                match rules.follow(&core, &expansion, edge) {
                     Some((core, network)) => graph.add(core, network, Some((place, number))),
                     None => graph.has_declined = true,
                 }
             }
         }
         let mut unfinished = obstacle(space).map(|why| Unfinished::Undecided(why.to_owned()));
-        if graph.visits.len() >= next_report {
-            next_report = graph.visits.len() + BETWEEN_REPORTS;
-            let is_full = graph.visits.len() > options.max_states;
-            let cutoff = (options.supervisor)(graph.visits.len());
+        if expansions % BETWEEN_REPORTS == 0 {
+            let is_full = graph.len() > options.max_states
+                || method.most_expansions.is_some_and(|most| expansions > most);
+            let cutoff = (options.supervisor)(graph.len());
             let cutoff = cutoff.or(is_full.then_some(Cutoff::StateLimit));
             unfinished = unfinished.or(cutoff.map(Unfinished::Stopped));
         }
+        expansions += 1;
         if space.hosts.len() + space.envelopes.len() >= next_examination {
             next_examination *= 2;
             unfinished = unfinished.or_else(|| space.counter().map(endless));
@@ -228,7 +178,7 @@ fn explore(
             return Some((graph, unfinished));
         }
     }
-    if !unbroken.is_empty() && rules.revise_recurrence() {
+    if goes_on(&unbroken) && rules.revise_recurrence() {
         return None;
     }
     let declined = graph.has_declined.then(|| Unfinished::Undecided(CANNOT_FOLLOW.to_owned()));

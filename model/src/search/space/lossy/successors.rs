@@ -6,13 +6,14 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
+use fixedbitset::FixedBitSet;
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 use smallvec::{SmallVec, smallvec};
 
 use super::network::Network;
 use super::realise::Intent;
-use crate::erased::{Action, AnyWatch, Envelope, Step};
+use crate::erased::{Action, Envelope, Step};
 use crate::property::{Finding, Findings};
 use crate::search::intern::Id;
 use crate::search::space::external::Role;
@@ -48,6 +49,8 @@ pub(super) struct Edge {
 pub(super) struct Expansion {
     /// The state's messages, and the `answers`.
     pub(super) network: Network,
+    /// Those that may still be in flight when a timer is on time.
+    lasting: Network,
     /// The deliveries that only add messages, which are taken at once, in this order.
     pub(super) answers: Vec<Edge>,
     /// The deliveries that change nothing at all. The specification may still remark on them.
@@ -70,18 +73,13 @@ pub(super) struct Rules<'s> {
     pub(super) space: &'s Space,
     duplicates_freely: bool,
     counted: FxHashSet<MessageId>,
-    /// The pairs in which the specification has been shown the message's loss and duplication.
-    shown: FxHashSet<(Id<AnyWatch>, MessageId)>,
+    /// For each state of the specification, the messages whose loss and duplication it has been shown.
+    shown: Vec<FixedBitSet>,
 }
 
 impl<'s> Rules<'s> {
     pub(super) fn new(space: &'s Space, duplicates_freely: bool) -> Self {
-        Self {
-            space,
-            duplicates_freely,
-            counted: FxHashSet::default(),
-            shown: FxHashSet::default(),
-        }
+        Self { space, duplicates_freely, counted: FxHashSet::default(), shown: Vec::new() }
     }
 
     pub(super) fn has_left_out_copies(&self) -> bool {
@@ -126,6 +124,13 @@ impl<'s> Rules<'s> {
         [actions.drop, actions.duplicate].map(|action| self.space.free_move(core, action))
     }
 
+    fn is_shown_for_the_first_time(&mut self, core: &State, message: MessageId) -> bool {
+        let (watch, message) = (core.watch.0 as usize, message.0 as usize);
+        self.shown.resize_with(self.shown.len().max(watch + 1), FixedBitSet::new);
+        self.shown[watch].grow(message + 1);
+        !self.shown[watch].put(message)
+    }
+
     fn is_noticed(&self, core: &State, message: MessageId) -> bool {
         let matters =
             |finding: &Finding| matches!(finding, Finding::Violated(..) | Finding::Undecided(..));
@@ -147,7 +152,7 @@ impl<'s> Rules<'s> {
         into.listed.clear();
         let (mut pending, mut alone) = (network.messages().collect_vec(), core.clone());
         while let Some(message) = pending.pop() {
-            if self.shown.insert((core.watch, message)) && self.is_noticed(core, message) {
+            if self.is_shown_for_the_first_time(core, message) && self.is_noticed(core, message) {
                 self.counted.insert(message);
                 return None;
             }
@@ -159,6 +164,7 @@ impl<'s> Rules<'s> {
             self.add_counted(&alone, copies, into);
         }
         alone.network.clear();
+        into.lasting = into.network.filtered(|message| self.outlasts_timers(core, message));
         let lets_timers_fire = core.network.iter().all(|&it| self.outlasts_timers(core, it));
         self.add_the_rest(&alone, lets_timers_fire, into);
         Some(())
@@ -240,14 +246,19 @@ impl<'s> Rules<'s> {
     pub(super) fn follow(
         &self,
         core: &State,
-        network: &Network,
+        expansion: &Expansion,
         edge: &Edge,
     ) -> Option<(State, Network)> {
         let (taken, result) = (edge.taken, self.space.transition(edge.taken.transition));
-        let mut next = State { setting: taken.enabled.setting, watch: taken.watch, ..core.clone() };
+        let mut next = State {
+            setting: taken.enabled.setting,
+            watch: taken.watch,
+            hosts: SmallVec::from_slice(&core.hosts),
+            network: SmallVec::from_slice(&core.network),
+        };
         let mut network = match edge.kind {
-            Kind::OnTime => network.filtered(|message| self.outlasts_timers(core, message)),
-            _ => network.clone(),
+            Kind::OnTime => expansion.lasting.clone(),
+            _ => expansion.network.clone(),
         };
         match edge.kind {
             Kind::Takes(message) => match next.network.iter().position(|&it| it == message) {
@@ -276,7 +287,7 @@ impl<'s> Rules<'s> {
             let edge = expansion.edges[choice];
             edges.extend(expansion.answers.iter().map(|&it| (it, false)).chain([(edge, true)]));
             (core, network) =
-                self.follow(&core, &expansion.network, &edge).expect("it was followed before");
+                self.follow(&core, &expansion, &edge).expect("it was followed before");
         }
         self.expand(&core, &network, &mut expansion);
         let last = expansion.all().find(|it| it.taken.findings == findings);
