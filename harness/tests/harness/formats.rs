@@ -33,8 +33,10 @@ struct Sent {
 }
 
 fn stories() -> BTreeMap<String, Story> {
-    let tell = |trace| Harness::default().replay(&trace, &[], ReplayEngine::Model).unwrap().story;
-    saved_traces().into_iter().map(|(name, trace)| (name, tell(trace))).collect()
+    let replay = |trace| Harness::default().replay(&trace, &[], ReplayEngine::Model).unwrap();
+    let replayed = saved_traces().into_iter().map(|(name, trace)| (name, replay(trace)));
+    // The others are regression tests, of bugs that have been mended.
+    replayed.filter(|(_, it)| it.difference.is_none()).map(|(name, it)| (name, it.story)).collect()
 }
 
 #[test]

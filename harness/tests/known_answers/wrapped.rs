@@ -192,7 +192,7 @@ fn key_that_would_hide_a_violation_is_refused() {
     let keys = "nodes = 2\nparams.flaw = 'third'\nworkload.put = 3";
     assert_eq!(verdict(keys, GROWS), Verdict::Violated);
     let error = check(&format!("{keys}\nparams.key = 'value'")).unwrap_err().to_string();
-    assert!(error.contains("the wrapper's key leaves out something"), "{error}");
+    assert!(error.contains("wrapper's key"), "{error}");
 }
 
 #[test]

@@ -74,7 +74,7 @@ pub enum Impurity {
     )]
     Key {
         /// The events of each, one to a line.
-        histories: [String; 2],
+        histories: Box<[String; 2]>,
         /// The step that tells them apart.
         step: String,
         /// What came of it after each.

@@ -4,7 +4,7 @@ use replicheck_impl::NodeId;
 use replicheck_model::engine::{Action, Cluster, Instance, Step};
 use serde::{Deserialize, Serialize};
 
-use super::{Flight, Kind, Story};
+use super::{Flight, Kind, Line, Story};
 use crate::input::printable;
 use crate::{Error, InputError};
 
@@ -68,8 +68,8 @@ impl Story {
                 text += &comment("The steps from here on can repeat for ever.");
             }
             text += &comment(&match line {
-                Some(it) if it.kind == Kind::Arrival => {
-                    format!("{step}. {} gets {message}", it.who)
+                Some(Line { kind: Kind::Arrival, node: Some(node), .. }) => {
+                    format!("{step}. {node} gets {message}")
                 }
                 Some(it) => format!("{step}. {} {}", it.who, it.what),
                 None => "The nodes start.".to_owned(),

@@ -34,8 +34,8 @@ impl Operation {
 
 impl Node<'_, '_> {
     pub(super) fn coordinate(&mut self, Request { key, attempt, .. }: Request) {
-        let (group, phase) = (Group::default(), Phase::Locating);
-        let operation = Operation { key, group, phase, has_asked_stand_ins: false };
+        let (group, epoch, phase) = (Group::default(), self.cx.view().epoch(), Phase::Locating);
+        let operation = Operation { key, group, epoch, phase, has_asked_stand_ins: false };
         self.memory.operations.insert(attempt, operation);
         self.cx.set_timer(Timer::Timeout(attempt), self.config.timing.timeout);
         let address = self.config.address(key);
@@ -72,7 +72,7 @@ impl Node<'_, '_> {
         let Some(operation) = self.memory.operations.get_mut(&attempt) else { return };
         (operation.phase, operation.has_asked_stand_ins) = (phase, false);
         self.cx.set_timer(Timer::Timeout(attempt), self.config.timing.timeout);
-        let question = operation.question(attempt, Role::Replica(self.cx.view().epoch()));
+        let question = operation.question(attempt, Role::Replica(operation.epoch));
         let questions = operation.silent_replicas().zip(question.iter().cycle().cloned()).collect();
         self.ask_each(questions);
     }
@@ -117,7 +117,9 @@ impl Node<'_, '_> {
         let Task::Get(id) = attempt.0 else { return self.write_after(attempt, &found) };
         let (holders, mut stale): (BTreeSet<_>, _) =
             answers.keys().partition(|node| answers[node] == found);
-        if config.has(Fix::WriteBack) && holders.len() < config.write_quorum && !found.is_empty() {
+        // Even with nothing to write back, only W replicas can confirm that the view is still theirs.
+        let needs_holders = !found.is_empty() || config.has(Fix::SameView);
+        if config.has(Fix::WriteBack) && holders.len() < config.write_quorum && needs_holders {
             return self.enter(attempt, Phase::Storing(found, holders));
         }
         stale.retain(|node| config.repairs_on_read && operation.group.replicas.contains(node));

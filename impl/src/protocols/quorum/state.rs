@@ -53,6 +53,9 @@ impl Record {
 pub(super) struct Operation {
     pub(super) key: DocId,
     pub(super) group: Group,
+    /// Of the view in which it began. A later phase must not pass for one of a later view, since it
+    /// goes to the same replicas and counts their earlier answers.
+    pub(super) epoch: Epoch,
     pub(super) phase: Phase,
     pub(super) has_asked_stand_ins: bool,
 }

@@ -21,6 +21,11 @@ pub(super) struct Tracked {
     confirmations: Confirmations,
     /// The nodes from which a chunk has gone, until they have the whole object again.
     former_holders: BTreeSet<NodeId>,
+    /// Whether one of those has said so. That may arrive after it has the object again, and nobody
+    /// can then know better.
+    has_reported_a_loss: bool,
+    /// Whether such a report has left the metadata with no holder. Copies of that may still be on their way.
+    has_had_no_holder: bool,
 }
 
 /// What the specification remembers of a run.
@@ -71,7 +76,7 @@ impl Watch {
         if let Action::Crash(_) | Action::Wipe(_) = seen.action {
             self.lookups.node_stopped(node, LOOKUP_LOST, findings);
         }
-        let mut is_gossip = false;
+        let (mut is_gossip, mut hears_of_a_loss) = (false, false);
         for effect in seen.effects {
             match effect {
                 Effect::Handled(Event::Start) if !self.objects.is_empty() => {
@@ -92,6 +97,13 @@ impl Watch {
                         (!is_whole).then(|| format!("{node} serves {object}, which it lacks"));
                     findings.judge(REFINES_SPEC, objection);
                 }
+                Effect::Handled(Event::Message(_, Message::Report { is_whole: false, .. })) => {
+                    hears_of_a_loss = true
+                }
+                Effect::Send(_, Message::Report { object, is_whole: false, .. }, _) => {
+                    let tracked = self.object(*object);
+                    tracked.has_reported_a_loss |= tracked.former_holders.contains(&node);
+                }
                 Effect::Reply(Reply::Found(id, _)) => {
                     findings.saw(FOUND);
                     findings.push(Finding::Succeeded(Operation { kind: LOOKUP, serial: id.0 }));
@@ -103,7 +115,7 @@ impl Watch {
                 }
                 Effect::Write { key: RecordKey::Chunk(chunk), new: Some(_), .. } => {
                     self.object(chunk.0).stored(spec, (node, *chunk), findings);
-                    if self.object(chunk.0).former_holders.is_empty() {
+                    if !self.object(chunk.0).may_be_on_no_node() {
                         self.with_former_holders.remove(&chunk.0);
                     }
                 }
@@ -124,6 +136,11 @@ impl Watch {
                             K_REPLICAS.name,
                             format!("{object} is moved for ever"),
                         ));
+                    }
+                    let is_emptied = hears_of_a_loss && new.holders.is_empty();
+                    if is_emptied && self.object(*object).has_reported_a_loss {
+                        self.object(*object).has_had_no_holder = true;
+                        self.with_former_holders.insert(*object);
                     }
                     self.object(*object).listed(spec, *object, new, findings);
                 }
@@ -155,6 +172,10 @@ impl Watch {
 }
 
 impl Tracked {
+    fn may_be_on_no_node(&self) -> bool {
+        !self.former_holders.is_empty() || self.has_had_no_holder
+    }
+
     fn stored(&mut self, spec: &Spec, (node, chunk): (NodeId, Chunk), findings: &mut Findings) {
         exercise(findings);
         let change = Change::Store(chunk.1, node);
@@ -202,7 +223,7 @@ impl Tracked {
         findings: &mut Findings,
     ) {
         let is_outdated = if holders.is_empty() {
-            !self.former_holders.is_empty()
+            self.may_be_on_no_node()
         } else {
             !self.former_holders.is_disjoint(holders)
         };

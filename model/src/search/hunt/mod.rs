@@ -31,8 +31,9 @@ use crate::step::{Bounds, Fault};
 /// Of every so many steps, one goes to letting runs settle.
 const STEPS_FOR_EACH_SETTLING: u64 = 5;
 
-/// The share of the seeds that have [`Style::Orderly`].
+/// The shares of the seeds that are orderly and plain. Each style is the quickest to some bugs.
 const ORDERLY_SEEDS: f64 = 0.35;
+const PLAIN_SEEDS: f64 = 0.35;
 /// A seed ends early if it has taken this many times the steps that found all its novelties. That
 /// happens where the requests and faults that it kept have no effect.
 const STALE_AFTER: u64 = 4;
@@ -42,7 +43,8 @@ const FEWEST_STEPS: u64 = 500;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Strategy {
-    /// Walks are short and stay near the last change, and many go on from where another found something new.
+    /// In most seeds, walks are short and stay near the last change, and many go on from where another
+    /// found something new. The other seeds are random walks.
     #[default]
     Guided,
     /// Every walk starts afresh, may use the whole bounds, and picks nodes and requests evenly. It is a baseline.
@@ -60,6 +62,16 @@ enum Style {
     /// Each request runs its course before the next, but one node may get no messages for a long time.
     /// A novelty is a way of coming to rest while messages wait.
     Orderly,
+}
+
+impl Style {
+    fn draw(random: &mut Rng) -> Self {
+        match random.f64() {
+            ..ORDERLY_SEEDS => Self::Orderly,
+            share if share < ORDERLY_SEEDS + PLAIN_SEEDS => Self::Plain,
+            _ => Self::Overlapping,
+        }
+    }
 }
 
 /// How to hunt with one seed.
@@ -142,8 +154,7 @@ pub fn hunt(
         goals: properties.filter(|it| it.kind == PropertyKind::Liveness).collect(),
         style: match attempt.strategy {
             Strategy::RandomWalk => Style::Plain,
-            Strategy::Guided if random.f64() < ORDERLY_SEEDS => Style::Orderly,
-            Strategy::Guided => Style::Overlapping,
+            Strategy::Guided => Style::draw(&mut random),
         },
         favourite: random.u64(..),
         random,

@@ -48,7 +48,7 @@ impl Space {
         let history = |host| Some(self.protocol.merged_history(host)?().join("\n      "));
         (first != again).then_some(())?;
         Some(Impurity::Key {
-            histories: [history(&self.hosts[step.before?])?, history(other)?],
+            histories: Box::new([history(&self.hosts[step.before?])?, history(other)?]),
             step: format!("{action:?}"),
             results: contrast(&first, &again),
         })

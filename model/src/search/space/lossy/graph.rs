@@ -45,6 +45,8 @@ pub(super) struct Graph {
     pub(super) first_uses: Vec<(Id<Findings>, usize)>,
     pub(super) labels: FxHashSet<Id<Findings>>,
     pub(super) has_declined: bool,
+    /// How often a new network has been held against another.
+    pub(super) comparisons: usize,
 }
 
 impl Graph {
@@ -70,11 +72,12 @@ impl Graph {
     }
 
     pub(super) fn add(&mut self, core: State, network: Network, parent: Option<(usize, usize)>) {
-        let Self { visits, cores, largest, waiting, networks, .. } = self;
+        let Self { visits, cores, largest, waiting, networks, comparisons, .. } = self;
         let (core, rivals) = largest.entry(core).or_insert_with_key(|core| {
             cores.push(core.clone());
             (cores.len() - 1, Vec::new())
         });
+        *comparisons += rivals.len();
         if rivals.iter().any(|&rival| visits[rival].network.includes(&network)) {
             return;
         }

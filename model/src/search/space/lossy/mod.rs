@@ -23,6 +23,8 @@ use crate::step::{Bounds, Fault};
 
 /// The supervisor is asked each time that so many states have been expanded.
 const BETWEEN_REPORTS: usize = 64;
+/// So many comparisons of networks take about as long as the rest of an expansion.
+const COMPARISONS_FOR_AN_EXPANSION: usize = 1_000;
 /// Counters are looked for at this many states of nodes, and then each time that the number doubles.
 const FIRST_SEARCH_FOR_COUNTERS: usize = 512;
 
@@ -163,8 +165,9 @@ fn explore(
         }
         let mut unfinished = obstacle(space).map(|why| Unfinished::Undecided(why.to_owned()));
         if expansions % BETWEEN_REPORTS == 0 {
+            let effort = expansions + graph.comparisons / COMPARISONS_FOR_AN_EXPANSION;
             let is_full = graph.len() > options.max_states
-                || method.most_expansions.is_some_and(|most| expansions > most);
+                || method.most_expansions.is_some_and(|most| effort > most);
             let cutoff = (options.supervisor)(graph.len());
             let cutoff = cutoff.or(is_full.then_some(Cutoff::StateLimit));
             unfinished = unfinished.or(cutoff.map(Unfinished::Stopped));
