@@ -22,7 +22,10 @@ fn general_scenario_catches_a_race_and_a_goal_that_is_never_met() {
     for (fix, property, most_steps) in
         [("fencing", "contiguous", 25), ("leases", "locks-released", 20)]
     {
-        let report = hunt(&scenario("re/hardened", &[&format!("fixes.{fix}=false")]), 200, true);
+        // With more replicas, a trace has longer counts in it.
+        let few = ["params.max_replicas=3", "params.replicas=2", "params.min_holders=1"];
+        let change = format!("fixes.{fix}=false");
+        let report = hunt(&scenario("re/hardened", &[&few[..], &[&change]].concat()), 200, true);
         let violation = report.property(property).unwrap().violation.as_ref().expect(fix);
         assert!(violation.trace.step_count() <= most_steps, "{}", violation.transcript);
         let replayed = Harness::default().replay(&violation.trace, &[], ReplayEngine::Sim).unwrap();
