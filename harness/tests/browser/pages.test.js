@@ -115,7 +115,9 @@ test("in a run of over 500 steps, the current one stays in sight beside its stat
 
 test("every kind of step and protocol is drawn", async () => {
   for (const folder of fs.readdirSync(inRepository("traces"))) {
-    const names = fs.readdirSync(inRepository(`traces/${folder}`)).filter((_, place) => place % 4 === 0);
+    // A hardened protocol's traces are regression tests, which no longer end in a violation.
+    const failing = fs.readdirSync(inRepository(`traces/${folder}`)).filter((name) => !name.startsWith("hardened"));
+    const names = failing.filter((_, place) => place % 4 === 0);
     for (const name of names) {
       await visit(show(inRepository(`traces/${folder}/${name}`), "html"), async (page, texts) => {
         await page.evaluate(() => document.querySelectorAll(".row").forEach((row) => row.click()));
