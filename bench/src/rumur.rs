@@ -7,7 +7,7 @@ use itertools::Itertools;
 use crate::folder::{Folder, number_before};
 use crate::{INVARIANTS, Outcome, Size};
 
-/// As Rumur's manual advises.
+/// The verifier is threaded, and may need atomics wider than a word.
 const COMPILE: &str = "-std=c11 -O3 -march=native -w -o verifier verifier.c -lpthread -latomic";
 
 /// The program that Rumur makes of one size of the model.
